@@ -1,0 +1,1 @@
+"""DEKC: an online Koopman disturbance forecast for NMPC on PX4 quadrotors."""

@@ -1,0 +1,1 @@
+"""The dekc command."""

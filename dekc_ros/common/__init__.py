@@ -1,0 +1,1 @@
+"""Errors, files and the build cache, shared by every layer."""

@@ -1,0 +1,45 @@
+"""Compile a C file on first use and load it."""
+
+import ctypes
+import os
+import shlex
+import shutil
+from collections.abc import Sequence
+from pathlib import Path
+
+from dekc_ros.common.cache import build_once, run_build_step
+from dekc_ros.common.errors import MissingDependency
+
+_COMPILERS = {"C": ("CC", ("cc", "gcc", "clang")), "C++": ("CXX", ("c++", "g++", "clang++"))}
+
+
+def find_compiler(language: str = "C") -> list[str]:
+    """Return the command of the C or C++ compiler, honouring $CC and $CXX."""
+    variable, names = _COMPILERS[language]
+    chosen = shlex.split(os.environ.get(variable, ""))
+    for command in [chosen] if chosen else [[name] for name in names]:
+        if shutil.which(command[0]):
+            return command
+    raise MissingDependency(
+        f"no {language} compiler was found. Install one (sudo apt install build-essential) or set {variable}."
+    )
+
+
+def load_library(source: Path, flags: Sequence[str] = ()) -> ctypes.CDLL:
+    """Compile `source`, which may include headers beside it, once per content, flags and processor."""
+    options = ["-O3", "-std=c11", "-shared", "-fPIC", *flags]
+    library = f"lib{source.stem}.so"
+
+    def build(folder: Path) -> None:
+        run_build_step([*find_compiler(), *options, str(source), "-o", library, "-lm"], folder)
+
+    texts = [path.read_text() for path in (source, *sorted(source.parent.glob("*.h")))]
+    return ctypes.CDLL(
+        str(build_once(source.stem, [*texts, *options, _processor_features()], build) / library)
+    )
+
+
+def _processor_features() -> str:
+    """The instruction sets on offer, so that a home folder shared by two machines holds a build for each."""
+    with open("/proc/cpuinfo") as lines:
+        return next((line for line in lines if line.startswith(("flags", "Features"))), "")

@@ -1,0 +1,11 @@
+"""Type names shared across layers."""
+
+from collections.abc import Sequence
+from typing import TypeAlias
+
+import numpy as np
+
+Array: TypeAlias = np.ndarray
+
+# Three- and four-element values are tuples in the control loop, where NumPy's call overhead outweighs the sums.
+Vector: TypeAlias = Sequence[float]

@@ -1,0 +1,1 @@
+"""The NMPC and the feedback laws."""

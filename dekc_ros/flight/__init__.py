@@ -1,0 +1,1 @@
+"""The flight code, as plain classes that take the time as an argument."""

@@ -1,0 +1,1 @@
+"""The flight log: MCAP with ROS 2 schemas."""

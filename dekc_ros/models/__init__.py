@@ -1,0 +1,1 @@
+"""Nominal dynamics and rotations. Frames are ENU and FLU, units SI, quaternions (w, x, y, z)."""

@@ -1,0 +1,196 @@
+"""Every parameter of the flight nodes, declared once."""
+
+import math
+from dataclasses import dataclass
+
+from dekc_ros.common.errors import InputError
+from dekc_ros.settings.declaration import parameter
+
+Triple = tuple[float, float, float]
+
+ESTIMATORS = ("dekc", "paper", "hold", "regression", "none")
+CONTROLLERS = ("nmpc", "feedback")
+GRAVITY = 9.81  # m/s²
+
+
+@dataclass(frozen=True)
+class VehicleSettings:
+    """The nominal vehicle, without its load. The defaults are the paper's quadrotor."""
+
+    mass: float = parameter(0.65, "Take-off mass without the load", "kg", (0.02, 50))
+    max_thrust: float = parameter(22.0, "Thrust of all rotors at full throttle", "N", (0.2, 2000))
+    thrust_curve: float = parameter(1.0, "Quadratic share of the throttle curve; 0 is linear", "", (0, 1))
+    idle_thrust: float = parameter(0.0, "Thrust at zero throttle, as a share of max_thrust", "", (0, 0.2))
+    reference_voltage: float = parameter(
+        0.0, "Battery voltage at which max_thrust holds; 0 ignores the battery", "V", (0, 100)
+    )
+    voltage_exponent: float = parameter(0.0, "Thrust grows with this power of the voltage", "", (0, 4))
+    motor_lag: float = parameter(0.03, "Time constant from thrust command to thrust", "s", (0.01, 0.3))
+    rate_lag: float = parameter(0.045, "Time constant of PX4's roll and pitch rate loops", "s", (0.01, 0.3))
+    yaw_rate_lag: float = parameter(0.1, "Time constant of PX4's yaw rate loop", "s", (0.01, 1))
+    command_delay: float = parameter(0.005, "From publishing a setpoint to PX4 using it", "s", (0, 0.05))
+    odometry_delay: float = parameter(0.005, "Age of the promptest odometry on arrival", "s", (0, 0.05))
+
+    def __post_init__(self) -> None:
+        if self.max_thrust < 1.1 * self.mass * GRAVITY:
+            raise InputError(
+                f"vehicle.max_thrust of {self.max_thrust:g} N cannot fly a vehicle.mass of {self.mass:g} kg"
+            )
+
+
+@dataclass(frozen=True)
+class LoopSettings:
+    """The timing that the offboard, estimator and NMPC nodes share."""
+
+    rate: float = parameter(50.0, "Control rate; a stage of the horizon lasts one cycle", "Hz", (40, 100))
+    horizon: int = parameter(50, "Stages in the forecast and the NMPC", "", (10, 500))
+
+    @property
+    def dt(self) -> float:
+        return 1.0 / self.rate
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The envelope. A trajectory outside it is refused; a vehicle that leaves it lands."""
+
+    volume_min: Triple = parameter(
+        (-4.0, -4.0, -0.5), "Lowest corner of the flight volume", "m", (-500, 500), change="flight"
+    )
+    volume_max: Triple = parameter(
+        (4.0, 4.0, 4.0), "Highest corner of the flight volume", "m", (-500, 500), change="flight"
+    )
+    max_speed: float = parameter(5.0, "Largest speed", "m/s", (0.5, 30), change="flight")
+    max_acceleration: float = parameter(
+        10.0, "Largest acceleration of a trajectory", "m/s²", (0.5, 40), change="flight"
+    )
+    max_tilt: float = parameter(60.0, "Largest angle from upright", "deg", (10, 80), change="flight")
+    max_rate: float = parameter(
+        6.0, "Largest roll and pitch rate commanded", "rad/s", (1, 15), change="flight"
+    )
+    max_yaw_rate: float = parameter(2.5, "Largest yaw rate commanded", "rad/s", (0.2, 10), change="flight")
+    max_tracking_error: float = parameter(
+        0.8, "Largest distance from the reference", "m", (0.05, 5), change="flight"
+    )
+    takeoff_battery: float = parameter(0.3, "Least charge for a take-off", "", (0, 1), change="flight")
+    landing_battery: float = parameter(0.15, "Charge at which the vehicle lands", "", (0, 1), change="flight")
+
+    def __post_init__(self) -> None:
+        if any(low >= high for low, high in zip(self.volume_min, self.volume_max, strict=True)):
+            raise InputError("limits.volume_min must be below limits.volume_max on every axis")
+
+    @property
+    def max_tilt_rad(self) -> float:
+        return math.radians(self.max_tilt)
+
+
+@dataclass(frozen=True)
+class Px4Settings:
+    """The autopilot that is addressed."""
+
+    system_id: int = parameter(1, "The vehicle's MAV_SYS_ID", "", (1, 250))
+    offboard_timeout: float = parameter(
+        0.3, "The vehicle's COM_OF_LOSS_T. After this long without odometry, PX4 takes over", "s", (0.1, 1)
+    )
+
+
+@dataclass(frozen=True)
+class OffboardSettings:
+    """The supervisor and its backup controller."""
+
+    takeoff_height: float = parameter(1.5, "Height above the take-off point", "m", (0.5, 10), change="ground")
+    transit_speed: float = parameter(0.8, "Peak speed between points", "m/s", (0.1, 3), change="flight")
+    landing_speed: float = parameter(0.5, "Descent speed", "m/s", (0.2, 0.8), change="ground")
+    mocap_timeout: float = parameter(
+        0.6, "Flight without mocap before landing", "s", (0.1, 2), change="flight"
+    )
+    solver_timeout: float = parameter(
+        1.0, "Flight on the backup controller before landing", "s", (0.1, 10), change="flight"
+    )
+    backup_bandwidth: float = parameter(
+        8.0, "Bandwidth of the held estimate that the fallbacks use", "rad/s", (1, 30), change="ground"
+    )
+
+
+@dataclass(frozen=True)
+class FeedbackSettings:
+    """Gains of the geometric controller: DEKC-Feedback, take-off, landing and the backup."""
+
+    position_gain: float = parameter(
+        12.0, "Acceleration per position error", "1/s²", (1, 60), change="ground"
+    )
+    velocity_gain: float = parameter(5.5, "Acceleration per velocity error", "1/s", (1, 20), change="ground")
+    tilt_gain: float = parameter(12.0, "Body rate per tilt error", "1/s", (2, 30), change="ground")
+    yaw_gain: float = parameter(3.0, "Yaw rate per heading error", "1/s", (0.5, 10), change="ground")
+
+
+@dataclass(frozen=True)
+class MocapSettings:
+    """The motion-capture input and its gate."""
+
+    source: str = parameter(
+        "topic",
+        "A PoseStamped topic, or a system reached through the motioncapture package",
+        choices=("topic", "vrpn", "optitrack", "vicon", "qualisys"),
+    )
+    topic: str = parameter("mocap/pose", "The PoseStamped topic; best-effort or reliable")
+    host: str = parameter("", "Address of the server, for a direct source")
+    body: str = parameter("", "Name of the rigid body, for a direct source")
+    units: str = parameter("m", "Unit of incoming positions", choices=("m", "cm", "mm"), change="ground")
+    up_axis: str = parameter("z", "The incoming axis that points up", choices=("z", "y"), change="ground")
+    mount_offset: Triple = parameter(
+        (0.0, 0.0, 0.0), "The rigid body's origin in the vehicle's FLU frame", "m", (-1, 1), change="ground"
+    )
+    mount_rotation: Triple = parameter(
+        (0.0, 0.0, 0.0),
+        "The rigid body's roll, pitch and yaw on the vehicle",
+        "deg",
+        (-180, 180),
+        change="ground",
+    )
+    latency: float = parameter(0.01, "From exposure to a pose's arrival", "s", (0, 0.1), change="ground")
+    max_jump: float = parameter(
+        0.1, "Largest unexplained step between poses", "m", (0.02, 1), change="flight"
+    )
+
+
+@dataclass(frozen=True)
+class EstimatorSettings:
+    """The disturbance forecaster."""
+
+    type: str = parameter("dekc", "The estimator", choices=ESTIMATORS, change="flight")
+    learning_rate: float = parameter(0.01, "Step size of dekc and paper", "", (0, 0.5), change="flight")
+    hold_bandwidth: float = parameter(20.0, "Bandwidth of hold", "rad/s", (0.5, 200), change="flight")
+    checkpoint: str = parameter("", "Learned state from dekc train, for a warm start", change="ground")
+    seed: int = parameter(0, "Seed of the network's first weights", "", (0, 2**31 - 1), change="ground")
+
+
+@dataclass(frozen=True)
+class NmpcSettings:
+    """The controller. Weights multiply squared errors in SI units; changes are eased in over a second."""
+
+    controller: str = parameter("nmpc", "The control law", choices=CONTROLLERS)
+    position_weight: float = parameter(400.0, "Weight on position", "1/m²", (1, 5000), change="flight")
+    velocity_weight: float = parameter(10.0, "Weight on velocity", "s²/m²", (0.1, 500), change="flight")
+    tilt_weight: float = parameter(5.0, "Weight on tilt", "1/rad²", (0, 500), change="flight")
+    yaw_weight: float = parameter(10.0, "Weight on heading", "1/rad²", (0.1, 500), change="flight")
+    thrust_weight: float = parameter(0.1, "Weight on thrust per mass", "s⁴/m²", (0.01, 10), change="flight")
+    rate_weight: float = parameter(0.5, "Weight on body rates", "s²/rad²", (0.05, 50), change="flight")
+    min_thrust: float = parameter(2.0, "Least thrust per mass", "m/s²", (0.5, 6), change="flight")
+    max_thrust_share: float = parameter(
+        0.9, "Share of full thrust that may be used; the rest is for torque", "", (0.5, 1), change="flight"
+    )
+    max_rate: float = parameter(5.0, "Bound on roll and pitch rate", "rad/s", (1, 15), change="flight")
+    max_yaw_rate: float = parameter(2.0, "Bound on yaw rate", "rad/s", (0.2, 10), change="flight")
+    max_velocity: float = parameter(
+        5.0, "Soft bound on velocity along each axis", "m/s", (1, 30), change="flight"
+    )
+    max_tilt: float = parameter(55.0, "Soft bound on tilt", "deg", (15, 80), change="flight")
+
+
+@dataclass(frozen=True)
+class RecorderSettings:
+    """The flight log."""
+
+    folder: str = parameter("flights", "Where logs are written")
+    name: str = parameter("", "File name of the log; by default the date and time")

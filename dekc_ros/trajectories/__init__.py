@@ -1,0 +1,1 @@
+"""References: the built-in curves, users' files, and moves between points."""
