@@ -15,7 +15,7 @@ def settings_options(command: Callable[..., Any]) -> Callable[..., Any]:
         multiple=True,
         type=click.Path(path_type=Path),
         metavar="FILE",
-        help="A vehicle or settings file, a ros2 param dump, or the name of a shipped vehicle. May be repeated.",
+        help="A settings file, a ros2 param dump, or a shipped vehicle such as x500. May be repeated.",
     )
     assign = click.option(
         "--set",

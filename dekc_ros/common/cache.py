@@ -35,7 +35,7 @@ def build_once(name: str, inputs: Iterable[str], build: Callable[[Path], None]) 
         lock = folder.with_suffix(".lock").open("w")
     except OSError as error:
         raise MissingDependency(
-            f"cannot write the cache in {folder.parent} ({error.strerror}). Set DEKC_CACHE to a writable folder."
+            f"cannot write in {folder.parent} ({error.strerror}). Set DEKC_CACHE to a writable folder."
         ) from error
     with lock:
         fcntl.flock(lock, fcntl.LOCK_EX)

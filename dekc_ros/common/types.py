@@ -7,5 +7,5 @@ import numpy as np
 
 Array: TypeAlias = np.ndarray
 
-# Three- and four-element values are tuples in the control loop, where NumPy's call overhead outweighs the sums.
+# Short vectors are tuples in the control loop, where NumPy's call overhead outweighs the sums.
 Vector: TypeAlias = Sequence[float]

@@ -1,0 +1,68 @@
+"""Short references that are made in flight: going to a point, stopping, and descending."""
+
+import math
+
+import numpy as np
+
+from dekc_ros.common.types import Array, Vector
+from dekc_ros.trajectories.table import ACCELERATION, POSITION, STEP, VELOCITY, YAW, Trajectory
+
+_TRANSIT_ACCELERATION = 1.0  # m/s²; gentle, so that a load is not set swinging
+_TRANSIT_YAW_RATE = 0.8  # rad/s
+_BRAKING = 4.0  # m/s²
+_DESCENT_RAMP = 1.0  # s
+
+
+def go_to(start: Vector, start_yaw: float, goal: Vector, goal_yaw: float, speed: float) -> Trajectory:
+    """A minimum-jerk line from rest to rest, peaking at no more than `speed`."""
+    step, turn = np.subtract(goal, start), goal_yaw - start_yaw
+    distance = float(np.linalg.norm(step))
+    # The profile peaks at 1.875 times its mean speed, and at 5.77 d/T² of acceleration.
+    least = max(
+        1.875 * distance / speed,
+        1.875 * abs(turn) / _TRANSIT_YAW_RATE,
+        math.sqrt(5.77 * distance / _TRANSIT_ACCELERATION),
+    )
+    s, duration = _progress(least)
+    shape = s**3 * (10 - 15 * s + 6 * s**2)
+    velocity = 30 * (s * (1 - s)) ** 2 / duration * step
+    acceleration = 60 * s * (1 - s) * (1 - 2 * s) / duration**2 * step
+    return Trajectory(np.hstack([start + shape * step, velocity, acceleration, start_yaw + shape * turn]))
+
+
+def stop(row: Vector) -> Trajectory:
+    """Come to rest from a reference row, with no step in its velocity or acceleration."""
+    position, velocity, acceleration = (np.array(row[part]) for part in (POSITION, VELOCITY, ACCELERATION))
+    speed, push = float(np.linalg.norm(velocity)), float(np.linalg.norm(acceleration))
+    s, duration = _progress(max(1.5 * speed / _BRAKING, min(0.6, push / 2)))
+    # Velocity is the cubic that begins with the row's value and slope, and ends at zero with no slope.
+    change = acceleration * duration
+    travel = (s - s**3 + s**4 / 2) * velocity + (s**2 / 2 - 2 * s**3 / 3 + s**4 / 4) * change
+    return Trajectory(
+        np.hstack(
+            [
+                position + travel * duration,
+                (1 - 3 * s**2 + 2 * s**3) * velocity + s * (1 - s) ** 2 * change,
+                (6 * s * (s - 1) * velocity + (1 - s) * (1 - 3 * s) * change) / duration,
+                np.full_like(s, row[YAW]),
+            ]
+        )
+    )
+
+
+def descend(start: Vector, yaw: float, floor: float, speed: float) -> Trajectory:
+    """Sink at a steady speed until the height `floor`, which should lie below the ground."""
+    s, duration = _progress(max(start[2] - floor, 0.0) / speed + _DESCENT_RAMP)
+    time = s[:, 0] * duration
+    ramp = np.minimum(time / _DESCENT_RAMP, 1.0)
+    rows = Trajectory.at_rest(start, yaw, duration).rows
+    rows[:, 2] -= speed * (_DESCENT_RAMP * (ramp**3 - ramp**4 / 2) + np.maximum(time - _DESCENT_RAMP, 0.0))
+    rows[:, 5] = -speed * ramp**2 * (3 - 2 * ramp)
+    rows[:, 8] = -speed * 6 * ramp * (1 - ramp) / _DESCENT_RAMP
+    return Trajectory(rows)
+
+
+def _progress(least: float) -> tuple[Array, float]:
+    """A column from 0 to 1 with a row per table step, and the duration that this makes."""
+    steps = max(math.ceil(least / STEP), 1)
+    return np.linspace(0.0, 1.0, steps + 1)[:, None], steps * STEP

@@ -1,0 +1,8 @@
+# The controller's answer to one state.
+uint32 sequence
+bool solved            # if false, thrust and rates must not be used
+bool fallback          # as in the forecast
+float64 thrust         # per mass, m/s^2
+float64[3] rates       # FLU, rad/s
+bool saturated         # an input is at its bound
+float64 compute_time   # s

@@ -1,0 +1,5 @@
+# Something that an operator should know.
+float64 stamp
+string node
+string level           # info, warning or error
+string text

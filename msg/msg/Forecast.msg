@@ -1,0 +1,9 @@
+# The disturbance over the horizon, with the state that it was made from.
+State state
+string estimator
+bool fallback          # sent by the offboard node, because the estimator node is not answering
+float64 trust          # 0 to 1
+float64 compute_time   # s
+
+# horizon rows of world acceleration (3), m/s^2. Row i is the mean over cycle i after the state's stamp.
+float32[] disturbance

@@ -1,0 +1,6 @@
+# A node's report on itself, at 5 Hz.
+float64 stamp
+string node
+bool ok
+string message
+string signature       # of the vehicle and loop parameters that it shares with the offboard node

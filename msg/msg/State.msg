@@ -1,0 +1,18 @@
+# One control cycle's input, from the offboard node. World ENU, body FLU, SI.
+uint32 sequence
+float64 stamp          # when the odometry was sampled, s on the nodes' clock
+float64 lead           # from the stamp until this cycle's command takes effect, s
+
+# The vehicle at stamp + lead, carried forward on the nominal model with no disturbance.
+float64[3] position
+float64[3] velocity
+float64[4] attitude    # w, x, y, z; body to world
+float64[3] rates
+float64 thrust         # per mass, after the motor lag, m/s^2
+
+float64[3] residual    # unexplained acceleration over the cycle that ended at the stamp; NaN if unknown
+float64[3] held        # the residual, low-pass filtered
+bool learn             # airborne, with a residual that can be trusted
+
+# horizon + 1 rows, a cycle apart from stamp + lead: position (3), velocity (3), acceleration (3), yaw.
+float32[] reference
