@@ -1,0 +1,49 @@
+"""Disturbance forecasters for any robot. All but `paper` need only NumPy."""
+
+from typing import Any
+
+from dekc_ros.common.errors import InputError
+from dekc_ros.estimation.base import Dimensions, Estimator, check_count
+from dekc_ros.settings.groups import ESTIMATORS, EstimatorSettings
+
+__all__ = ["Dimensions", "Estimator", "make_estimator"]
+
+
+def make_estimator(
+    name: str,
+    n_disturbance: int,
+    n_features: int,
+    dt: float,
+    horizon: int,
+    seed: int = 0,
+    *,
+    n_plan: int = 0,
+    learning_rate: float | None = None,
+    hold_bandwidth: float = EstimatorSettings.hold_bandwidth,
+    **options: Any,
+) -> Estimator:
+    """Build the estimator `name`: dekc, paper, hold, regression or none.
+
+    `dt` is in seconds and `hold_bandwidth` in rad/s. `options` go to the class of dekc or paper.
+    """
+    if name not in ESTIMATORS:
+        raise InputError(f"unknown estimator {name!r}; choose from {', '.join(ESTIMATORS)}")
+    dimensions = Dimensions(n_disturbance, n_features, dt, horizon, n_plan)
+    check_count("seed", seed, 0, 2**63 - 1)
+    rate = EstimatorSettings.learning_rate if learning_rate is None else learning_rate
+    if name == "dekc":
+        from dekc_ros.estimation.dekc import DekcEstimator
+
+        return DekcEstimator(dimensions, seed, rate, **options)
+    if name == "paper":
+        from dekc_ros.estimation.paper import PaperEstimator
+
+        return PaperEstimator(dimensions, seed, rate, **options)
+    if options:
+        raise InputError(f"the {name} estimator has no option {', '.join(options)}")
+
+    from dekc_ros.estimation.baselines import HoldEstimator, NoEstimator, RegressionEstimator
+
+    if name == "hold":
+        return HoldEstimator(dimensions, hold_bandwidth)
+    return RegressionEstimator(dimensions) if name == "regression" else NoEstimator(dimensions)
