@@ -7,7 +7,8 @@ from typing import Any, ClassVar
 
 from dekc_ros.common.errors import InputError
 from dekc_ros.flight import topics
-from dekc_ros.flight.records import Event, Health, Parameters
+from dekc_ros.flight.phases import Phase
+from dekc_ros.flight.records import Event, Health, Parameters, Status
 from dekc_ros.flight.topics import Topic
 from dekc_ros.settings import NODE_GROUPS, PARAMETERS, Settings
 
@@ -35,6 +36,13 @@ class Component:
     def inputs(self) -> Mapping[Topic, Handler]:
         """The handler of each topic. It is given the record and the time of its arrival."""
         return {}
+
+    def on_status(self, status: Status, now: float) -> None:
+        """The handler for the supervisor's status, which tells what may be changed."""
+        self.armed = status.armed or status.phase != Phase.PREFLIGHT
+
+    def shut_down(self, now: float) -> None:
+        """Called once when the process is asked to end."""
 
     def health(self, now: float) -> tuple[bool, str]:
         """Whether this node can do its job, and a line on how it is doing."""

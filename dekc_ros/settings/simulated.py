@@ -11,6 +11,7 @@ class SimulatorSettings:
 
     payload: float = parameter(0.0, "Mass of the slung load", "kg", (0, 10))
     cable: float = parameter(0.5, "Length of the cable", "m", (0.1, 3))
+    hook: float = parameter(0.0, "Distance of the cable's hook below the centre of mass", "m", (0, 0.04))
     wind: float = parameter(0.0, "Peak speed of the gusts", "m/s", (0, 20))
     thrust_error: float = parameter(0.05, "Share by which thrust is weaker than configured", "", (-0.5, 0.5))
     thrust_sag: float = parameter(

@@ -1,0 +1,55 @@
+"""DEKC-Feedback for the quadrotor: a geometric controller that subtracts the estimated disturbance.
+
+With a held estimate it is also the backup, since it needs no solver.
+"""
+
+import math
+
+from dekc_ros.common.types import Array, Vector
+from dekc_ros.control.law import Setpoint, Situation
+from dekc_ros.models.rotations import body_z, conjugate, rotate, wrapped, yaw_of
+from dekc_ros.settings.groups import GRAVITY, FeedbackSettings, LoopSettings, VehicleSettings
+
+_MAX_TILT = math.radians(45)
+_MAX_CORRECTION = 6.0  # m/s² per axis from the position error, so that a large error is not flown violently
+_MIN_LIFT = 1.0  # m/s²: rotors that stop cannot steer
+_SLOPE_ROWS = 5  # over which the feed-forward rates are differenced
+
+
+class GeometricController:
+    def __init__(self, gains: FeedbackSettings, vehicle: VehicleSettings, loop: LoopSettings) -> None:
+        self._gains, self._vehicle, self._dt = gains, vehicle, loop.dt
+
+    def command(self, now: Situation, forecast: Array, continued: bool = True) -> Setpoint:
+        """The thrust and rates for this cycle. The law has no memory, so `continued` makes no difference."""
+        gains, lead = self._gains, now.lead
+        row, later = now.window[: _SLOPE_ROWS + 1 : _SLOPE_ROWS].tolist()
+        push, later_push = forecast[[0, min(_SLOPE_ROWS, len(forecast) - 1)]].tolist()
+        span = _SLOPE_ROWS * self._dt
+        wanted, jerk = [0.0, 0.0, GRAVITY], [0.0, 0.0, 0.0]
+        for k in range(3):
+            position_error = row[k] - now.position[k] - push[k] * lead * lead / 2
+            velocity_error = row[3 + k] - now.velocity[k] - push[k] * lead
+            correction = max(-_MAX_CORRECTION, min(_MAX_CORRECTION, gains.position_gain * position_error))
+            wanted[k] += row[6 + k] + correction + gains.velocity_gain * velocity_error - push[k]
+            jerk[k] = (later[6 + k] - row[6 + k] - later_push[k] + push[k]) / span
+        lift = max(wanted[2] + jerk[2] * self._vehicle.motor_lag, _MIN_LIFT)
+        # Tilt is worked out for most of the weight at least: on the ground and in a fast descent, where little
+        # lift is wanted, a small sideways demand must not tip the vehicle over.
+        upward = max(wanted[2], 0.7 * GRAVITY)
+        sideways = math.hypot(wanted[0], wanted[1])
+        share = min(1.0, upward * math.tan(_MAX_TILT) / max(sideways, 1e-9))
+        roll, pitch = self._tilt_rates(now.attitude, (share * wanted[0], share * wanted[1], upward), jerk)
+        yaw = gains.yaw_gain * wrapped(row[9] - yaw_of(now.attitude)) + (later[9] - row[9]) / span
+        # Height comes first, but thrust fades as the vehicle passes 60° and would only push it sideways.
+        level = body_z(now.attitude)[2]
+        thrust = lift / level if level > 0.5 else max(4 * level * lift, _MIN_LIFT)
+        return Setpoint(thrust, (roll, pitch, yaw), share < 1.0 or lift == _MIN_LIFT)
+
+    def _tilt_rates(self, attitude: Vector, direction: Vector, jerk: Vector) -> tuple[float, float]:
+        to_body = conjugate(attitude)
+        x, y, z = rotate(to_body, direction)
+        jerk_x, jerk_y, _ = rotate(to_body, jerk)
+        across, norm = math.hypot(x, y), math.hypot(x, y, z)
+        gain = self._gains.tilt_gain * math.atan2(across, z) / max(across, 1e-9)
+        return -gain * y - jerk_y / norm, gain * x + jerk_x / norm

@@ -1,0 +1,57 @@
+"""Generate and compile the NMPC once for each horizon and stage length."""
+
+import os
+import re
+import sys
+from pathlib import Path
+
+from dekc_ros.common.cache import build_once, run_build_step
+from dekc_ros.common.native import find_compiler
+from dekc_ros.control.acados_install import Acados, find_acados
+from dekc_ros.control.ocp import MODEL
+from dekc_ros.settings.groups import LoopSettings
+
+_HERE = Path(__file__).parent
+_STEP = _HERE / "nmpc_step.c"
+_LIBRARY = f"c_generated_code/libacados_ocp_solver_{MODEL}.so"  # where acados' own interface looks too
+
+
+def solver_library(loop: LoopSettings) -> Path:
+    """Return the shared library that holds the solver and nmpc_step.c, with acados' libraries loaded."""
+    acados = find_acados()
+    acados.load_libraries()
+    problem = [str(loop.horizon), repr(loop.dt)]
+    interface = (acados.root / "include" / "acados_c" / "ocp_nlp_interface.h").read_text()
+
+    def build(folder: Path) -> None:
+        compiler = find_compiler()
+        search = os.pathsep.join(filter(None, [str(_HERE.parents[1]), os.environ.get("PYTHONPATH")]))
+        generate = [sys.executable, "-m", "dekc_ros.control.ocp", *problem]
+        run_build_step(generate, folder, {**os.environ, "PYTHONPATH": search})
+        run_build_step([*compiler, *_arguments(acados, interface, folder / _LIBRARY)], folder)
+
+    binary = (acados.root / "lib" / "libacados.so").stat()
+    sources = [path.read_text() for path in (_HERE / "ocp.py", _STEP, Path(__file__))]
+    return (
+        build_once("nmpc", [*problem, *sources, interface, str(acados.root), str(binary.st_size)], build)
+        / _LIBRARY
+    )
+
+
+def _arguments(acados: Acados, interface: str, library: Path) -> list[str]:
+    code, include = library.parent, acados.root / "include"
+    sources = [_STEP, code / f"acados_solver_{MODEL}.c", *sorted(code.glob(f"{MODEL}_*/*.c"))]
+    folders = [code, include, include / "acados", include / "blasfeo/include", include / "hpipm/include"]
+
+    def takes(function: str, kind: str) -> int:
+        return int(re.search(rf"\b{function}\s*\([^)]*\b{kind}\b", interface) is not None)
+
+    return [
+        *("-O2", "-shared", "-fPIC", "-o", str(library)),
+        # Later versions of acados gave each of these functions one more argument.
+        f"-DOUT_SET_TAKES_IN={takes('ocp_nlp_out_set', 'ocp_nlp_in')}",
+        f"-DBOUNDS_SET_TAKES_OUT={takes('ocp_nlp_constraints_model_set', 'ocp_nlp_out')}",
+        *(f"-I{folder}" for folder in folders),
+        *map(str, sources),
+        *(f"-L{acados.root / 'lib'}", "-lacados", "-lhpipm", "-lblasfeo", "-lm"),
+    ]

@@ -1,0 +1,90 @@
+"""The NMPC node's logic: a forecast in, thrust and body rates out."""
+
+import math
+import time
+from collections.abc import Mapping
+
+import numpy as np
+
+from dekc_ros.control.geometric import GeometricController
+from dekc_ros.control.law import SolverFailure
+from dekc_ros.control.nmpc import Nmpc
+from dekc_ros.flight import topics
+from dekc_ros.flight.component import Component, Handler, Publish
+from dekc_ros.flight.records import Command, Forecast, State
+from dekc_ros.flight.topics import Topic
+from dekc_ros.models.rotations import IDENTITY
+from dekc_ros.settings import Settings
+from dekc_ros.settings.groups import GRAVITY
+
+_STALE_SOLUTION = 0.2  # s after which the last solution is no guide to the next
+_STILL = (0.0, 0.0, 0.0)
+
+
+class Controlling(Component):
+    name = "nmpc"
+    outputs = (topics.COMMAND,)
+
+    def __init__(self, settings: Settings, publish: Publish, timed: bool = True) -> None:
+        """`timed` is false on simulated time, where the computer's speed must not matter."""
+        super().__init__(settings, publish)
+        self._timed = timed
+        self.law: Nmpc | GeometricController
+        if settings.nmpc.controller == "nmpc":
+            self.law = Nmpc(settings.nmpc, settings.vehicle, settings.loop)
+        else:
+            self.law = GeometricController(settings.feedback, settings.vehicle, settings.loop)
+        self.solved_at = -math.inf
+        self._failure = ""
+        self._compute_time = self._warm_up()
+
+    def inputs(self) -> Mapping[Topic, Handler]:
+        return {topics.FORECAST: self.on_forecast, topics.STATUS: self.on_status}
+
+    def health(self, now: float) -> tuple[bool, str]:
+        if self._failure and self.armed:
+            return False, self._failure
+        fast = self.armed or not self._timed or self._compute_time < self.settings.loop.dt / 2
+        timing = f"{self.settings.nmpc.controller}, {self._compute_time * 1e3:.1f} ms a step"
+        if not fast:  # perhaps the computer was only busy starting up
+            self._compute_time = self._warm_up()
+        return fast, timing if fast else f"{timing}, is too slow: free a core or shorten loop.horizon"
+
+    def adopt(self, settings: Settings, now: float) -> None:
+        if isinstance(self.law, Nmpc):
+            self.law.retune(settings.nmpc)
+        else:
+            self.law = GeometricController(settings.feedback, settings.vehicle, settings.loop)
+
+    def on_forecast(self, forecast: Forecast, now: float) -> None:
+        started, state = time.perf_counter(), forecast.state
+        self.sequence, failed_before = state.sequence, self._failure
+        try:
+            thrust, rates, saturated = self.law.command(
+                state, forecast.rows, now - self.solved_at < _STALE_SOLUTION
+            )
+            self._failure, self.solved_at = "", now
+        except SolverFailure as failure:
+            thrust, rates, saturated, self._failure = 0.0, _STILL, False, str(failure)
+        self._compute_time = elapsed = time.perf_counter() - started
+        solved = not self._failure
+        self.publish(
+            topics.COMMAND,
+            Command(state.sequence, solved, forecast.fallback, thrust, rates, saturated, elapsed),
+        )
+        if self._failure and not failed_before:
+            self.report(now, "error", f"{self._failure}; the solver was reset")
+
+    def _warm_up(self) -> float:
+        """Solve a hover a few times, so that the first step in flight is like any other. Return the best time."""
+        horizon = self.settings.loop.horizon
+        reference, forecast = np.zeros(10 * (horizon + 1), np.float32), np.zeros((horizon, 3), np.float32)
+        hover = State(
+            0, 0.0, 0.0, _STILL, _STILL, IDENTITY, _STILL, GRAVITY, _STILL, _STILL, False, reference
+        )
+        times = []
+        for _ in range(5):
+            started = time.perf_counter()
+            self.law.command(hover, forecast, False)
+            times.append(time.perf_counter() - started)
+        return min(times)

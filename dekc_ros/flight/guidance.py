@@ -1,0 +1,70 @@
+"""The reference that is being flown, and the making of the next one from it."""
+
+import math
+
+import numpy as np
+
+from dekc_ros.common.types import Array, Vector
+from dekc_ros.models.quadrotor import Motion
+from dekc_ros.models.rotations import wrapped, yaw_of
+from dekc_ros.settings.groups import LoopSettings
+from dekc_ros.trajectories import moves
+from dekc_ros.trajectories.table import POSITION, YAW, Trajectory
+
+SPOOL_UP = 0.7  # s on the ground while the thrust rises
+_OVERSHOOT = 2.0  # m below the take-off point at which a descent gives up
+
+
+class Guidance:
+    """A trajectory and the time at which it started. Its last row holds for ever."""
+
+    def __init__(self, loop: LoopSettings) -> None:
+        self.trajectory = Trajectory.at_rest((0.0, 0.0, 0.0), 0.0)
+        self.start = 0.0
+        self.ground = 0.0  # height of the take-off point
+        self._stages = np.arange(loop.horizon + 1) * loop.dt
+
+    @property
+    def end(self) -> float:
+        return self.start + self.trajectory.duration
+
+    @property
+    def resting_point(self) -> tuple[Vector, float]:
+        """The position and yaw at which the reference ends."""
+        row = self.trajectory.rows[-1].tolist()
+        return row[POSITION], row[YAW]
+
+    def at(self, time: float) -> list[float]:
+        return self.trajectory.at(time - self.start)
+
+    def window(self, time: float) -> Array:
+        """The horizon's rows from this time, flat, as a State carries them."""
+        return self.trajectory.sample(self._stages + (time - self.start)).astype(np.float32).ravel()
+
+    def follow(self, trajectory: Trajectory, now: float) -> None:
+        self.trajectory, self.start = trajectory, now
+
+    def take_off(self, vehicle: Motion, height: float, speed: float, now: float) -> None:
+        (x, y, z), yaw = vehicle.position, yaw_of(vehicle.attitude)
+        self.ground = z
+        climb = moves.go_to((x, y, z), yaw, (x, y, z + height), yaw, speed)
+        self.follow(Trajectory.at_rest((x, y, z), yaw, SPOOL_UP).then(climb), now)
+
+    def route_to(self, position: Vector, yaw: float | None, speed: float) -> Trajectory:
+        """A move from the resting point, turning the short way."""
+        start, start_yaw = self.resting_point
+        turn = 0.0 if yaw is None else wrapped(yaw - start_yaw)
+        return moves.go_to(start, start_yaw, position, start_yaw + turn, speed)
+
+    def stop(self, now: float) -> None:
+        self.follow(moves.stop(self.at(now)), now)
+
+    def land(self, vehicle: Motion, speed: float, now: float) -> None:
+        """Stop and descend. A vehicle that has strayed stops where it is, and does not return first."""
+        row = self.at(now)
+        if math.dist(row[POSITION], vehicle.position) > 0.2:
+            row = [*vehicle.position, *vehicle.velocity, 0.0, 0.0, 0.0, yaw_of(vehicle.attitude)]
+        self.follow(moves.stop(row), now)
+        self.trajectory = self.trajectory.then(
+            moves.descend(*self.resting_point, self.ground - _OVERSHOOT, speed)
+        )

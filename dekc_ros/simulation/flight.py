@@ -1,0 +1,87 @@
+"""A whole flight in one process: the flight nodes' own logic against the simulator, repeatable by seed."""
+
+import dataclasses
+from collections.abc import Callable
+
+from dekc_ros.common.errors import InputError
+from dekc_ros.flight.component import Component, Publish
+from dekc_ros.flight.forecasting import Forecasting
+from dekc_ros.flight.mocap import Mocap
+from dekc_ros.flight.offboard import Offboard
+from dekc_ros.flight.records import Status
+from dekc_ros.flight.supervisor import Refused
+from dekc_ros.settings import Settings
+from dekc_ros.simulation.bus import Bus
+from dekc_ros.simulation.faults import parse_faults
+from dekc_ros.simulation.operator import Operator
+from dekc_ros.simulation.sabotage import FallibleControlling
+from dekc_ros.simulation.score import FlightResult, Score
+from dekc_ros.simulation.simulator import Simulator
+from dekc_ros.trajectories.planning import plan_flight
+from dekc_ros.trajectories.request import TrajectoryRequest
+
+_OPERATOR_PERIOD = 0.02  # s
+
+
+class _Recorder(Component):
+    """Tells the other nodes that the bus's taps are recording."""
+
+    name = "recorder"
+
+
+class SimulatedGraph:
+    """The nodes on a bus, with nobody at the controls. Each is given only its own settings."""
+
+    def __init__(self, settings: Settings, tap: Publish | None = None) -> None:
+        self.bus = bus = Bus()
+        self.score = Score()
+        bus.taps += [self.score.add, tap] if tap else [self.score.add]
+        self.simulator = Simulator(settings.for_node("simulator"), bus.publish)
+        self.mocap = Mocap(settings.for_node("mocap"), bus.publish)
+        self.offboard = Offboard(settings.for_node("offboard"), bus.publish)
+        self.estimator = Forecasting(settings.for_node("estimator"), bus.publish)
+        self.nmpc = FallibleControlling(settings.for_node("nmpc"), bus.publish, timed=False)
+        recorder = _Recorder(settings.for_node("recorder"), bus.publish)
+        for index, node in enumerate(
+            (self.simulator, self.mocap, self.offboard, self.estimator, self.nmpc, recorder)
+        ):
+            bus.add(node, first_tick=0.0017 * index)  # real timers are not in step either
+
+    def start(self, request: TrajectoryRequest) -> None:
+        """What the start service does."""
+        supervisor = self.offboard.supervisor
+        supervisor.start(plan_flight(request, *supervisor.planning_inputs(self.bus.now)), self.bus.now)
+
+    def afflict(self, node: str, what: str, begins: bool) -> None:
+        if what == "failure":
+            self.nmpc.poisoned = begins
+        elif begins:
+            self.bus.stopped.add(node)
+        elif what == "hang":
+            self.bus.stopped.discard(node)
+
+    def fly(self, request: TrajectoryRequest, watch: Callable[[Status], None] | None = None) -> FlightResult:
+        """Take off, fly the trajectory and land. `watch` is shown the status as the flight goes."""
+        bus, offboard = self.bus, self.offboard
+
+        def ask(name: str) -> None:
+            try:
+                if name == "start":
+                    self.start(request)
+                else:
+                    (offboard.take_off if name == "takeoff" else offboard.supervisor.land)(bus.now)
+            except (Refused, InputError) as refusal:
+                operator.refused(str(refusal))
+
+        operator = Operator(parse_faults(self.simulator.settings.simulator.faults), ask, self.afflict)
+        while (result := operator.step(bus.now)) is None:
+            bus.run_for(_OPERATOR_PERIOD)
+            operator.status, operator.truth = self.score.status, self.score.truth
+            if watch and operator.status:
+                watch(operator.status)
+        return dataclasses.replace(result, tracking=self.score.tracking())
+
+
+def simulate(settings: Settings, request: TrajectoryRequest, tap: Publish | None = None) -> FlightResult:
+    """Fly once. `tap` is shown every record, such as those of `topics.LOGGED`."""
+    return SimulatedGraph(settings, tap).fly(request)

@@ -1,0 +1,36 @@
+"""A motion-capture system, and the ways in which one fails."""
+
+import math
+import random
+from collections.abc import Container
+
+from dekc_ros.common.types import Vector
+from dekc_ros.flight.records import UNKNOWN, Pose
+from dekc_ros.models.rotations import about, multiply, normalised
+
+LATENCY = 0.01  # s
+_POSITION_NOISE, _ANGLE_NOISE = 0.001, 0.002  # m, rad
+
+
+class MocapSystem:
+    def __init__(self, rng: random.Random) -> None:
+        self._rng = rng
+        self._last: Pose | None = None
+
+    def measure(self, position: Vector, attitude: Vector, faults: Container[str] = ()) -> Pose | None:
+        """One frame, or None if none is sent."""
+        if "mocap-loss" in faults:
+            return None
+        if "mocap-freeze" in faults:
+            return self._last
+        gauss, half = self._rng.gauss, _ANGLE_NOISE / 2
+        x, y, z = (gauss(value, _POSITION_NOISE) for value in position)
+        attitude = normalised(multiply(attitude, (1.0, gauss(0, half), gauss(0, half), gauss(0, half))))
+        self._last = Pose((x, y, z), attitude)
+        if "mocap-nan" in faults:
+            return Pose(UNKNOWN, (math.nan, *UNKNOWN))
+        if "mocap-sentinel" in faults:
+            return Pose((9999999.0, 9999999.0, 9999999.0), attitude)
+        if "mocap-swap" in faults:  # another vehicle, flying alongside
+            return Pose((x - 0.5, y + 0.4, z), multiply(about(2, 1.0), attitude))
+        return Pose((x + 1.0, y, z), attitude) if "mocap-jump" in faults else self._last

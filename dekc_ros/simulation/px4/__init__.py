@@ -1,0 +1,1 @@
+"""A stand-in for PX4 that keeps its contract with an offboard program."""

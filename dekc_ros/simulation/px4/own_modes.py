@@ -1,0 +1,39 @@
+"""PX4 flying by itself: Position, Land and Descend, with its default gains."""
+
+import math
+
+from dekc_ros.common.types import Vector
+from dekc_ros.models.rotations import body_z, conjugate, rotate
+from dekc_ros.settings.groups import GRAVITY
+from dekc_ros.simulation.px4.ekf import Ekf
+
+LAND_SPEED = 0.7  # m/s
+_VELOCITY_GAINS, _INTEGRAL_GAINS = (1.8, 1.8, 4.0), (0.4, 0.4, 2.0)
+_TILT_GAIN, _MAX_RATE, _MIN_THROTTLE = 6.5, 3.8, 0.12
+
+
+class OwnModes:
+    """A velocity loop whose thrust is proportional to the configured hover throttle. It knows of no load."""
+
+    def __init__(self, hover_throttle: float) -> None:
+        self._hover = hover_throttle
+        self._integral = [0.0, 0.0, 0.0]
+
+    def setpoint(self, ekf: Ekf, sink: float, ground_contact: bool, dt: float) -> tuple[float, Vector]:
+        """The throttle and FLU rates that stop the vehicle and sink at this speed."""
+        if ground_contact:
+            return 0.0, (0.0, 0.0, 0.0)
+        vx, vy, vz = ekf.velocity
+        errors = (-vx, -vy, -sink - vz) if ekf.position_valid else (0.0, 0.0, -sink - vz)
+        wanted = []
+        for k, error in enumerate(errors):
+            self._integral[k] = max(
+                -GRAVITY, min(GRAVITY, self._integral[k] + _INTEGRAL_GAINS[k] * error * dt)
+            )
+            wanted.append(_VELOCITY_GAINS[k] * error + self._integral[k])
+        share = min(1.0, GRAVITY / max(math.hypot(*wanted[:2]), 1e-9))  # 45° at most
+        x, y, z = rotate(conjugate(ekf.attitude), (share * wanted[0], share * wanted[1], GRAVITY))
+        across = max(math.hypot(x, y), 1e-9)
+        gain = min(_TILT_GAIN * math.atan2(across, z), _MAX_RATE) / across
+        throttle = self._hover * (1 + wanted[2] / GRAVITY) / max(body_z(ekf.attitude)[2], 0.7)
+        return max(_MIN_THROTTLE, min(1.0, throttle)), (-gain * y, gain * x, 0.0)

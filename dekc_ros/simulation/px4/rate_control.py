@@ -1,0 +1,48 @@
+"""The inner loop: a rate controller and a mixer that saturates."""
+
+from dekc_ros.common.types import Vector
+from dekc_ros.flight.thrust_map import throttle_for, thrust_at
+from dekc_ros.settings.groups import GRAVITY, VehicleSettings
+from dekc_ros.simulation.plant import STEP, Airframe
+
+_INTEGRAL_RATE = 1.3  # 1/s, as PX4's default gains have it
+_INTEGRAL_LIMIT = 0.1  # of throttle
+
+
+class RateControl:
+    """Like PX4's, it works in throttle, so its gain is only right at the hover for which it was tuned."""
+
+    def __init__(self, vehicle: VehicleSettings, frame: Airframe) -> None:
+        hover = throttle_for(vehicle, vehicle.mass * GRAVITY)
+        slope = (thrust_at(vehicle, hover + 1e-3) - thrust_at(vehicle, hover)) / 1e-3
+        self._tilt_gain = frame.roll_inertia / (frame.arm * slope * vehicle.rate_lag)
+        self._yaw_gain = frame.yaw_inertia / (frame.torque_per_thrust * slope * vehicle.yaw_rate_lag)
+        self._integrals = (0.0, 0.0, 0.0)
+
+    def throttles(self, throttle: float, wanted: Vector, rates: Vector, landed: bool) -> Vector:
+        """Each rotor's throttle, for FLU rates."""
+        roll, pitch = self._tilt_gain * (wanted[0] - rates[0]), self._tilt_gain * (wanted[1] - rates[1])
+        yaw = self._yaw_gain * (wanted[2] - rates[2])
+        i, j, k = self._integrals
+        if landed:
+            self._integrals = (0.0, 0.0, 0.0)
+        else:
+            share = _INTEGRAL_RATE * STEP
+            integrals = (i + share * roll, j + share * pitch, k + share * yaw)
+            if min(integrals) > -_INTEGRAL_LIMIT and max(integrals) < _INTEGRAL_LIMIT:
+                self._integrals = integrals
+        roll, pitch, yaw = roll + i, pitch + j, yaw + k
+        # Without air mode, thrust is lowered to make room for roll and pitch but never raised. Yaw gives way first.
+        spread = abs(roll) + abs(pitch)
+        if spread > throttle or spread > 0.5:
+            scale = min(throttle, 0.5) / spread
+            roll, pitch, spread = roll * scale, pitch * scale, spread * scale
+        throttle = min(throttle, 1 - spread)
+        room = min(throttle - spread, 1 - throttle - spread)
+        yaw = max(-room, min(room, yaw))
+        return (
+            throttle + roll - pitch + yaw,
+            throttle + roll + pitch - yaw,
+            throttle - roll + pitch + yaw,
+            throttle - roll - pitch - yaw,
+        )

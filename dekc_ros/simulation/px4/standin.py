@@ -1,0 +1,131 @@
+"""The parts of the stand-in, joined and put on PX4's topics. Times are seconds on the plant's clock."""
+
+import math
+import random
+from collections import deque
+from typing import Any
+
+from dekc_ros.common.types import Vector
+from dekc_ros.flight import px4_records as px4
+from dekc_ros.flight import topics
+from dekc_ros.flight.component import Publish
+from dekc_ros.flight.thrust_map import throttle_for
+from dekc_ros.settings import Settings
+from dekc_ros.settings.groups import GRAVITY
+from dekc_ros.simulation.plant import STEP, Plant
+from dekc_ros.simulation.px4.commander import Commander
+from dekc_ros.simulation.px4.ekf import Ekf
+from dekc_ros.simulation.px4.frames import other_body
+from dekc_ros.simulation.px4.land_detector import LandDetector
+from dekc_ros.simulation.px4.own_modes import LAND_SPEED, OwnModes
+from dekc_ros.simulation.px4.rate_control import RateControl
+
+DELAY = 0.005  # s, on commands and on odometry
+_FULL_VOLTAGE = 16.8  # V; thrust goes with its square
+_USABLE_SAG = 0.4  # the share of thrust lost when the battery is empty
+_PILOT_HOVER = 2.0  # s for which a pilot who has taken over hovers, before landing
+
+
+class Px4StandIn:
+    def __init__(self, settings: Settings, plant: Plant, rng: random.Random, publish: Publish) -> None:
+        vehicle = settings.vehicle
+        hover = throttle_for(vehicle, vehicle.mass * GRAVITY)
+        self.commander, self.ekf = Commander(settings.px4), Ekf(plant, rng)
+        self.clock_offset = 100.0  # s from the plant's clock to the stamps
+        self.charge_lost = 0.0  # beyond what the flight has used
+        self._plant, self._rng, self._publish = plant, rng, publish
+        self._full_voltage = vehicle.reference_voltage or _FULL_VOLTAGE
+        self._uneven = settings.simulator.uneven_odometry
+        self._rate_control, self._own_modes = RateControl(vehicle, plant.frame), OwnModes(hover)
+        self._land_detector = LandDetector(hover)
+        self._setpoints: deque[tuple[float, px4.VehicleRatesSetpoint]] = deque()
+        self._throttle = 0.0
+        self._rates: Vector = (0.0, 0.0, 0.0)
+        self._odometry: deque[tuple[float, px4.VehicleOdometry]] = deque()
+        self._sample_due = self._updated_at = 0.0
+        self._pilot_lands_at = math.inf
+        self._reported: dict[topics.Topic, tuple[float, tuple[Any, ...]]] = {}
+
+    def on_setpoint(self, setpoint: px4.VehicleRatesSetpoint, time: float) -> None:
+        self._setpoints.append((time + DELAY, setpoint))
+
+    def on_heartbeat(self, mode: px4.OffboardControlMode, time: float) -> None:
+        self.commander.heartbeat(mode, self._inbound_time(mode.timestamp, time))
+
+    def on_vision(self, vision: px4.VehicleOdometry, time: float) -> None:
+        self.ekf.fuse(vision, self._inbound_time(vision.timestamp_sample, time))
+
+    def on_command(self, command: px4.VehicleCommand, time: float) -> None:
+        if (result := self.commander.handle(command, time)) is not None:
+            source = command.source_system, command.source_component
+            self._publish(
+                topics.COMMAND_ACK, px4.VehicleCommandAck(self._stamp(time), command.command, result, *source)
+            )
+
+    def pilot_takes_over(self, time: float) -> None:
+        self.commander.switch(px4.NAV_POSITION, time)
+        self._pilot_lands_at = time + _PILOT_HOVER
+
+    def throttles(self, time: float) -> Vector | None:
+        """One step of the inner loop. A setpoint never expires, and is taken in any mode."""
+        while self._setpoints and self._setpoints[0][0] <= time + STEP / 2:
+            setpoint = self._setpoints.popleft()[1]
+            rates = other_body((setpoint.roll, setpoint.pitch, setpoint.yaw))
+            self._rates = [
+                now if math.isnan(new) else new for new, now in zip(rates, self._plant.rates, strict=True)
+            ]
+            self._throttle = min(1.0, max(0.0, -setpoint.thrust_body[2]))
+        if time >= self._sample_due - STEP / 2:
+            self._sample(time)
+        if not self.commander.armed:
+            return None
+        return self._rate_control.throttles(
+            self._throttle, self._rates, self._plant.rates, self.commander.landed
+        )
+
+    def report(self, time: float) -> None:
+        """Publish whatever is due."""
+        while self._odometry and self._odometry[0][0] <= time + STEP / 2:
+            self._publish(topics.ODOMETRY, self._odometry.popleft()[1])
+        commander, ekf = self.commander, self.ekf
+        arming = px4.ARMED if commander.armed else px4.DISARMED
+        mode = (commander.nav_state, commander.intention, commander.failsafe)
+        self._on_change(
+            topics.VEHICLE_STATUS, 0.5, time, arming, *mode, commander.settings.system_id, ekf.position_valid
+        )
+        fusing = ekf.fusing_position
+        self._on_change(topics.FUSION, 1.0, time, ekf.yaw_aligned, fusing, fusing, ekf.fusing_yaw)
+        sag = self._plant.charge_effect
+        charge = max(0.0, 1 - (1 - sag) / _USABLE_SAG - self.charge_lost)
+        self._on_change(
+            topics.BATTERY, 1.0, time, True, round(self._full_voltage * math.sqrt(sag), 2), round(charge, 2)
+        )
+
+    def _on_change(self, topic: topics.Topic, period: float, time: float, *fields: Any) -> None:
+        due, before = self._reported.get(topic, (0.0, ()))
+        if time >= due or fields != before:
+            self._reported[topic] = time + period, fields
+            self._publish(topic, topic.record(self._stamp(time), *fields))
+
+    def _sample(self, time: float) -> None:
+        """The slower loops, at the odometry's rate."""
+        dt, self._updated_at = time - self._updated_at, time
+        self._sample_due += (
+            self._rng.choices((0.008, 0.016, 0.044), (750, 249, 1))[0] if self._uneven else 0.01
+        )
+        commander, ekf, detector = self.commander, self.ekf, self._land_detector
+        ekf.advance(time)
+        self._odometry.append((time + DELAY, ekf.odometry(self._stamp(time))))
+        detector.update(commander.armed, self._throttle, ekf.velocity, self._plant.rates, dt)
+        commander.update(detector.landed, ekf.position_valid, time)
+        if commander.nav_state != px4.NAV_OFFBOARD:
+            hovering = commander.nav_state == px4.NAV_POSITION and time < self._pilot_lands_at
+            sink = 0.0 if hovering else LAND_SPEED
+            self._throttle, self._rates = self._own_modes.setpoint(ekf, sink, detector.ground_contact, dt)
+
+    def _stamp(self, time: float) -> int:
+        return round((time + self.clock_offset) * 1e6)
+
+    def _inbound_time(self, stamp: int, time: float) -> float:
+        """A stamp of 0 means now, a future one is clamped, and an old one stays old."""
+        return min(stamp * 1e-6 - self.clock_offset, time) if stamp else time
