@@ -1,0 +1,68 @@
+"""Turn a request into one checked table that starts from where the vehicle hovers."""
+
+import math
+
+from dekc_ros.common.types import Vector
+from dekc_ros.settings import Settings
+from dekc_ros.trajectories.check import LimitError, first_violation
+from dekc_ros.trajectories.loading import Loaded, load_trajectory
+from dekc_ros.trajectories.moves import go_to
+from dekc_ros.trajectories.pacing import Course, lead, paced, slowing_needed
+from dekc_ros.trajectories.request import Plan, TrajectoryRequest
+from dekc_ros.trajectories.table import POSITION, YAW, Trajectory
+
+_PAUSE = 1.0  # s at the start, for the vehicle and its load to settle
+
+
+def plan_flight(
+    request: TrajectoryRequest, settings: Settings, hover_position: Vector, yaw: float, ground_z: float
+) -> Plan:
+    """Go to the start, pause, fly the trajectory and come to rest.
+
+    Raises LimitError if any of that breaks a limit, and InputError if the request or its file is wrong.
+    """
+    return plan_loaded(load_trajectory(request, settings), settings, hover_position, yaw, ground_z)
+
+
+def plan_loaded(
+    loaded: Loaded, settings: Settings, hover_position: Vector, yaw: float, ground_z: float
+) -> Plan:
+    """As `plan_flight`, for a trajectory that has been read already."""
+
+    def checked(part: Trajectory, where: str, ground: float = ground_z) -> Trajectory:
+        if reason := first_violation(part, settings.limits, settings.vehicle, ground):
+            raise LimitError(where + reason)
+        return part
+
+    placing = "relative to the hover point, " if loaded.relative else ""
+    proper = checked(_placed(loaded, hover_position, yaw), placing)
+    run_up = checked(lead(proper, settings.limits, before=True), "on the run-up to its moving start, ")
+    run_out = checked(lead(proper, settings.limits, before=False), "in braking after its moving end, ")
+    start, start_yaw = run_up.rows[0, POSITION].tolist(), run_up.rows[0, YAW]
+    # A straight line is no lower than its ends, and a vehicle that hovers low may climb away.
+    transit = checked(
+        _transit(hover_position, yaw, start, start_yaw, settings), "on the way to its start, ", -math.inf
+    )
+    approach = transit.then(Trajectory.at_rest(start, start_yaw, _PAUSE), run_up)
+    whole = approach.then(proper, run_out)
+    whole.rows[-1, POSITION.stop : YAW] = 0.0  # The last row is held, so it must be at rest exactly.
+    return Plan(whole, approach.duration, approach.duration + proper.duration)
+
+
+def _placed(loaded: Loaded, hover_position: Vector, yaw: float) -> Trajectory:
+    rows = loaded.trajectory.rows.copy()
+    if loaded.relative:
+        rows[:, POSITION] += hover_position
+    if loaded.has_yaw:
+        rows[:, YAW] += math.tau * round((yaw - rows[0, YAW]) / math.tau)
+    else:
+        rows[:, YAW] = yaw
+    return Trajectory(rows)
+
+
+def _transit(
+    start: Vector, start_yaw: float, goal: Vector, goal_yaw: float, settings: Settings
+) -> Trajectory:
+    line = go_to(start, start_yaw, goal, goal_yaw, settings.offboard.transit_speed)
+    factor = slowing_needed(Course("transit", line.sample, line.duration), settings.limits, settings.vehicle)
+    return paced(line.sample, line.duration * factor, 1 / factor)
