@@ -1,0 +1,8 @@
+# PX4's x500 in Gazebo. Its thrust is 3.419e-5 * (150 + 850 u)^2 N, so it hovers at a throttle of 0.73.
+version: 1
+vehicle:
+  mass: 2.064
+  max_thrust: 34.19
+  thrust_curve: 0.7391
+  idle_thrust: 0.0225
+  motor_lag: 0.02
