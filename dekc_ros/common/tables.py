@@ -4,7 +4,7 @@ import csv
 import re
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -20,9 +20,7 @@ _MAX_PREAMBLE = 100  # lines of title and header, not counting comments
 
 _SEPARATORS = (";", "\t", ",", "|", " ")
 _CELL = "\x1f"  # what separates the cells once quotes and runs of spaces are dealt with
-_NUMBER = re.compile(
-    r"[+-]?((\d+(\.\d*|,\d+)?|[.,]\d+)(e[+-]?\d+)?|nan|inf(inity)?)", re.IGNORECASE | re.ASCII
-)
+_NUMBER = re.compile(r"[+-]?((\d+(\.\d*|,\d+)?|[.,]\d+)(e[+-]?\d+)?|nan|inf(inity)?)", re.IGNORECASE | re.ASCII)
 # Excel's #N/A and the like are broken values, not comments.
 _COMMENT = re.compile(r"(#(?!N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?)|//|^%)")
 _UNIT = re.compile(r"(.*?)[\[(]([^\[\]()]*)[\])]")
@@ -48,6 +46,10 @@ class Table:
 
     def error(self, row: int, cause: str) -> InputError:
         return line_error(self.path, self.lines[row], cause)
+
+    def named(self, names: Sequence[str]) -> "Table":
+        """This table with the header that its layout implies."""
+        return replace(self, names=tuple(map(column_key, names)), units=("",) * len(names))
 
     def find(self, *names: str) -> int | None:
         """The column that has one of these names."""
@@ -80,9 +82,7 @@ class Table:
             values = np.array([self._parsed(row, columns, finite) for row in range(len(rows))])
         if finite and not np.isfinite(values).all():
             row, column = np.argwhere(~np.isfinite(values))[0]
-            raise self.error(
-                row, f"{self._label(columns[column])} is {values[row, column]}, not a finite number"
-            )
+            raise self.error(row, f"{self._label(columns[column])} is {values[row, column]}, not a finite number")
         return values
 
     def _parsed(self, row: int, columns: Sequence[int], finite: bool) -> list[float]:
@@ -209,9 +209,7 @@ def _header(preamble: list[list[str]], width: int) -> tuple[list[str], int]:
             if len(above) == len(cells) and all(re.fullmatch(r"[\[(].*[\])]|m|s|rad|deg|", c) for c in cells):
                 cells = [f"{name}[{unit.strip('[]()')}]" for name, unit in zip(above, cells, strict=True)]
             return cells, index + 1
-    data = (
-        i for i, cells in enumerate(preamble) if _count_numbers(cells if len(cells) == width else cells[:1])
-    )
+    data = (i for i, cells in enumerate(preamble) if _count_numbers(cells if len(cells) == width else cells[:1]))
     return [], next(data, len(preamble))
 
 
@@ -227,7 +225,5 @@ def _check_widths(path: Path, lines: Sequence[int], rows: Sequence[str], separat
         if count > width:
             count = max(width, row.rstrip(separator + " \t").count(separator) + 1)
         if count != width:
-            hint = (
-                "; decimal commas need semicolons between cells" if separator == "," and count > width else ""
-            )
+            hint = "; decimal commas need semicolons between cells" if separator == "," and count > width else ""
             raise line_error(path, lines[index], f"expected {width} cells, and found {count}{hint}")

@@ -32,6 +32,7 @@ class Loaded:
     has_yaw: bool = False
     relative: bool = False  # its origin stands for the hover point
     slowed: float = 1.0  # the factor by which waypoints were slowed to keep the limits
+    flaw: str = ""  # as in Course
 
 
 def load_trajectory(request: TrajectoryRequest, settings: Settings) -> Loaded:
@@ -50,9 +51,7 @@ def load_trajectory(request: TrajectoryRequest, settings: Settings) -> Loaded:
 
 def _check_options(request: TrajectoryRequest) -> None:
     if request.duration and not _LEAST_DURATION <= request.duration <= MAX_DURATION:
-        raise InputError(
-            f"the duration must be from {_LEAST_DURATION} to {MAX_DURATION:g} s, not {request.duration:g}"
-        )
+        raise InputError(f"the duration must be from {_LEAST_DURATION} to {MAX_DURATION:g} s, not {request.duration:g}")
     least, most = _TIME_SCALES
     if request.time_scale and not least <= request.time_scale <= most:
         raise InputError(f"the time scale must be from {least} to {most:g}, not {request.time_scale:g}")
@@ -80,7 +79,7 @@ def _from_course(course: Course, duration: float, scale: float, settings: Settin
     relative = bool(whole.rows[:, 2].min() < CLEARANCE)
     if duration:
         whole = _fitted(whole, duration)
-    return Loaded(whole, course.layout, course.has_yaw, relative, slowed)
+    return Loaded(whole, course.layout, course.has_yaw, relative, slowed, course.flaw)
 
 
 def _fitted(whole: Trajectory, duration: float) -> Trajectory:

@@ -29,11 +29,10 @@ class Course:
     duration: float
     has_yaw: bool = False
     elastic: bool = False  # its timing is a wish, and is slowed to the limits
+    flaw: str = ""  # why it cannot be flown at any pace
 
 
-def paced(
-    curve: Curve, duration: float, rate: float = 1.0, rise: float = 0.0, fall: float = 0.0
-) -> Trajectory:
+def paced(curve: Curve, duration: float, rate: float = 1.0, rise: float = 0.0, fall: float = 0.0) -> Trajectory:
     """Tabulate `duration` seconds of a curve whose clock runs at `rate`.
 
     The clock starts from rest over the first `rise` seconds, and comes to rest over the last `fall`.

@@ -24,9 +24,7 @@ def plan_flight(
     return plan_loaded(load_trajectory(request, settings), settings, hover_position, yaw, ground_z)
 
 
-def plan_loaded(
-    loaded: Loaded, settings: Settings, hover_position: Vector, yaw: float, ground_z: float
-) -> Plan:
+def plan_loaded(loaded: Loaded, settings: Settings, hover_position: Vector, yaw: float, ground_z: float) -> Plan:
     """As `plan_flight`, for a trajectory that has been read already."""
 
     def checked(part: Trajectory, where: str, ground: float = ground_z) -> Trajectory:
@@ -34,15 +32,15 @@ def plan_loaded(
             raise LimitError(where + reason)
         return part
 
+    if loaded.flaw:
+        raise LimitError(loaded.flaw)
     placing = "relative to the hover point, " if loaded.relative else ""
     proper = checked(_placed(loaded, hover_position, yaw), placing)
     run_up = checked(lead(proper, settings.limits, before=True), "on the run-up to its moving start, ")
     run_out = checked(lead(proper, settings.limits, before=False), "in braking after its moving end, ")
     start, start_yaw = run_up.rows[0, POSITION].tolist(), run_up.rows[0, YAW]
     # A straight line is no lower than its ends, and a vehicle that hovers low may climb away.
-    transit = checked(
-        _transit(hover_position, yaw, start, start_yaw, settings), "on the way to its start, ", -math.inf
-    )
+    transit = checked(_transit(hover_position, yaw, start, start_yaw, settings), "on the way to its start, ", -math.inf)
     approach = transit.then(Trajectory.at_rest(start, start_yaw, _PAUSE), run_up)
     whole = approach.then(proper, run_out)
     whole.rows[-1, POSITION.stop : YAW] = 0.0  # The last row is held, so it must be at rest exactly.
@@ -60,9 +58,7 @@ def _placed(loaded: Loaded, hover_position: Vector, yaw: float) -> Trajectory:
     return Trajectory(rows)
 
 
-def _transit(
-    start: Vector, start_yaw: float, goal: Vector, goal_yaw: float, settings: Settings
-) -> Trajectory:
+def _transit(start: Vector, start_yaw: float, goal: Vector, goal_yaw: float, settings: Settings) -> Trajectory:
     line = go_to(start, start_yaw, goal, goal_yaw, settings.offboard.transit_speed)
     factor = slowing_needed(Course("transit", line.sample, line.duration), settings.limits, settings.vehicle)
     return paced(line.sample, line.duration * factor, 1 / factor)
