@@ -14,6 +14,7 @@ ROS_WHEELS = [
     "ros-nav-msgs",
     "ros-std-msgs",
     "ros-std-srvs",
+    "ros-visualization-msgs",
 ]
 MESSAGE_BUILD_TOOLS = [
     "catkin_pkg",

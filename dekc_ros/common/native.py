@@ -4,7 +4,9 @@ import ctypes
 import os
 import shlex
 import shutil
-from collections.abc import Sequence
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 from dekc_ros.common.cache import build_once, run_build_step
@@ -34,12 +36,25 @@ def load_library(source: Path, flags: Sequence[str] = ()) -> ctypes.CDLL:
         run_build_step([*find_compiler(), *options, str(source), "-o", library, "-lm"], folder)
 
     texts = [path.read_text() for path in (source, *sorted(source.parent.glob("*.h")))]
-    return ctypes.CDLL(
-        str(build_once(source.stem, [*texts, *options, _processor_features()], build) / library)
-    )
+    return ctypes.CDLL(str(build_once(source.stem, [*texts, *options, _processor_features()], build) / library))
 
 
 def _processor_features() -> str:
     """The instruction sets on offer, so that a home folder shared by two machines holds a build for each."""
     with open("/proc/cpuinfo") as lines:
         return next((line for line in lines if line.startswith(("flags", "Features"))), "")
+
+
+@contextmanager
+def printing_to_stderr() -> Iterator[None]:
+    """Keep what compiled code prints, as acados does when it fails, out of the standard output."""
+    sys.stdout.flush()
+    kept = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        sys.stdout.flush()
+        ctypes.CDLL(None).fflush(None)
+        os.dup2(kept, 1)
+        os.close(kept)

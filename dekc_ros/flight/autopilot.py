@@ -65,9 +65,7 @@ class Autopilot:
             return
         gain = -math.expm1((self._battery_at - now) / _VOLTAGE_FILTER)
         known = math.isfinite(self.voltage)
-        self.voltage = (
-            self.voltage + gain * (battery.voltage_v - self.voltage) if known else battery.voltage_v
-        )
+        self.voltage = self.voltage + gain * (battery.voltage_v - self.voltage) if known else battery.voltage_v
         self.charge, self._battery_at = battery.remaining, now
 
     def order(self, order: Order | None, now: float) -> None:
@@ -100,6 +98,4 @@ class Autopilot:
         self._publish(topics.HEARTBEAT, _HEARTBEAT)
         self.sent_at = now
         saturated = throttle == 1.0 or bounded != (roll, pitch, yaw)
-        return Setpoint(
-            thrust_at(vehicle, throttle, self.voltage) / vehicle.mass, bounded, saturated
-        ), throttle
+        return Setpoint(thrust_at(vehicle, throttle, self.voltage) / vehicle.mass, bounded, saturated), throttle

@@ -58,9 +58,7 @@ class Component:
 
     def signature(self, node: str) -> str:
         """A digest of our values of the parameters on which `node` must agree with the offboard node."""
-        shared = [
-            getattr(self.settings, group) for group in ("vehicle", "loop") if group in NODE_GROUPS[node]
-        ]
+        shared = [getattr(self.settings, group) for group in ("vehicle", "loop") if group in NODE_GROUPS[node]]
         return hashlib.sha256(repr(shared).encode()).hexdigest()[:8]
 
     def report(self, now: float, level: str, text: str) -> None:

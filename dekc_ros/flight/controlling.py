@@ -34,6 +34,7 @@ class Controlling(Component):
             self.law = Nmpc(settings.nmpc, settings.vehicle, settings.loop)
         else:
             self.law = GeometricController(settings.feedback, settings.vehicle, settings.loop)
+        self.forecast: Forecast | None = None  # the last that was solved for
         self.solved_at = -math.inf
         self._failure = ""
         self._compute_time = self._warm_up()
@@ -60,10 +61,8 @@ class Controlling(Component):
         started, state = time.perf_counter(), forecast.state
         self.sequence, failed_before = state.sequence, self._failure
         try:
-            thrust, rates, saturated = self.law.command(
-                state, forecast.rows, now - self.solved_at < _STALE_SOLUTION
-            )
-            self._failure, self.solved_at = "", now
+            thrust, rates, saturated = self.law.command(state, forecast.rows, now - self.solved_at < _STALE_SOLUTION)
+            self._failure, self.forecast, self.solved_at = "", forecast, now
         except SolverFailure as failure:
             thrust, rates, saturated, self._failure = 0.0, _STILL, False, str(failure)
         self._compute_time = elapsed = time.perf_counter() - started
@@ -79,9 +78,7 @@ class Controlling(Component):
         """Solve a hover a few times, so that the first step in flight is like any other. Return the best time."""
         horizon = self.settings.loop.horizon
         reference, forecast = np.zeros(10 * (horizon + 1), np.float32), np.zeros((horizon, 3), np.float32)
-        hover = State(
-            0, 0.0, 0.0, _STILL, _STILL, IDENTITY, _STILL, GRAVITY, _STILL, _STILL, False, reference
-        )
+        hover = State(0, 0.0, 0.0, _STILL, _STILL, IDENTITY, _STILL, GRAVITY, _STILL, _STILL, False, reference)
         times = []
         for _ in range(5):
             started = time.perf_counter()

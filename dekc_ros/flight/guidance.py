@@ -65,6 +65,4 @@ class Guidance:
         if math.dist(row[POSITION], vehicle.position) > 0.2:
             row = [*vehicle.position, *vehicle.velocity, 0.0, 0.0, 0.0, yaw_of(vehicle.attitude)]
         self.follow(moves.stop(row), now)
-        self.trajectory = self.trajectory.then(
-            moves.descend(*self.resting_point, self.ground - _OVERSHOOT, speed)
-        )
+        self.trajectory = self.trajectory.then(moves.descend(*self.resting_point, self.ground - _OVERSHOOT, speed))

@@ -44,9 +44,7 @@ class Ladder:
         if self._misses >= _PATIENCE and self.source is not Source.BACKUP:
             solver = "the solver fails" if self._solver_error else "the NMPC node does not answer"
             if self.source is Source.ESTIMATOR:
-                self._step(
-                    Source.HELD, solver if self._solver_error else "the estimator does not answer", now
-                )
+                self._step(Source.HELD, solver if self._solver_error else "the estimator does not answer", now)
             else:
                 self._step(Source.BACKUP, solver, now)
         elif self._answers >= _PROOF and self.source is Source.BACKUP:

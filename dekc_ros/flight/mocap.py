@@ -27,6 +27,7 @@ class Mocap(Component):
     def __init__(self, settings: Settings, publish: Publish) -> None:
         super().__init__(settings, publish)
         self.pose_publishers = 1
+        self.silence = ""  # why no poses arrive, where the source can tell
         self._gate = MocapGate(settings.mocap)
         self._odometry = OdometryReader()
         self._estimate: Pose | None = None
@@ -68,9 +69,7 @@ class Mocap(Component):
         if changed or now >= self._status_due:
             self._status_due = now + 0.9 * _STATUS_PERIOD
             pose = self._gate.pose or Pose(UNKNOWN, IDENTITY)
-            status = MocapStatus(
-                now, not problem, problem, self._accepted.rate(now), pose.position, pose.attitude
-            )
+            status = MocapStatus(now, not problem, problem, self._accepted.rate(now), pose.position, pose.attitude)
             self.publish(topics.MOCAP_STATUS, status)
         if changed and self.armed:
             self.report(now, "warning" if problem else "info", problem or "mocap is good again")
@@ -78,7 +77,7 @@ class Mocap(Component):
 
     def _verdict(self, now: float) -> str:
         if self._received.age(now) > _SILENCE:
-            return "no poses arrive"
+            return self.silence or "no poses arrive"
         if self.pose_publishers > 1 and not self.armed:
             return f"the pose topic has {self.pose_publishers} publishers"
         return self._gate.problem if self._accepted.age(now) > _SILENCE else ""

@@ -75,9 +75,7 @@ class MocapGate:
         if self._foreign is not None and math.dist(pose.position, self._foreign) < jump:
             self._foreign = pose.position
             return False
-        close = (
-            gap <= _SHORT_GAP and self._off_course(pose.position, gap) < jump + _MAX_ACCELERATION * gap**2 / 2
-        )
+        close = gap <= _SHORT_GAP and self._off_course(pose.position, gap) < jump + _MAX_ACCELERATION * gap**2 / 2
         upright = gap <= _SHORT_GAP and (
             angle_between(pose.attitude, self.pose.attitude) < _MAX_TURN + _MAX_TURN_RATE * gap
         )

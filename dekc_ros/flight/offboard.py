@@ -203,10 +203,7 @@ class Offboard(Component):
 
     def _may_send(self, now: float) -> bool:
         """After a stall the supervisor must look first, as PX4 may have taken over in the meantime."""
-        if (
-            self.supervisor.phase in IN_CONTROL
-            and now - self._autopilot.sent_at > self.settings.px4.offboard_timeout
-        ):
+        if self.supervisor.phase in IN_CONTROL and now - self._autopilot.sent_at > self.settings.px4.offboard_timeout:
             self._supervise(now)
         return self.supervisor.phase in IN_CONTROL
 

@@ -31,9 +31,7 @@ _MAX_ANGLE = math.radians(10)
 Failure = tuple[str, str]
 
 
-def preflight_problems(
-    senses: Senses, settings: Settings, signatures: Mapping[str, str], now: float
-) -> list[str]:
+def preflight_problems(senses: Senses, settings: Settings, signatures: Mapping[str, str], now: float) -> list[str]:
     """Every failed check, as "check: what is wrong and what to do". `signatures` are those the nodes must have."""
     failures = [
         *_publishers(senses),
@@ -59,13 +57,9 @@ def _publishers(senses: Senses) -> Iterator[Failure]:
 def _missing(senses: Senses, topic: Topic) -> str:
     """Why nothing arrives on one of PX4's topics, as far as the ROS graph tells."""
     name = senses.expected_names.get(topic.name, topic.name)
-    others = [
-        other for other, count in senses.publishers.items() if count and topic.name in other and other != name
-    ]
+    others = [other for other, count in senses.publishers.items() if count and topic.name in other and other != name]
     if versions := [other for other in others if other.startswith(topic.name)]:
-        remedy = (
-            f"PX4 publishes {versions[0]}, a different message version; use the px4_msgs of your firmware"
-        )
+        remedy = f"PX4 publishes {versions[0]}, a different message version; use the px4_msgs of your firmware"
     elif senses.publishers.get(name) or senses.odometry.arrivals.age(0.0) < math.inf:
         remedy = "the likely cause is a message version mismatch; use the px4_msgs of your firmware"
     elif others:
@@ -140,10 +134,7 @@ def _vehicle(senses: Senses, settings: Settings, now: float) -> Iterator[Failure
         yield "vehicle", "it is already armed; land and disarm it"
     elif vehicle and (math.hypot(*vehicle.velocity) > 0.2 or tilt_of(vehicle.attitude) > 1.5 * _MAX_ANGLE):
         yield "vehicle", "it is moving or tilted; stand it on level ground"
-    elif (
-        vehicle
-        and (top := vehicle.position[2] + settings.offboard.takeoff_height) > settings.limits.volume_max[2]
-    ):
+    elif vehicle and (top := vehicle.position[2] + settings.offboard.takeoff_height) > settings.limits.volume_max[2]:
         yield "vehicle", f"it would climb to {top:.1f} m, above the volume; lower offboard.takeoff_height"
 
 

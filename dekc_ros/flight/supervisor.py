@@ -58,10 +58,8 @@ class Supervisor:
         self._enter(Phase.ARMING, now)
 
     def start(self, plan: Plan, now: float) -> None:
-        """Fly a plan that was checked against the limits when it was made."""
+        """Fly a plan that was made from the present `planning_inputs`, and so checked against the limits."""
         self._require_hover(now)
-        if math.dist(plan.trajectory.rows[0, POSITION], self.guidance.resting_point[0]) > 0.01:
-            raise Refused("the vehicle was sent elsewhere while the trajectory was being read")
         self._plan, self.completed = plan, False
         self.track_begin, self.track_end = now + plan.begin, now + plan.end
         self.guidance.follow(plan.trajectory, now)
@@ -194,9 +192,7 @@ class Supervisor:
             problem = senses.odometry.problem
             self.hand_over(f"odometry is unusable: {problem}" if problem else "the link to PX4 was lost", now)
         elif not senses.autopilot.has_status(now):
-            self.hand_over(
-                "PX4's status stopped, so a pilot's take-over could not be seen", now, parting=None
-            )
+            self.hand_over("PX4's status stopped, so a pilot's take-over could not be seen", now, parting=None)
         return self.phase in IN_CONTROL
 
     def _cruise(self, vehicle: Motion, solver_silence: float, now: float) -> None:
@@ -259,6 +255,4 @@ class Supervisor:
         self.phase, self.since = phase, now
         if reason:
             self.reason = f"{self.reason}; then {reason}" if self.reason else reason
-        self._report(
-            now, "warning" if reason else "info", f"{phase.value}: {reason}" if reason else phase.value
-        )
+        self._report(now, "warning" if reason else "info", f"{phase.value}: {reason}" if reason else phase.value)

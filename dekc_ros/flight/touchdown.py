@@ -18,8 +18,6 @@ class TouchdownDetector:
 
     def update(self, thrust: float, vertical_disturbance: float, vertical_speed: float, now: float) -> bool:
         half = (GRAVITY - self._lift) / 2
-        supported = (
-            thrust < half < vertical_disturbance - self._lift and abs(vertical_speed) < _MAX_VERTICAL_SPEED
-        )
+        supported = thrust < half < vertical_disturbance - self._lift and abs(vertical_speed) < _MAX_VERTICAL_SPEED
         self._since = min(self._since, now) if supported else math.inf
         return now - self._since >= _CONFIRMATION

@@ -52,9 +52,7 @@ class Settings:
 
     def values(self, groups: Iterable[str]) -> dict[str, Any]:
         """The values of these groups, by full name."""
-        return {
-            f"{group}.{key}": value for group in groups for key, value in vars(getattr(self, group)).items()
-        }
+        return {f"{group}.{key}": value for group in groups for key, value in vars(getattr(self, group)).items()}
 
     def for_node(self, node: str) -> "Settings":
         """What one node is told. Every other group, the simulator's above all, is left at its defaults."""
@@ -76,12 +74,11 @@ NODE_GROUPS: dict[str, tuple[str, ...]] = {
     "nmpc": ("nmpc", "vehicle", "loop", "feedback"),
     "recorder": ("recorder",),
     "simulator": ("simulator", "vehicle", "px4"),
+    "gazebo": ("simulator",),
     "tsr": ("tsr",),
 }
 
 
 def ros_names(node: str) -> dict[str, str]:
     """Map a node's ROS parameter names to full names. Its own group goes without the prefix."""
-    return {
-        name.removeprefix(f"{node}."): name for name in PARAMETERS if name.split(".")[0] in NODE_GROUPS[node]
-    }
+    return {name.removeprefix(f"{node}."): name for name in PARAMETERS if name.split(".")[0] in NODE_GROUPS[node]}

@@ -11,8 +11,9 @@ from dekc_ros.common.errors import InputError
 
 T = TypeVar("T")
 
-# When a running node accepts a new value: at any time, only while disarmed, or never.
+# When a running node accepts a new value.
 Change = Literal["flight", "ground", "start"]
+CHANGES: dict[Change, str] = {"flight": "at any time", "ground": "while disarmed", "start": "at start-up only"}
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,174 @@
+"""What `dekc fly` and `dekc simulate` share: their options, their progress and their result."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import click
+from tqdm import tqdm
+
+from dekc_ros.cli.options import settings_options, trajectory_options
+from dekc_ros.cli.output import json_option, out_option, print_json
+from dekc_ros.common.outputs import claim_path
+from dekc_ros.flight.records import Event, Status
+from dekc_ros.settings import Settings
+from dekc_ros.settings.files import load_settings
+from dekc_ros.settings.groups import CONTROLLERS, ESTIMATORS
+from dekc_ros.simulation.faults import DURATIONS, parse_faults
+from dekc_ros.simulation.score import FlightResult
+from dekc_ros.trajectories.check import LimitError
+from dekc_ros.trajectories.planning import plan_flight
+from dekc_ros.trajectories.request import TrajectoryRequest
+
+# Options that are short for a parameter.
+_SHORTHANDS: dict[str, tuple[str, Any, str | None, str]] = {
+    "estimator": ("estimator.type", click.Choice(ESTIMATORS), None, "The forecaster; none is the nominal MPC."),
+    "controller": ("nmpc.controller", click.Choice(CONTROLLERS), None, "The control law."),
+    "payload": ("simulator.payload", float, "KG", "A load on a cable, of which the flight code is not told."),
+    "cable": ("simulator.cable", float, "M", "The cable's length."),
+    "wind": ("simulator.wind", float, "M_PER_S", "The gusts' peak speed."),
+    "thrust_error": ("simulator.thrust_error", float, "SHARE", "How much weaker than configured the rotors are."),
+    "seed": ("simulator.seed", int, "N", "Seed of the noise and the wind."),
+}
+
+
+def flight_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    defaults = Settings().values(["estimator", "nmpc", "simulator"])
+    options = [
+        click.option(
+            "--trajectory",
+            default="lemniscate",
+            metavar="NAME|FILE",
+            help="loop, spiral, lemniscate, lissajous, trefoil, hover, or a file.",
+        ),
+        trajectory_options,
+        *(
+            click.option(
+                f"--{name.replace('_', '-')}", type=kind, metavar=metavar, help=f"{text}  [default: {defaults[full]}]"
+            )
+            for name, (full, kind, metavar, text) in _SHORTHANDS.items()
+        ),
+        click.option(
+            "--fault",
+            "faults",
+            multiple=True,
+            metavar="KIND@S",
+            help=f"A fault, S seconds into the trajectory; KIND@S+D ends it after D. Kinds: {', '.join(DURATIONS)}.",
+        ),
+        settings_options,
+        out_option("flights"),
+        json_option,
+    ]
+    for option in reversed(options):
+        command = option(command)
+    return command
+
+
+@dataclass(frozen=True)
+class FlightCommand:
+    settings: Settings
+    request: TrajectoryRequest
+    out: Path
+    as_json: bool
+
+    @classmethod
+    def from_options(cls, options: dict[str, Any]) -> "FlightCommand":
+        values = {full: options[name] for name, (full, *_) in _SHORTHANDS.items() if options[name] is not None}
+        if options["faults"]:
+            values["simulator.faults"] = ",".join(options["faults"])
+        settings = load_settings(options["configs"], options["assignments"]).updated(values)
+        parse_faults(settings.simulator.faults)
+        request = TrajectoryRequest(
+            *(options[field] for field in ("trajectory", "duration", "time_scale", "offset", "vehicle_id"))
+        )
+        return cls(settings, request, options["out"], options["as_json"])
+
+    def refuse_if_infeasible(self) -> None:
+        """Plan from where the vehicle will hover, so that it does not take off for nothing."""
+        world = self.settings.simulator
+        try:
+            plan_flight(self.request, self.settings, (*world.start, self.settings.offboard.takeoff_height), 0.0, 0.0)
+        except LimitError as error:
+            self.finish(FlightResult("refused", False, str(error)), None)
+
+    def new_log(self) -> Path:
+        name = f"{time.strftime('%Y%m%d-%H%M%S')}-{Path(self.request.source).stem}-{self.settings.estimator.type}.mcap"
+        return claim_path(self.out / name).absolute()
+
+    def finish(self, result: FlightResult, log: Path | None) -> None:
+        """Print the result and exit: with 0 if the whole trajectory was flown and the vehicle landed."""
+        tracking = result.tracking
+        if self.as_json:
+            print_json(
+                {
+                    "outcome": result.outcome,
+                    "completed": result.completed,
+                    "reason": result.reason,
+                    "rmse_m": tracking and tracking.rmse,
+                    "rmse_3d_m": tracking and tracking.rmse_3d,
+                    "max_error_m": tracking and tracking.max_error,
+                    "touchdown_speed_mps": result.touchdown_speed,
+                    "log": log,
+                }
+            )
+        else:
+            _print_result(result, log)
+        sys.exit(0 if result.succeeded else 1)
+
+
+def _print_result(result: FlightResult, log: Path | None) -> None:
+    summary = result.outcome.replace("_", " ") + ("" if result.completed else ", trajectory not completed")
+    click.echo(f"Outcome    {summary}" + (f": {result.reason}" if result.reason else ""))
+    if (tracking := result.tracking) and log:
+        from dekc_ros.analysis.plots import plot_flight  # matplotlib would delay the take-off
+
+        axes = ", ".join(f"{axis} {100 * error:.1f}" for axis, error in zip("xyz", tracking.rmse, strict=True))
+        click.echo(
+            f"Error      {100 * tracking.rmse_3d:.1f} cm RMS ({axes}), {100 * tracking.max_error:.1f} cm at most"
+        )
+        if result.touchdown_speed >= 0:
+            click.echo(f"Touchdown  {result.touchdown_speed:.2f} m/s")
+        plot = claim_path(log.with_suffix(".png"))
+        plot_flight(log, plot)
+        click.echo(f"Plot       {plot}")
+    if log:
+        click.echo(f"Log        {log}")
+
+
+class Progress:
+    """On standard error: each phase and warning as a line, and a bar along the trajectory."""
+
+    def __init__(self) -> None:
+        self._bar: Any = None
+
+    def tell(self, event: Event) -> None:
+        tqdm.write(f"[{event.node}] {event.text}", file=sys.stderr)
+
+    def watch(self, status: Status) -> None:
+        if status.phase != "track":
+            self.close()
+            return
+        if self._bar is None:
+            self._bar = tqdm(total=1.0, leave=False, disable=None, bar_format="{percentage:3.0f}% |{bar}| {elapsed}")
+        self._bar.update(status.progress - self._bar.n)
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+            self._bar = None
+
+
+@contextmanager
+def interruptible(log: Path) -> Iterator[Progress]:
+    """Show progress. After Ctrl-C, once everything inside has been closed, say where the log is."""
+    progress = Progress()
+    try:
+        yield progress
+    except KeyboardInterrupt:
+        progress.close()
+        click.echo(f"Interrupted. The log so far is {log}", err=True)
+        sys.exit(1)

@@ -1,0 +1,49 @@
+"""dekc preflight"""
+
+import sys
+
+import click
+
+from dekc_ros.cli.output import json_option, print_json
+from dekc_ros.common.errors import require
+from dekc_ros.flight import topics
+from dekc_ros.flight.phases import Phase
+from dekc_ros.flight.preflight import CHECKS
+from dekc_ros.flight.records import Status
+from dekc_ros.nodes.graph import checked_namespace
+
+
+@click.command()
+@click.option("--namespace", default="", help="The vehicle's ROS namespace.")
+@click.option("--timeout", type=click.FloatRange(0, 600), default=5.0, help="Seconds to wait for the checks to pass.")
+@json_option
+def command(namespace: str, timeout: float, as_json: bool) -> None:
+    """Check a running system, and say what is wrong. It only listens.
+
+    The checks are those that the offboard node makes before arming.
+    """
+    namespace = checked_namespace(namespace)
+    require("rclpy", "standalone")
+    from dekc_ros.nodes.client import connect
+
+    with connect(namespace) as client:
+        client.watch(topics.STATUS)
+        client.wait_for(lambda: (status := client.newest.get(topics.STATUS)) and status.ready, timeout)
+        names = [name for name, _ in client.get_topic_names_and_types() if client.count_publishers(name)]
+        problems = _problems(client.newest.get(topics.STATUS), namespace, names)
+    if as_json:
+        print_json({"ready": not problems, "problems": problems})
+    else:
+        click.echo("\n".join(f"FAIL {problem}" for problem in problems) or f"Ready. Passed: {', '.join(CHECKS)}.")
+    sys.exit(1 if problems else 0)
+
+
+def _problems(status: Status | None, namespace: str, published: list[str]) -> list[str]:
+    if status is None:
+        suffix = f"/{topics.STATUS.name}"
+        if others := [name.removesuffix(suffix) or "/" for name in published if name.endswith(suffix)]:
+            return [f"offboard: no status comes from {namespace}; try --namespace {others[0]}"]
+        return [f"offboard: no status comes from {namespace}; launch the nodes, and check ROS_DOMAIN_ID"]
+    if status.phase != Phase.PREFLIGHT:
+        return [f"vehicle: it is in phase {status.phase}; land and disarm it"]
+    return list(status.problems)

@@ -1,0 +1,81 @@
+"""The adapter that puts a flight component on ROS."""
+
+import time
+from collections.abc import Callable, Mapping
+from typing import Any, Generic, TypeVar
+
+from rclpy.node import Node
+
+from dekc_ros.flight import topics
+from dekc_ros.flight.component import Component, Handler
+from dekc_ros.flight.records import Event
+from dekc_ros.flight.topics import Topic
+from dekc_ros.nodes import wire
+from dekc_ros.nodes.parameters import declare_settings, on_change
+from dekc_ros.nodes.runtime import publish_diagnostics, steady_timer
+
+C = TypeVar("C", bound=Component)
+
+
+class ComponentNode(Node, Generic[C]):
+    """Its time is the computer's monotonic clock, or /clock under use_sim_time."""
+
+    def __init__(self, kind: type[C]) -> None:
+        super().__init__(kind.name)
+        self.settings = declare_settings(self, kind.name)
+        simulated = self.get_parameter("use_sim_time").value
+        self.now: Callable[[], float] = self.ros_time if simulated else time.monotonic
+        self._outputs = {
+            topic: (
+                self.create_publisher(*self.endpoint(topic), wire.qos(topic, True)).publish,
+                wire.encoder(topic.record),
+            )
+            for topic in (*kind.outputs, topics.HEALTH, topics.EVENT, topics.PARAMETERS)
+        }
+        self.component = component = kind(self.settings, self._publish)
+        for topic, handler in self.inputs().items():
+            self.create_subscription(*self.endpoint(topic), self._callback(topic, handler), wire.qos(topic, False))
+        if simulated:
+            self.create_timer(kind.tick_period, self.tick)
+        else:
+            steady_timer(self, kind.tick_period, self.tick)
+        on_change(self, kind.name, lambda values: component.configure(values, self.now()))
+        publish_diagnostics(self, lambda: component.health(self.now()))
+
+    def ros_time(self) -> float:
+        return self.get_clock().now().nanoseconds * 1e-9
+
+    def endpoint(self, topic: Topic) -> tuple[Any, str]:
+        """The ROS type and name of a topic."""
+        return wire.message_type(topic.record), wire.topic_name(topic)
+
+    def inputs(self) -> Mapping[Topic, Handler]:
+        return self.component.inputs()
+
+    def tick(self) -> None:
+        self.component.tick(self.now())
+
+    def destroy_node(self) -> None:
+        self.component.shut_down(self.now())
+        super().destroy_node()
+
+    def _callback(self, topic: Topic, handler: Handler) -> Callable[[Any], None]:
+        decode, clock = wire.decoder(topic.record), self.now
+
+        def callback(message: Any) -> None:
+            now = clock()
+            handler(decode(message), now)
+
+        return callback
+
+    def _publish(self, topic: Topic, record: Any) -> None:
+        publish, encode = self._outputs[topic]
+        publish(encode(record))
+        if topic is topics.EVENT:
+            self._log(record)
+
+    def _log(self, event: Event) -> None:
+        if event.level == "info":
+            self.get_logger().info(event.text)
+        else:  # rclpy allows one severity per line of source
+            self.get_logger().warning(event.text)

@@ -1,0 +1,17 @@
+"""The NMPC node for `dekc fly --fault solver-failure`: SIGUSR1 makes acados fail, until SIGUSR2."""
+
+import signal
+
+from dekc_ros.nodes.nmpc import NmpcNode
+from dekc_ros.nodes.runtime import run
+from dekc_ros.simulation.sabotage import FallibleControlling
+
+
+def _poison(number: int, _: object) -> None:
+    FallibleControlling.poisoned = number == signal.SIGUSR1
+
+
+if __name__ == "__main__":
+    signal.signal(signal.SIGUSR1, _poison)
+    signal.signal(signal.SIGUSR2, _poison)
+    run(lambda: NmpcNode(FallibleControlling))

@@ -1,0 +1,71 @@
+"""Child processes that cannot outlive us."""
+
+import ctypes
+import os
+import runpy
+import signal
+import subprocess
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from types import TracebackType
+
+_PR_SET_PDEATHSIG = 1
+_PATIENCE = 8.0  # s between asking a process to end and killing it
+
+
+def child_command(module: str, arguments: Sequence[str]) -> list[str]:
+    """The command that runs dekc_ros.nodes.<module> for as long as the thread that starts it lives."""
+    return [sys.executable, "-m", "dekc_ros.nodes.processes", str(os.getpid()), module, *arguments]
+
+
+class Processes:
+    """Nodes by name. Each has its own session, so Ctrl-C reaches only us and we end them in order."""
+
+    def __init__(self, output: Path) -> None:
+        self.output = output
+        self.children: dict[str, subprocess.Popen[bytes]] = {}
+
+    def __enter__(self) -> "Processes":
+        return self
+
+    def __exit__(self, *_: type[BaseException] | BaseException | TracebackType | None) -> None:
+        interrupt = signal.signal(signal.SIGINT, signal.SIG_IGN)  # a second Ctrl-C must not cut the log short
+        try:
+            self._end([name for name in self.children if name != "recorder"])
+            self._end([name for name in self.children if name == "recorder"])
+        finally:
+            signal.signal(signal.SIGINT, interrupt)
+
+    def start(self, name: str, module: str, arguments: Sequence[str]) -> None:
+        with self.output.open("ab") as output:
+            self.children[name] = subprocess.Popen(
+                child_command(module, arguments),
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=output,
+                start_new_session=True,
+            )
+
+    def ended(self) -> list[str]:
+        return [name for name, child in self.children.items() if child.poll() is not None]
+
+    def _end(self, names: list[str]) -> None:
+        for name in names:
+            self.children[name].terminate()
+            self.children[name].send_signal(signal.SIGCONT)
+        for name in names:
+            try:
+                self.children[name].wait(_PATIENCE)
+            except subprocess.TimeoutExpired:
+                self.children[name].kill()
+                self.children[name].wait()
+
+
+if __name__ == "__main__":
+    _, parent, module, *rest = sys.argv
+    # If the parent is killed, the recorder closes its log. Only SIGKILL ends a node that was made to hang.
+    ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGTERM if module == "recorder" else signal.SIGKILL)
+    if os.getppid() == int(parent):
+        sys.argv = [module, *rest]
+        runpy.run_module(f"dekc_ros.nodes.{module}", run_name="__main__")
