@@ -14,7 +14,7 @@ from dekc_ros.common.errors import InputError
 from dekc_ros.common.types import Array
 
 AXIS_COLOURS = ("#d55e00", "#009e73", "#0072b2")  # x, y, z; told apart with any colour vision
-INK, FAINT, ACCENT = "#1f2933", "#9aa5b1", "#0072b2"
+INK, FAINT, ACCENT, ALERT = "#1f2933", "#9aa5b1", "#0072b2", "#d55e00"
 
 _STYLE = {
     "font.size": 9.5,

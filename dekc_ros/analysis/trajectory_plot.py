@@ -20,7 +20,7 @@ def plot_trajectory(trajectory: Trajectory, limits: Limits, title: str, png: Pat
         space = figure.add_subplot(grid[:, 0], projection="3d")
         space.plot(*path.T, color=style.ACCENT)
         space.plot(*path[:1].T, "o", color=style.AXIS_COLOURS[1], label="start")
-        space.plot(*path[-1:].T, "x", color=style.AXIS_COLOURS[0], label="end")
+        space.plot(*path[-1:].T, "x", color=style.ALERT, label="end")
         space.legend()
         style.frame_space(space, path)
         style.plot_xyz(figure.add_subplot(grid[0, 1]), times, rows[:, POSITION], "Position (m)")
@@ -30,7 +30,7 @@ def plot_trajectory(trajectory: Trajectory, limits: Limits, title: str, png: Pat
         ):
             axes = figure.add_subplot(grid[place, 1])
             axes.plot(*style.envelope(times, np.linalg.norm(rows[:, part], axis=1)), color=style.ACCENT)
-            axes.axhline(limit, color=style.AXIS_COLOURS[0], linestyle="--", label="limit")
+            axes.axhline(limit, color=style.ALERT, linestyle="--", label="limit")
             axes.set_title(label)
             style.legend(axes)
         axes.set_xlabel("time (s)")
