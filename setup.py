@@ -56,7 +56,7 @@ setup(
         ("share/dekc_ros/config", glob("config/*.*")),
     ],
     cmdclass={"build_py": BuildWithAssets},
-    install_requires=["click>=8", "matplotlib", "mcap>=1.1", "numpy", "pyulog", "pyyaml", "scipy", "tqdm"],
+    install_requires=["click>=8", "matplotlib", "mcap>=1.6", "numpy", "pyulog", "pyyaml", "scipy", "tqdm"],
     extras_require={
         "standalone": [*ROS_WHEELS, *MESSAGE_BUILD_TOOLS, "comma-deps-acados==0.2.2.post92", "mujoco>=3.2"],
         "torch": ["torch"],

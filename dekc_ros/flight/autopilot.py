@@ -74,8 +74,8 @@ class Autopilot:
             self._order, self._ordered_at, self.ack = order, -math.inf, None
         if order is not None and now - self._ordered_at >= _RETRY:
             self._ordered_at = now
-            command, *parameters = order.value
-            message = px4.VehicleCommand(command, self.settings.px4.system_id, *map(float, parameters))
+            command, first, second, third = order.value
+            message = px4.VehicleCommand(command, self.settings.px4.system_id, first, second, third)
             self._publish(topics.VEHICLE_COMMAND, message)
 
     def send(self, thrust: float, rates: Vector, now: float) -> tuple[Setpoint, float]:

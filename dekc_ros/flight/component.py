@@ -5,12 +5,11 @@ import json
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
-from dekc_ros.common.errors import InputError
 from dekc_ros.flight import topics
 from dekc_ros.flight.phases import Phase
 from dekc_ros.flight.records import Event, Health, Parameters, Status
 from dekc_ros.flight.topics import Topic
-from dekc_ros.settings import NODE_GROUPS, PARAMETERS, Settings
+from dekc_ros.settings import NODE_GROUPS, Settings
 
 Publish = Callable[[Topic, Any], None]
 Handler = Callable[[Any, float], None]
@@ -68,18 +67,11 @@ class Component:
     def configure(self, values: Mapping[str, Any], now: float) -> None:
         """Change parameters, by full name: all of them, or none with an InputError that gives the reason."""
         settings = self.settings.updated(values)
-        before, after = (each.values(NODE_GROUPS[self.name]) for each in (self.settings, settings))
-        changed = [name for name in after if after[name] != before[name]]
-        for name in changed:
-            if PARAMETERS[name].change == "start":
-                raise InputError(f"{name} is read at start-up: set it in the launch or vehicle file")
-            if PARAMETERS[name].change == "ground" and self.armed:
-                raise InputError(f"{name} is unsafe to change in flight: land and disarm first")
-        if changed:
+        if changes := self.settings.changed(settings, self.armed):
             self.adopt(settings, now)
             self.settings = settings
             self._announce(now)
-            self.report(now, "info", ", ".join(f"{name} = {after[name]}" for name in changed))
+            self.report(now, "info", ", ".join(f"{name} = {value}" for name, value in changes.items()))
 
     def adopt(self, settings: Settings, now: float) -> None:
         """Take up new settings while `self.settings` still holds the old, or raise InputError unchanged."""

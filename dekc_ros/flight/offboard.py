@@ -56,7 +56,6 @@ class Offboard(Component):
         self._autopilot = Autopilot(settings, publish)
         self.senses = Senses(self._autopilot, self._odometry, self._meter)
         self.supervisor = Supervisor(settings, self.senses, self.report)
-        self.state: State | None = None  # the newest
         self._backup = GeometricController(settings.feedback, settings.vehicle, settings.loop)
         self._ladder: Ladder | None = None  # while the other nodes are asked for commands
         self._asked: deque[tuple[State, Motion, float]] = deque(maxlen=2)  # with the sample and its arrival
@@ -210,12 +209,20 @@ class Offboard(Component):
     def _state(self, sample: Motion, residual: Vector, now: float) -> State:
         due = now + _PIPELINE + self.settings.vehicle.command_delay
         ahead = self._model.advanced(sample, due)
-        self.state = State(
-            *(self.sequence, sample.time, due - sample.time),
-            *(ahead.position, ahead.velocity, ahead.attitude, ahead.rates, ahead.thrust),
-            *(residual, self._meter.held, False, self.supervisor.guidance.window(due)),
+        return State(
+            sequence=self.sequence,
+            stamp=sample.time,
+            lead=due - sample.time,
+            position=ahead.position,
+            velocity=ahead.velocity,
+            attitude=ahead.attitude,
+            rates=ahead.rates,
+            thrust=ahead.thrust,
+            residual=residual,
+            held=self._meter.held,
+            learn=False,
+            reference=self.supervisor.guidance.window(due),
         )
-        return self.state
 
     def _held(self, state: State) -> Array:
         return np.full((self.settings.loop.horizon, 3), state.held, np.float32)

@@ -44,12 +44,13 @@ def preflight_problems(senses: Senses, settings: Settings, signatures: Mapping[s
 
 
 def _publishers(senses: Senses) -> Iterator[Failure]:
-    for topic, remedy in [
+    remedies: list[tuple[Topic, str]] = [
         (topics.ODOMETRY, "give each vehicle a namespace (uxrce_dds_client start -n NAME) or a ROS domain"),
         (topics.VISION, "stop the other mocap bridge"),
         (topics.SETPOINT, "stop the other offboard program"),
         (topics.HEARTBEAT, "stop the other offboard program"),
-    ]:
+    ]
+    for topic, remedy in remedies:
         if (count := senses.publishers.get(topic.name, 0)) > 1:
             yield "publishers", f"{topic.name} has {count} publishers; {remedy}"
 
@@ -60,7 +61,7 @@ def _missing(senses: Senses, topic: Topic) -> str:
     others = [other for other, count in senses.publishers.items() if count and topic.name in other and other != name]
     if versions := [other for other in others if other.startswith(topic.name)]:
         remedy = f"PX4 publishes {versions[0]}, a different message version; use the px4_msgs of your firmware"
-    elif senses.publishers.get(name) or senses.odometry.arrivals.age(0.0) < math.inf:
+    elif senses.publishers.get(name) or (topic is not topics.ODOMETRY and senses.meter.latest):
         remedy = "the likely cause is a message version mismatch; use the px4_msgs of your firmware"
     elif others:
         remedy = f"there is {others[0]}; launch in that namespace"

@@ -137,8 +137,8 @@ class Supervisor:
                     self._descend(vehicle, now)
                 else:
                     self._disarm(vehicle, now)
-        elif self.phase is not Phase.PREFLIGHT:
-            if autopilot.has_status(now) and not autopilot.armed and now - self.since > _PARTING_TIME:
+        elif self.phase is not Phase.PREFLIGHT and now - self.since > _PARTING_TIME:
+            if autopilot.has_status(now) and not autopilot.armed:
                 self._enter(Phase.PREFLIGHT, now)
         return self._order(status, now)
 

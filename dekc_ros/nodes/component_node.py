@@ -25,13 +25,8 @@ class ComponentNode(Node, Generic[C]):
         self.settings = declare_settings(self, kind.name)
         simulated = self.get_parameter("use_sim_time").value
         self.now: Callable[[], float] = self.ros_time if simulated else time.monotonic
-        self._outputs = {
-            topic: (
-                self.create_publisher(*self.endpoint(topic), wire.qos(topic, True)).publish,
-                wire.encoder(topic.record),
-            )
-            for topic in (*kind.outputs, topics.HEALTH, topics.EVENT, topics.PARAMETERS)
-        }
+        outputs = (*kind.outputs, topics.HEALTH, topics.EVENT, topics.PARAMETERS)
+        self._outputs = {topic: wire.publisher(self, topic) for topic in outputs}
         self.component = component = kind(self.settings, self._publish)
         for topic, handler in self.inputs().items():
             self.create_subscription(*self.endpoint(topic), self._callback(topic, handler), wire.qos(topic, False))
@@ -69,8 +64,7 @@ class ComponentNode(Node, Generic[C]):
         return callback
 
     def _publish(self, topic: Topic, record: Any) -> None:
-        publish, encode = self._outputs[topic]
-        publish(encode(record))
+        self._outputs[topic](record)
         if topic is topics.EVENT:
             self._log(record)
 

@@ -25,7 +25,7 @@ PX4_VERSIONS = ("1.15", "1.16", "1.17")
 @functools.cache
 def interface(package: str, kind: str, name: str) -> Any:
     """A generated class, such as ("px4_msgs", "msg", "VehicleOdometry")."""
-    if importlib.util.find_spec(package) is None:
+    if not _installed(package):
         _activate(built_prefix(package))
     return getattr(importlib.import_module(f"{package}.{kind}"), name)
 
@@ -34,8 +34,13 @@ def ensure_built() -> None:
     """Build whichever packages the user does not have."""
     require("rclpy", "standalone")
     for package in PACKAGES:
-        if importlib.util.find_spec(package) is None:
+        if not _installed(package):
             built_prefix(package)
+
+
+def _installed(package: str) -> bool:
+    spec = importlib.util.find_spec(package)
+    return spec is not None and spec.origin is not None  # a source folder of that name is not the package
 
 
 def built_prefix(package: str) -> Path:

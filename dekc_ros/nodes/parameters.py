@@ -30,7 +30,7 @@ def declare_settings(node: Node, role: str) -> Settings:
     return settings
 
 
-def on_change(node: Node, role: str, apply: Callable[[Mapping[str, Any]], None]) -> None:
+def on_change(node: Node, role: str, apply: Callable[[Mapping[str, Any]], object]) -> None:
     """Pass changes to `apply` by full name. An InputError from it refuses them, with its message as the reason."""
     names = ros_names(role)
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import PoseStamped
+from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from dekc_ros.common.errors import MissingDependency
@@ -42,6 +43,13 @@ def qos(topic: Topic, publishing: bool) -> QoSProfile:
     if topic.delivery == "latched":
         return QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
     return QoSProfile(depth=200) if publishing else QoSProfile(depth=10, reliability=best_effort)
+
+
+def publisher(node: Node, topic: Topic) -> Callable[[Any], None]:
+    """A function that publishes the topic's records."""
+    publish = node.create_publisher(message_type(topic.record), topic_name(topic), qos(topic, True)).publish
+    encode = encoder(topic.record)
+    return lambda record: publish(encode(record))
 
 
 def encoder(record: type) -> Convert:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from dekc_ros.common.errors import InputError
 from dekc_ros.settings.declaration import Parameter, parameters_of, unknown_name
 from dekc_ros.settings.groups import (
     EstimatorSettings,
@@ -49,6 +50,17 @@ class Settings:
             changes.setdefault(group, {})[key] = PARAMETERS[name].checked(name, value)
         groups = {group: dataclasses.replace(getattr(self, group), **new) for group, new in changes.items()}
         return dataclasses.replace(self, **groups)
+
+    def changed(self, new: "Settings", armed: bool) -> dict[str, Any]:
+        """What differs in `new`. Raises InputError if a running node may not change one of those now."""
+        before = self.values(GROUPS)
+        changes = {name: value for name, value in new.values(GROUPS).items() if value != before[name]}
+        for name in changes:
+            if PARAMETERS[name].change == "start":
+                raise InputError(f"{name} is read at start-up: set it in the launch or vehicle file")
+            if PARAMETERS[name].change == "ground" and armed:
+                raise InputError(f"{name} is unsafe to change in flight: land and disarm first")
+        return changes
 
     def values(self, groups: Iterable[str]) -> dict[str, Any]:
         """The values of these groups, by full name."""

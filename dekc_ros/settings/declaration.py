@@ -5,7 +5,7 @@ import difflib
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, Literal, TypeVar, cast
+from typing import Any, Literal, TypeVar
 
 from dekc_ros.common.errors import InputError
 
@@ -84,7 +84,7 @@ def parameter(
 ) -> T:
     """Declare a field of a settings group."""
     declared = Parameter(default, description, unit, bounds, choices, change)
-    return cast(T, dataclasses.field(default=default, metadata={"parameter": declared}))
+    return dataclasses.field(default=default, metadata={"parameter": declared})
 
 
 def parameters_of(group: Any) -> dict[str, Parameter]:

@@ -1,0 +1,8 @@
+"""The tethered space robot."""
+
+from dekc_ros.nodes.launching import launch_description
+from launch import LaunchDescription
+
+
+def generate_launch_description() -> LaunchDescription:
+    return launch_description("tsr")
