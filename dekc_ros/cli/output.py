@@ -57,3 +57,7 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
 def progress(items: Iterable[T], label: str, total: int | None = None) -> Iterable[T]:
     """Iterate with a progress bar, where standard error is a terminal."""
     return tqdm(items, desc=label, total=total, leave=False, disable=None)
+
+
+def warn(text: str) -> None:
+    click.echo(f"warning: {text}", err=True)

@@ -31,21 +31,20 @@ class _Given:
     wildcard: bool = False  # given to every node, so that a node's own value wins
 
 
-def load_settings(
-    configs: Sequence[Path], assignments: Sequence[str], base: Settings | None = None
-) -> Settings:
+def load_settings(configs: Sequence[Path], assignments: Sequence[str], base: Settings | None = None) -> Settings:
     """Apply each file, then each NAME=VALUE, to `base` or the defaults. Later ones win."""
-    given: dict[str, _Given] = {}
-    for config in configs:
-        given.update(_read_file(find_config(config)))
-    for assignment in assignments:
-        given.update(_read_assignment(assignment))
+    given = _gather(configs, assignments)
     try:
         return (base or Settings()).updated({name: item.value for name, item in given.items()})
     except InputError as error:
         # Each value is valid by itself, so some of them disagree.
         origins = [item.origin for name, item in given.items() if name in str(error)]
         raise InputError(f"{' and '.join(origins)}: {error}") from error
+
+
+def settings_changes(configs: Sequence[Path], assignments: Sequence[str]) -> dict[str, Any]:
+    """Only the values that the files and assignments give, by full name, each checked by itself."""
+    return {name: item.value for name, item in _gather(configs, assignments).items()}
 
 
 def find_config(name: Path) -> Path:
@@ -75,6 +74,15 @@ def write_settings(values: Mapping[str, Any], wanted: Path, comment: str = "") -
         path.unlink(missing_ok=True)
         raise InputError(f"cannot write {path}: {error.strerror}") from error
     return path
+
+
+def _gather(configs: Sequence[Path], assignments: Sequence[str]) -> dict[str, _Given]:
+    given: dict[str, _Given] = {}
+    for config in configs:
+        given.update(_read_file(find_config(config)))
+    for assignment in assignments:
+        given.update(_read_assignment(assignment))
+    return given
 
 
 def _read_assignment(assignment: str) -> dict[str, _Given]:
@@ -139,9 +147,7 @@ def _check_version(value: object) -> None:
     if not isinstance(value, str) or not re.fullmatch(r"[1-9][0-9]{0,5}(\.0)?", value):
         raise InputError(f"version must be a whole number from 1, not {value!r}")
     if float(value) > VERSION:
-        raise InputError(
-            f"this file is version {value}, and this release reads up to {VERSION}; upgrade dekc_ros"
-        )
+        raise InputError(f"this file is version {value}, and this release reads up to {VERSION}; upgrade dekc_ros")
 
 
 def _full_name(name: str) -> str:
@@ -166,9 +172,7 @@ def _typed(name: str, value: str | list[str] | None) -> Any:
     elif isinstance(value, list):
         typed = [_with_point(item) for item in value]
     elif isinstance(declared.default, str):
-        typed = next(
-            (choice for choice in declared.choices if choice.lower() == value.strip().lower()), value
-        )
+        typed = next((choice for choice in declared.choices if choice.lower() == value.strip().lower()), value)
     elif isinstance(declared.default, bool):
         typed = _TRUTH.get(value.strip().lower(), value)
     elif isinstance(declared.default, tuple):
