@@ -1,0 +1,87 @@
+"""dekc calibrate"""
+
+import math
+import textwrap
+from pathlib import Path
+from typing import Any
+
+import click
+
+from dekc_ros.analysis.calibration import Calibration, calibrate
+from dekc_ros.cli.options import settings_options
+from dekc_ros.cli.output import json_option, out_option, print_json, warn
+from dekc_ros.settings import PARAMETERS, Settings
+from dekc_ros.settings.files import settings_changes, write_settings
+
+
+@click.command()
+@click.argument("log", type=click.Path(path_type=Path))
+@click.option("--mass", type=float, metavar="KG", help="The vehicle's mass, if not that in the log or --config.")
+@click.option("--payload", type=float, metavar="KG", help="The mass of a load that it carried throughout.")
+@settings_options
+@out_option("results")
+@json_option
+def command(
+    log: Path,
+    mass: float | None,
+    payload: float | None,
+    configs: tuple[Path, ...],
+    assignments: tuple[str, ...],
+    out: Path,
+    as_json: bool,
+) -> None:
+    """Fit the thrust map from a PX4 ULog or one of our logs, and write a vehicle file."""
+    changes = settings_changes(configs, [*assignments, *([] if mass is None else [f"vehicle.mass={mass}"])])
+    if payload is not None:
+        PARAMETERS["simulator.payload"].checked("--payload", payload)
+    result = calibrate(log, changes, payload, warn)
+    lines = _lines(result)
+    notes = [f"Fitted by dekc calibrate from {log.name}.", *lines, *_wrapped(result.assumptions)]
+    values = Settings(vehicle=result.vehicle).values(["vehicle"])
+    file = write_settings(values, out / f"{log.stem[:100]}-vehicle.yaml", "\n".join(notes))
+    if as_json:
+        print_json(_document(result) | {"vehicle_file": file})
+    else:
+        click.echo("\n".join([*lines, "", "Assumed:", *_wrapped(result.assumptions), ""]))
+        click.echo(f"Use it with --config {click.format_filename(file)}")
+
+
+def _wrapped(assumptions: list[str]) -> list[str]:
+    return [line for text in assumptions for line in textwrap.wrap(f"- {text}", 100, subsequent_indent="  ")]
+
+
+def _lines(result: Calibration) -> list[str]:
+    vehicle, fit = result.vehicle, result.fit
+    curve = "(assumed)" if math.isnan(fit.curve_error) else f"± {fit.curve_error:.2f}"
+    lines = [
+        f"hover throttle    {result.hover_throttle:.4f} ± {result.hover_throttle_error:.4f}",
+        f"max_thrust        {vehicle.max_thrust:g} ± {result.max_thrust_error:.2g} N",
+        f"thrust_curve      {vehicle.thrust_curve:.2f} {curve}",
+    ]
+    if vehicle.reference_voltage:
+        voltage = f"{vehicle.voltage_exponent:.2f} ± {fit.exponent_error:.2f}, from {vehicle.reference_voltage:g} V"
+        lines.append(f"voltage_exponent  {voltage}")
+    return [
+        *lines,
+        f"From {fit.seconds:g} s of flight, leaving {fit.misfit:.2g} m/s² RMS; ± is one standard deviation.",
+    ]
+
+
+def _document(result: Calibration) -> dict[str, Any]:
+    vehicle, fit = result.vehicle, result.fit
+    return {
+        "hover_throttle": result.hover_throttle,
+        "hover_throttle_std": result.hover_throttle_error,
+        "mass": vehicle.mass,
+        "max_thrust": vehicle.max_thrust,
+        "max_thrust_std": result.max_thrust_error,
+        "thrust_curve": vehicle.thrust_curve,
+        "thrust_curve_std": fit.curve_error,
+        "idle_thrust": vehicle.idle_thrust,
+        "reference_voltage": vehicle.reference_voltage,
+        "voltage_exponent": vehicle.voltage_exponent,
+        "voltage_exponent_std": fit.exponent_error if vehicle.reference_voltage else None,
+        "flight_s": fit.seconds,
+        "misfit_mps2": fit.misfit,
+        "assumptions": result.assumptions,
+    }
