@@ -38,10 +38,15 @@ _STYLE = {
 }
 
 
+def styled() -> Any:
+    """The block within which figures are drawn and saved."""
+    return matplotlib.rc_context(_STYLE)
+
+
 @contextlib.contextmanager
 def figure(width: float, height: float) -> Iterator[Figure]:
-    """A figure of this size in inches. It needs no screen. Draw and save it inside the block."""
-    with matplotlib.rc_context(_STYLE):
+    """A figure of this size in inches. It needs no screen."""
+    with styled():
         yield Figure(figsize=(width, height), dpi=130, constrained_layout=True)
 
 
@@ -85,6 +90,7 @@ def frame_space(axes: Any, points: Array) -> None:
     for name, middle, span in zip("xyz", (low + high) / 2, size, strict=True):
         axes.set(**{f"{name}lim": (middle - span / 2, middle + span / 2), f"{name}label": f"{name} (m)"})
         axis = getattr(axes, f"{name}axis")
+        axis.labelpad = 9
         axis.set_pane_color((0.97, 0.98, 0.99, 1.0))
         axis.set_major_locator(MaxNLocator(max(2, round(6 * span / size.max()))))
     axes.set_box_aspect(size)
