@@ -37,12 +37,14 @@ PUBLISHED_GAINS: dict[str, dict[str, Any]] = {
     "smdo": {"smdo_gains": (0.1, 30.0, 15.0, 1.4)},
 }
 
-# What `dekc bench tsr --tune` finds, where that is not the default. dekc is never tuned.
-CLEAN_GAINS: dict[str, dict[str, Any]] = {}
+# What `dekc bench tsr --tune` finds, where that beats the default. dekc is never tuned.
+CLEAN_GAINS: dict[str, dict[str, Any]] = {"paper": {"learning_rate": 0.436}}
 NOISY_GAINS: dict[str, dict[str, Any]] = {
-    "hold": {"hold_bandwidth": 69.0},
-    "ndo": {"ndo_gain": 50.0},
-    "smdo": {"smdo_gains": (45.0, 1.66, 2.1, 1.1)},
+    "paper": {"learning_rate": 0.0565},
+    "hold": {"hold_bandwidth": 66.7},
+    "ado": {"ado_gain": 6.12},
+    "ndo": {"ndo_gain": 48.2},
+    "smdo": {"smdo_gains": (46.3, 1.62, 2.06, 1.1)},
 }
 
 

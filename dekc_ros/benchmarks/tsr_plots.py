@@ -17,11 +17,7 @@ def save_plots(runs: Sequence[TsrRun], folder: Path) -> list[Path]:
     for noise in sorted({run.settings.noise for run in runs}):
         for name, draw, compensated in ("estimation", _estimation, False), ("stabilisation", _errors, True):
             figure = draw(
-                [
-                    run
-                    for run in runs
-                    if (run.settings.noise, run.settings.compensated) == (noise, compensated)
-                ]
+                [run for run in runs if (run.settings.noise, run.settings.compensated) == (noise, compensated)]
             )
             figure.suptitle(
                 f"{'Compensated' if compensated else 'Observer only'}, "

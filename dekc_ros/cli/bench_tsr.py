@@ -33,7 +33,7 @@ Both are for compensated runs; the RMSEs are for observer-only runs. dekc has it
 @click.option("--noise", default=tsr.NOISE, help="Standard deviation of each state in the noisy runs.")
 @click.option("--start", default=TsrSettings.start, type=click.Choice(list(STARTS)), help="The first state.")
 @click.option("--seed", default=0, help="Seed of the noise and the networks.")
-@click.option("--tune", is_flag=True, help="Search the gains of dekc's rivals again, for about ten minutes.")
+@click.option("--tune", is_flag=True, help="Search the gains of dekc's rivals again, which takes minutes.")
 @out_option("results")
 @json_option
 def command(

@@ -34,9 +34,7 @@ class PaperEstimator(Estimator):
         identity_norm = math.sqrt(n_lifted)
         self.norm_bound = 2 * identity_norm if norm_bound is None else norm_bound
         if not isinstance(self.norm_bound, float | Real) or not self.norm_bound > identity_norm:
-            raise InputError(
-                f"norm_bound must be above {identity_norm:.3g}, the first norm of A, not {norm_bound!r}"
-            )
+            raise InputError(f"norm_bound must be above {identity_norm:.3g}, the first norm of A, not {norm_bound!r}")
         torch.set_num_threads(1)  # At these sizes more threads only compete with the control loop.
         self.network = _network(
             dimensions.n_disturbance + dimensions.n_features, n_lifted - dimensions.n_disturbance, seed

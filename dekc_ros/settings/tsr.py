@@ -22,10 +22,10 @@ class TsrSettings:
     hold_bandwidth: float = parameter(
         10_000.0, "Bandwidth of hold; the largest is no filter", "rad/s", (0.5, 10_000), change="flight"
     )
-    ado_gain: float = parameter(0.01, "The ADO's gain a", "1/s", (0.01, 200), change="flight")
-    ndo_gain: float = parameter(180.0, "The NDO's gain L", "1/s", (1, 199), change="flight")
+    ado_gain: float = parameter(0.0212, "The ADO's gain a", "1/s", (0.01, 200), change="flight")
+    ndo_gain: float = parameter(179.0, "The NDO's gain L", "1/s", (1, 199), change="flight")
     smdo_gains: tuple[float, float, float, float] = parameter(
-        (57.0, 3.0, 1.8, 1.1), "The SMDO's L, λ₀, λ₁ and λ₂", "", (0.01, 1000), change="flight"
+        (57.4, 3.02, 1.81, 1.1), "The SMDO's L, λ₀, λ₁ and λ₂", "", (0.01, 1000), change="flight"
     )
     control_gains: tuple[float, float, float] = parameter(
         (1.0, 0.5, 3.5), "The nominal law's k₁, k₂ and k₃", "", (0, 20), change="flight"

@@ -12,7 +12,7 @@ from dekc_ros.models import tsr
 from dekc_ros.settings.tsr import TsrSettings
 
 SHORTEST_TETHER = 0.005  # share of its length. The equations are singular at zero.
-LARGEST_STATE = 100.0  # Far beyond any deployment, and near where a step of DT stops being accurate.
+LARGEST_STATE = (np.pi, 100.0, 100.0, 100.0)  # half a turn, and rates that a step of DT cannot follow
 
 # The setting from which each observer is built. A learning rate is changed in place instead.
 GAIN_NAMES = {"hold": "hold_bandwidth", "ado": "ado_gain", "ndo": "ndo_gain", "smdo": "smdo_gains"}
@@ -69,10 +69,10 @@ class TsrLoop:
 
     @property
     def failure(self) -> str:
-        """Why the run cannot go on, or nothing. Scenario C, left uncompensated, ends by reeling in."""
+        """Why the run cannot go on, or nothing. Scenario C, left uncompensated, ends in a tumble."""
         if 1 + self.state[1] < SHORTEST_TETHER:
             return "the tether is reeled in"
-        return "" if (np.abs(self.state) < LARGEST_STATE).all() else "the motion diverged"
+        return "" if (np.abs(self.state) < LARGEST_STATE).all() else "the robot is out of control"
 
     def restart(self) -> None:
         """Go back to the start, with an observer that knows nothing."""
