@@ -1,6 +1,7 @@
 """Read a table of numbers as spreadsheets, scripts and people write it."""
 
 import csv
+import itertools
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -24,6 +25,7 @@ _NUMBER = re.compile(r"[+-]?((\d+(\.\d*|,\d+)?|[.,]\d+)(e[+-]?\d+)?|nan|inf(init
 # Excel's #N/A and the like are broken values, not comments.
 _COMMENT = re.compile(r"(#(?!N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?)|//|^%)")
 _UNIT = re.compile(r"(.*?)[\[(]([^\[\]()]*)[\])]")
+_ONLY_UNIT = re.compile(r"[\[(].*[\])]|[mc]?m(/s.{0,2})?|m?s|rad|deg|-?")
 _FILLER = " \t,;|\"'"
 
 
@@ -130,11 +132,10 @@ def read_table(path: Path, max_bytes: int = MAX_BYTES, max_rows: int = MAX_ROWS)
         raise InputError(f"{path} has {len(rows):,} rows; the limit for such a file is {max_rows:,}")
     first, separator = _first_numbers(path, lines, rows)
     width = len(_cells(rows[first], separator))
-    header, start = _header([_cells(row, separator) for row in rows[:first]], width)
-    if not header and (remark := _cells(remarks.get(lines[start], ""), separator)):
-        # NumPy and the TUM tools write the header as a comment.
-        keys = {column_key(_name_and_unit(cell)[0]) for cell in remark}
-        header = remark if len(remark) == width and keys & {"x", "px", "tx", "x^0", "t", "time"} else []
+    header, start = _header([_cells(row, separator) for row in rows[:first]], width, separator)
+    remark = _cells(remarks.get(lines[start], ""), separator)
+    if not header and len(remark) == width and _names_a_coordinate(remark):
+        header = remark  # NumPy and the TUM tools write the header as a comment.
     lines, rows = lines[start:], rows[start:]
     if separator == " " or '"' in text:
         rows, separator = [_CELL.join(_split(row, separator)) for row in rows], _CELL
@@ -197,20 +198,31 @@ def _first_numbers(path: Path, lines: Sequence[int], rows: Sequence[str]) -> tup
     raise InputError(f"{path} holds no rows of numbers")
 
 
-def _header(preamble: list[list[str]], width: int) -> tuple[list[str], int]:
+def _header(preamble: list[list[str]], width: int, separator: str) -> tuple[list[str], int]:
     """The header among the rows above the numbers, and the row at which the data starts.
 
     A broken first row must count as data, and be refused, rather than vanish as a title.
     """
     for index in reversed(range(len(preamble))):
-        cells = preamble[index]
-        if not _count_numbers(cells) and sum(map(bool, cells)) >= min(width, 3):
-            above = preamble[index - 1] if index else []
-            if len(above) == len(cells) and all(re.fullmatch(r"[\[(].*[\])]|m|s|rad|deg|", c) for c in cells):
-                cells = [f"{name}[{unit.strip('[]()')}]" for name, unit in zip(above, cells, strict=True)]
+        cells, above = preamble[index], preamble[index - 1] if index else []
+        if _count_numbers(cells):
+            continue
+        if len(above) >= max(width, len(cells)) and all(map(_ONLY_UNIT.fullmatch, cells)):
+            units = (cell.strip("[]()-") for cell in cells)
+            pairs = itertools.zip_longest(above, units)
+            return [
+                f"{name}[{unit}]" if unit and not _UNIT.fullmatch(name) else name for name, unit in pairs
+            ], index + 1
+        # Where spaces separate the cells, any title has several.
+        is_title = separator == " " and len(cells) != width and not _names_a_coordinate(cells)
+        if sum(map(bool, cells)) >= min(width, 3) and not is_title:
             return cells, index + 1
     data = (i for i, cells in enumerate(preamble) if _count_numbers(cells if len(cells) == width else cells[:1]))
     return [], next(data, len(preamble))
+
+
+def _names_a_coordinate(cells: Sequence[str]) -> bool:
+    return any(column_key(_name_and_unit(cell)[0]) in ("x", "px", "tx", "x^0", "t") for cell in cells)
 
 
 def _name_and_unit(cell: str) -> tuple[str, str]:

@@ -1,6 +1,7 @@
 """Read a text file however it was saved. Every reader of users' files starts here."""
 
 import codecs
+import re
 import stat
 from pathlib import Path
 
@@ -19,6 +20,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_FENCE = re.compile(r"^```\w* *$", re.MULTILINE)  # around text that was copied from Markdown
 _PLAIN_FORMS = (
     ("\r\r\n", "\n"),
     ("\r\n", "\n"),
@@ -49,9 +51,7 @@ def file_size(path: Path) -> int:
     except OSError as error:
         raise unreadable(path, error) from error
     if not stat.S_ISREG(status.st_mode):
-        raise InputError(
-            f"{path} is {'a folder' if stat.S_ISDIR(status.st_mode) else 'not an ordinary file'}"
-        )
+        raise InputError(f"{path} is {'a folder' if stat.S_ISDIR(status.st_mode) else 'not an ordinary file'}")
     if not status.st_size:
         raise InputError(f"{path} is empty")
     return status.st_size
@@ -77,7 +77,7 @@ def read_text(path: Path, max_bytes: int) -> str:
     for form, plain in _PLAIN_FORMS:
         if form[0] in text:
             text = text.replace(form, plain)
-    return text
+    return _FENCE.sub("", text) if "```" in text else text
 
 
 def _encoding(data: bytes) -> str:

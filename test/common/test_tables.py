@@ -27,6 +27,8 @@ SAVED = {
     "comments": "# made by hand\n" + CLEAN.replace("-2", "-2 # first\n\n  # more"),
     "commented header": "# " + CLEAN,
     "row of units": CLEAN.replace("[m]\n", "\n[s],[m/s2],[m]\n"),
+    "a few units": CLEAN.replace("[m]\n", "[m]\ns,,\n"),
+    "code fence": f"```csv\n{CLEAN}```\n",
     "trailing commas": CLEAN.replace("\n", ",\n"),
     "other columns": ",z,t,acc x,note\n0,-2,0,1.5,a\n1,4,0.25,0.001,\n",
 }
@@ -71,6 +73,11 @@ def test_files_as_people_save_them(saved, form):
 def test_a_broken_file_gets_its_line_and_cause(saved, content, words):
     with pytest.raises(InputError, match=words):
         read_table(saved(content)).numbers([0, 1, 2])
+
+
+def test_a_title_above_space_separated_numbers_is_no_header(saved):
+    table = read_table(saved("My first recorded flight\n1 2 3\n"))
+    assert (table.names, table.numbers([0, 1, 2]).tolist()) == ((), [[1, 2, 3]])
 
 
 def test_missing_and_repeated_columns(saved):
