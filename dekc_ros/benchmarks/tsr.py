@@ -37,7 +37,7 @@ PUBLISHED_GAINS: dict[str, dict[str, Any]] = {
     "smdo": {"smdo_gains": (0.1, 30.0, 15.0, 1.4)},
 }
 
-# What `dekc bench tsr --tune` finds, where that beats the default. dekc is never tuned.
+# What `dekc bench tsr --tune` finds, where that beats the default. dekc has one setting for every case.
 CLEAN_GAINS: dict[str, dict[str, Any]] = {"paper": {"learning_rate": 0.436}}
 NOISY_GAINS: dict[str, dict[str, Any]] = {
     "paper": {"learning_rate": 0.0565},

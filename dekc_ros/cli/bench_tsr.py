@@ -19,7 +19,8 @@ LEGEND = """
 RMSE: the estimate made at an interval's start, against the disturbance's mean over that interval.
 Final error: RMS distance over the last 3 s from an undisturbed robot that leaves from the same state.
 Final ‖x‖²: the paper's measure, averaged over those 3 s; it includes the tail of the deployment.
-Both are for compensated runs; the RMSEs are for observer-only runs. dekc has its default settings."""
+Both are for compensated runs; the RMSEs are for observer-only runs.
+dekc is the default forecaster with its summed error fed back (tsr.dekc_gain); dekc alone is without that."""
 
 
 @click.command()
@@ -84,20 +85,29 @@ def _searched(settings: TsrSettings) -> TsrSettings:
 
 
 def _print_tables(runs: Sequence[tsr.TsrRun]) -> None:
-    by_case = {run.settings: run for run in runs}
-    for noise in sorted({case.noise for case in by_case}):
-        header = ["Scenario", "Observer", "RMSE", "After 1 s", "Final error", "Final ‖x‖²"]
+    known = {run.settings: run for run in runs}
+
+    def scores(case: TsrSettings) -> list[str]:
+        observing, compensated = (
+            known.get(each) or tsr.run(each) for each in (case, dataclasses.replace(case, compensated=True))
+        )
+        return [
+            f"{observing.rmse:.5f}",
+            f"{observing.rmse_after_1s:.5f}",
+            f"{compensated.final_error:.1e}",
+            f"{compensated.stabilisation_errors[-tsr.FINAL_STEPS :].mean():.2e}",
+        ]
+
+    header = ["Scenario", "Observer", "RMSE", "After 1 s", "Final error", "Final ‖x‖²"]
+    for noise in sorted({case.noise for case in known}):
         rows = []
-        for case, run in by_case.items():
+        for case in known:
             if case.noise == noise and not case.compensated:
-                compensated = by_case[dataclasses.replace(case, compensated=True)]
-                ours = [
-                    f"{run.rmse:.4f}",
-                    f"{run.rmse_after_1s:.5f}",
-                    f"{compensated.final_error:.1e}",
-                    f"{compensated.stabilisation_errors[-tsr.FINAL_STEPS :].mean():.2e}",
-                ]
-                rows.append([case.scenario, case.observer, *ours, *([] if noise else _published(case))])
+                published = [] if noise else _published(case)
+                rows.append([case.scenario, case.observer, *scores(case), *published])
+                if case.observer == "dekc":
+                    plain = dataclasses.replace(case, dekc_gain=0.0)
+                    rows.append([case.scenario, "dekc alone", *scores(plain), *published])
         click.echo(f"\nMeasurement noise of {noise:g}\n" if noise else "No noise\n")
         print_table(header if noise else [*header, "RMSE, paper's gains", "RMSE in the paper"], rows)
     click.echo(LEGEND)

@@ -62,6 +62,7 @@ class TsrLoop:
         self._random = np.random.default_rng(settings.seed)
         self._steps = 0
         self._last: tuple[Array, float] | None = None  # the measured state and the tension
+        self._owed: float | None = None  # Δt times the sum of the measurements, less that of dekc's estimates
 
     @property
     def time(self) -> float:
@@ -99,8 +100,7 @@ class TsrLoop:
         estimate = 0.0
         if self._last is not None:
             before, applied = self._last
-            forecast = self.observer.step([tsr.residual(before, applied, measured)], [*measured, applied])
-            estimate = float(forecast[0, 0])
+            estimate = self._estimate(tsr.residual(before, applied, measured), [*measured, applied])
         cancelled = estimate if settings.compensated else 0.0
         tension = feedback_tension(measured.tolist(), settings.control_gains, cancelled)
 
@@ -108,3 +108,18 @@ class TsrLoop:
         self._last = measured, tension
         self._steps += 1
         return TsrSample(time, state, tension, estimate, disturbance)
+
+    def _estimate(self, residual: float, features: list[float]) -> float:
+        """The disturbance over the coming interval, given that measured over the last.
+
+        A forecaster predicts the next measurement, noise and all, and never makes up for a miss. So dekc's
+        summed error, which is the error in the predicted speed, is fed back here, as the SMDO does within itself.
+        """
+        forecast = float(self.observer.step([residual], features)[0, 0])
+        if self.settings.observer != "dekc" or not self.settings.dekc_gain:
+            self._owed = None
+            return forecast
+        speed_error = 0.0 if self._owed is None else self._owed + tsr.DT * residual
+        estimate = forecast + self.settings.dekc_gain * speed_error
+        self._owed = speed_error - tsr.DT * estimate
+        return estimate

@@ -7,13 +7,14 @@ import pytest
 from dekc_ros.benchmarks import tsr, tsr_tuning
 from dekc_ros.models.tsr import DISTURBANCES
 from dekc_ros.settings.tsr import OBSERVERS, SCENARIOS, TsrSettings
+from dekc_ros.simulation import tsr as loop
 
 
 @cache
-def result(scenario, observer, compensated=False):
+def result(scenario, observer, compensated=False, **changes):
     if observer == "paper":
         pytest.importorskip("torch")
-    return tsr.run(tsr.tuned(TsrSettings(scenario=scenario, observer=observer, compensated=compensated)))
+    return tsr.run(tsr.tuned(TsrSettings(scenario=scenario, observer=observer, compensated=compensated, **changes)))
 
 
 @pytest.mark.parametrize("scenario", SCENARIOS)
@@ -32,6 +33,18 @@ class TestDekc:
     @pytest.mark.parametrize("rival", [name for name in OBSERVERS if name != "dekc"])
     def test_its_final_error_is_the_lowest(self, scenario, rival):
         assert result(scenario, "dekc", True).final_error < result(scenario, rival, True).final_error
+
+    def test_the_forecast_meets_the_rmse_targets_without_feedback(self, scenario):
+        alone = result(scenario, "dekc", dekc_gain=0.0)
+        assert alone.rmse < min(result(scenario, rival).rmse for rival in ("ado", "ndo", "smdo"))
+        assert alone.rmse_after_1s <= 0.5 * result(scenario, "hold").rmse_after_1s
+
+    def test_feedback_around_a_hold_is_not_as_good(self, scenario, monkeypatch):
+        ours, make_observer = result(scenario, "dekc", True), loop.make_observer
+        monkeypatch.setattr(loop, "make_observer", lambda case: make_observer(replace(case, observer="hold")))
+        held = tsr.run(replace(ours.settings, dekc_gain=100.0))  # which extrapolates the last two measurements
+        assert ours.rmse_after_1s < held.rmse_after_1s
+        assert ours.final_error < held.final_error
 
 
 @pytest.mark.parametrize(

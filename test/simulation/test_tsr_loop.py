@@ -51,6 +51,14 @@ def test_a_learning_rate_changes_in_place_and_a_gain_takes_effect():
     assert loop.time == pytest.approx(0.24)
 
 
+def test_dekc_makes_up_for_a_jump_that_it_could_not_foresee():
+    loop = TsrLoop(TsrSettings())
+    steps(loop, 100)
+    loop.configure(replace(loop.settings, scenario="B"))
+    errors = [sample.estimate - sample.disturbance for sample in steps(loop, 50)]
+    assert abs(sum(errors)) < 0.1 * abs(errors[0])
+
+
 def test_a_new_start_begins_a_new_run():
     loop = TsrLoop(HOLD)
     steps(loop, 5)
