@@ -127,6 +127,7 @@ class Supervisor:
             self._senses.meter.latest,
             self._senses.autopilot.status,
         )
+        disarmed = autopilot.has_status(now) and not autopilot.armed
         if self.phase in IN_CONTROL and status is not None and vehicle is not None:
             if self.phase is Phase.ARMING:
                 self._arm(status, vehicle, now)
@@ -137,9 +138,8 @@ class Supervisor:
                     self._descend(vehicle, now)
                 else:
                     self._disarm(vehicle, now)
-        elif self.phase is not Phase.PREFLIGHT and now - self.since > _PARTING_TIME:
-            if autopilot.has_status(now) and not autopilot.armed:
-                self._enter(Phase.PREFLIGHT, now)
+        elif self.phase is not Phase.PREFLIGHT and disarmed and now - self.since > _PARTING_TIME:
+            self._enter(Phase.PREFLIGHT, now)
         return self._order(status, now)
 
     def _order(self, status: px4.VehicleStatus | None, now: float) -> Order | None:
