@@ -40,9 +40,7 @@ def read_entries(path: Path) -> list[Entry]:
         mark = error.context_mark if began else error.problem_mark
         raise line_error(path, mark.line + 1, f"this is not valid YAML: {error.problem}") from error
     except yaml.reader.ReaderError as error:
-        raise line_error(
-            path, text.count("\n", 0, error.position) + 1, "it has a control character"
-        ) from error
+        raise line_error(path, text.count("\n", 0, error.position) + 1, "it has a control character") from error
     walker = _Walker(path)
     entries = [entry for root in documents if root.tag != _NULL for entry in walker.entries(root, (), 1)]
     if not entries:
@@ -89,9 +87,7 @@ class _Walker:
                 for source in value.value if isinstance(value, yaml.SequenceNode) else [value]:
                     merged = self._pairs(source, depth + 1) | merged
             elif name in own:
-                raise self._error(
-                    key, f"{shown(name)} was given on line {own[name][0].start_mark.line + 1} too"
-                )
+                raise self._error(key, f"{shown(name)} was given on line {own[name][0].start_mark.line + 1} too")
             else:
                 own[name] = key, value
         return merged | own

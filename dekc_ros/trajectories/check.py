@@ -65,9 +65,7 @@ def _earliest(bounds: list[_Bound]) -> str:
 
 
 def _place_bounds(rows: Array, limits: Limits, ground_z: float) -> Iterator[_Bound]:
-    for name, values, low, high in zip(
-        "xyz", rows[:, POSITION].T, limits.volume_min, limits.volume_max, strict=True
-    ):
+    for name, values, low, high in zip("xyz", rows[:, POSITION].T, limits.volume_min, limits.volume_max, strict=True):
         yield _Bound(name, "m", values, high, "the flight volume, limits.volume_max")
         yield _Bound(name, "m", values, low, "the flight volume, limits.volume_min", -1)
     yield _Bound("z", "m", rows[:, 2], ground_z + CLEARANCE, f"a ground clearance of {CLEARANCE} m", -1)
@@ -75,6 +73,8 @@ def _place_bounds(rows: Array, limits: Limits, ground_z: float) -> Iterator[_Bou
 
 def _motion_bounds(rows: Array, limits: Limits, vehicle: VehicleSettings) -> Iterator[_Bound]:
     speed, acceleration = (np.linalg.norm(rows[:, part], axis=1) for part in (VELOCITY, ACCELERATION))
+    # A move that is over within a step or two may show in no row's velocity.
+    speed[1:] = np.maximum(speed[1:], np.linalg.norm(np.diff(rows[:, POSITION], axis=0), axis=1) / STEP)
     yield _Bound("speed", "m/s", speed, limits.max_speed, "limits.max_speed")
     yield _Bound("acceleration", "m/s²", acceleration, limits.max_acceleration, "limits.max_acceleration")
 
@@ -83,9 +83,7 @@ def _motion_bounds(rows: Array, limits: Limits, vehicle: VehicleSettings) -> Ite
     tilt = np.degrees(np.arctan2(np.hypot(force[:, 0], force[:, 1]), force[:, 2]))
     yield _Bound("tilt", "deg", tilt, limits.max_tilt, "limits.max_tilt")
     axis = force / np.maximum(size, 1e-9)[:, None]
-    yield _Bound(
-        "body rate", "rad/s", np.linalg.norm(_rate(axis), axis=1), limits.max_rate, "limits.max_rate"
-    )
+    yield _Bound("body rate", "rad/s", np.linalg.norm(_rate(axis), axis=1), limits.max_rate, "limits.max_rate")
     yield _Bound("yaw rate", "rad/s", np.abs(_rate(rows[:, YAW])), limits.max_yaw_rate, "limits.max_yaw_rate")
 
     most, origin = _THRUST_SHARE * vehicle.max_thrust, f"{_THRUST_SHARE:.0%} of vehicle.max_thrust"

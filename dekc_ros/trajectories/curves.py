@@ -55,9 +55,7 @@ def _rise(size: float, seconds: float, third: float) -> Waves:
 
 
 def _product(first: Waves, second: Waves) -> Waves:
-    return [
-        (a * b / 2, f + sign * g, p + sign * q) for a, f, p in first for b, g, q in second for sign in (1, -1)
-    ]
+    return [(a * b / 2, f + sign * g, p + sign * q) for a, f, p in first for b, g, q in second for sign in (1, -1)]
 
 
 _CONE = _rise(1.7, 17.0, 0.005)

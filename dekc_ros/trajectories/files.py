@@ -16,7 +16,7 @@ from dekc_ros.trajectories.pacing import MAX_DURATION, Course
 
 MAX_BYTES = 200 * MB
 MAX_SAMPLES = 1_000_000
-MAX_WAYPOINTS = 20_000
+MAX_WAYPOINTS = 10_000
 
 _COEFFICIENTS = [f"{axis}^{power}" for axis in ("x", "y", "z", "yaw") for power in range(8)]
 _LARGEST_STEPS = (("position", 0.02, "m"), ("velocity", 0.1, "m/s"))  # between segments, as rounding may leave

@@ -126,16 +126,12 @@ def test_shipped_vehicles():
 
 def test_what_is_written_loads_back_and_overwrites_nothing(tmp_path):
     settings = EXPECTED.updated({"mocap.body": "1e3: #ü", "estimator.learning_rate": 1e-7})
-    first, second = (
-        write_settings(settings.values(GROUPS), tmp_path / "v.yaml", "a\nb: 1") for _ in range(2)
-    )
+    first, second = (write_settings(settings.values(GROUPS), tmp_path / "v.yaml", "a\nb: 1") for _ in range(2))
     assert first != second
     assert load_settings([first], []) == settings
 
 
-@given(
-    st.lists(st.sampled_from([*"\n\t :-[]{}&*!|>'\"#,?1\x07", "vehicle", "mass", "<<", "ros__parameters"]))
-)
+@given(st.lists(st.sampled_from([*"\n\t :-[]{}&*!|>'\"#,?1\x07", "vehicle", "mass", "<<", "ros__parameters"])))
 def test_any_text_loads_or_is_refused_cleanly(load, pieces):
     try:
         assert isinstance(load("".join(pieces)), Settings)

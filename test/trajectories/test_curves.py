@@ -36,9 +36,7 @@ def plan(name, changes=None, ground_z=0.0, **options):
 @pytest.mark.parametrize("name", APPENDIX)
 def test_curve_matches_the_appendix(name):
     rows = rows_of(name)
-    ours = np.hstack(
-        [rows[:, :3].min(0), rows[:, :3].max(0), np.abs(rows[:, 3:9]).max(0), (len(rows) - 1) * STEP]
-    )
+    ours = np.hstack([rows[:, :3].min(0), rows[:, :3].max(0), np.abs(rows[:, 3:9]).max(0), (len(rows) - 1) * STEP])
     theirs = np.hstack(APPENDIX[name])
     # The table has two decimals, so its zeros stand for less than 0.01.
     allowed = np.where(theirs, (0.1 if name == "spiral" else 0.05) * np.abs(theirs), 0.01)

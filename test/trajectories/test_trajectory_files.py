@@ -97,6 +97,12 @@ def test_hasty_waypoints_are_slowed_to_the_limits(saved):
     assert_flyable(plan(source))
 
 
+def test_a_move_between_two_rows_of_the_table_is_seen(saved):
+    with pytest.raises(LimitError, match="speed"):
+        plan(saved(text_of([[0.002, 0, 0, 0, 10 / 0.002**3, -15 / 0.002**4, 6 / 0.002**5, *[0] * 26]])))
+    assert load(saved("t,x,y,z\n0,0,0,1\n0.002,1,0,1")).trajectory.duration > 0.7
+
+
 def test_yaw_is_turned_the_short_way(saved):
     rows = plan(saved("x,y,z,yaw[deg]\n0,0,1,170\n1,0,1,-170"), yaw=-3.0).trajectory.rows
     assert np.degrees([rows[:, 9].min(), rows[-1, 9]]) == pytest.approx([-190, -170], abs=0.1)
