@@ -5,6 +5,7 @@ import subprocess
 import sys
 import threading
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -37,9 +38,7 @@ def made_up(name, rng):
     def value(field):
         if field.length is None:
             return one(field.type)
-        items = tuple(
-            one(field.type) for _ in range(rng.integers(4) if field.length == SEQUENCE else field.length)
-        )
+        items = tuple(one(field.type) for _ in range(rng.integers(4) if field.length == SEQUENCE else field.length))
         return np.array(items, field.type) if field.length == SEQUENCE and field.type != "string" else items
 
     return getattr(records, name)(*map(value, parse_schema(name, schema_text(name))[name]))
@@ -194,3 +193,18 @@ def test_foreign_and_newer_files_are_refused(tmp_path, monkeypatch):
     for name, words in expected.items():
         with pytest.raises(InputError, match=words):
             read_plain(tmp_path / name)
+
+
+def test_a_log_of_version_1_still_opens():
+    """The file is never written again: it stands for the logs that users have kept."""
+    first = {}
+    for topic, record in read_log(Path(__file__).parent / "data" / "version-1.mcap", warn=pytest.fail):
+        first.setdefault(topic, record)
+    assert first[topics.CYCLE].position == pytest.approx((0.077466, 1.004417, 1.501156), abs=1e-6)
+    assert first[topics.FORECAST].state.sequence == 395
+    assert first[topics.FORECAST].rows[0] == pytest.approx((0.413098, -0.172379, -0.600323), abs=1e-6)
+    assert first[topics.STATUS].track_end == pytest.approx(13.51)
+    assert first[topics.MOCAP_STATUS].rate == 100
+    assert first[topics.EVENT].text == "arming"
+    assert '"estimator.type": "dekc"' in first[topics.PARAMETERS].values
+    assert first[topics.TRUTH].stamp == pytest.approx(11.52)
