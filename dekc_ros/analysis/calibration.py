@@ -83,6 +83,8 @@ def _assumptions(vehicle: VehicleSettings, fit: ThrustFit, payload: float | None
         "so max_thrust is in proportion to these (--mass, --payload).",
         f"The map was seen between throttles of {low:.2f} and {high:.2f}, and is extrapolated beyond them. "
         f"idle_thrust is kept at {vehicle.idle_thrust:g}.",
+        "The air was calm and the sensors true. The uncertainty is from scatter within this flight, "
+        "in which a steady wind or a sensor's scale error does not show.",
     ]
     if math.isnan(fit.curve_error):
         lines.append(
