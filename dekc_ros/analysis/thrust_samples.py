@@ -67,7 +67,9 @@ def is_ulog(path: Path) -> bool:
 def from_flight(flight: Flight, loaded: bool) -> ThrustSamples:
     """The force comes from the odometry's velocity, so the thrust map that was flown with plays no part."""
     cycles = flight.cycles
-    cycles = cycles[(np.diff(cycles["stamp"], prepend=-np.inf) > 0) & np.isfinite(cycles["attitude"]).all(axis=1)]
+    # A late command is logged after the backup's, which had a newer sample.
+    newest = np.diff(np.maximum.accumulate(cycles["stamp"]), prepend=-np.inf) > 0
+    cycles = cycles[newest & np.isfinite(cycles["attitude"]).all(axis=1)]
     if len(cycles) < 2 or not cycles["flying"].any():
         raise InputError(f"{flight.path} holds no flight")
     axis = Rotation.from_quat(cycles["attitude"][:, [1, 2, 3, 0]]).apply([0.0, 0.0, 1.0])

@@ -117,6 +117,20 @@ def test_a_flight_with_a_load_is_calibrated_only_if_its_mass_is_given(flown, tmp
     assert document["max_thrust"] == pytest.approx(0.8 * 22, rel=0.02)
 
 
+@pytest.mark.filterwarnings("error")
+def test_cycles_that_were_logged_out_of_order_do_no_harm(flown, tmp_path):
+    cycles = []
+
+    def late(topic, record):
+        if topic is topics.CYCLE:
+            cycles.append(record)
+            return cycles[-3] if len(cycles) > 2 and len(cycles) % 40 < 2 else record
+        return record
+
+    document = run("calibrate", rewritten(flown[0], tmp_path / "a.mcap", late), "--out", tmp_path)
+    assert document["max_thrust"] == pytest.approx(0.8 * 22, rel=0.02)
+
+
 def test_a_real_flight_with_weak_thrust_raises_the_question_of_a_load(flown, tmp_path):
     log = rewritten(flown[0], tmp_path / "a.mcap", lambda topic, record: None if topic is topics.TRUTH else record)
     output = CliRunner().invoke(dekc, ["calibrate", str(log), "--out", str(tmp_path)]).output

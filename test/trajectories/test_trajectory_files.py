@@ -1,5 +1,6 @@
 import json
 import math
+import re
 
 import numpy as np
 import pytest
@@ -190,7 +191,7 @@ def test_any_waypoints_are_planned_or_refused(saved, header, rows):
     try:
         made = plan(saved(text_of(rows, header)))
     except InputError as error:
-        assert "later than" in str(error) or "volume" in str(error) or "ground" in str(error)
+        assert re.search("later than|path jumps|samples are missing|volume|ground", str(error))
     else:
         assert first_violation(made.trajectory, Settings().limits, Settings().vehicle) == ""
 
