@@ -1,6 +1,8 @@
 """What the dekc estimator is made of: its observables, its lead times and its time constants."""
 
+import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,40 +12,39 @@ from dekc_ros.common.types import Array
 from dekc_ros.estimation.base import Dimensions
 from dekc_ros.estimation.kernel import LANES
 
+# A signal's delay coordinates, in the order in which the kernel's pool holds them; its level follows.
+_DIFFERENCES, _BANDS = 4, 8
+_PER_SIGNAL = _DIFFERENCES + _BANDS + 1
+_HIDDEN = 12
+_WINDOW_ENDS = (0.15, 0.4, 1.0)  # shares of the horizon
+_HOLD_GAINS = (0.4, 0.1)  # per step
+_TAPS = 4
+
+_SLOWEST_BAND, _SKILL_TIME, _QUICK_TIME = 1.0, 1.5, 0.5  # s
+_MEMORY = 0.15  # s, divided by the learning rate
+_STEP = 5.0  # the network's longest step, divided by the learning rate
+_JUMP = 6.0  # times the RMS change per step
+_POOLING = 0.85
+
+# The ridge on each kind of observable, in seconds of data. The less sure its use, the more it has to prove.
+_OWN_RIDGE, _PLAN_RIDGE, _OTHER_RIDGE, _NETWORK_RIDGE = 0.001, 0.03, 0.05, 0.1
+
+_Observable = tuple[int, float]  # its place in the pool, and its ridge
+
 
 @dataclass(frozen=True)
 class Design:
-    """One setting serves every robot. The ablation turns parts of it off."""
+    """The parts of the estimator. Only the ablation turns any off."""
 
-    differences: int = 4
-    bands: int = 8
-    slowest: float = 1.0
-    fastest: float = 2.0
-    hidden: int = 8
-    windows: tuple = (0.15, 0.4, 1.0)
-    holds: tuple = (0.4, 0.1)
-    shrink: bool = True
-    jump_ratio: float = 36.0
-    skill_time: float = 2.0
-    quick_time: float = 0.5
-    memory: float = 0.2
-    rd: float = 1e-3
-    rb: float = 1e-2
-    rp: float = 0.03
-    rx: float = 0.1
-    rn: float = 0.3
-    cross: tuple = (1, 4)
-    own_f: tuple = (2, 5)
-    other_f: tuple = (2, 5)
-    own_p: tuple = (3, 5)
-    other_p: tuple = ()
-    other_w: tuple = ()
-    net_b: tuple = (3,)
-    net_w: tuple = ()
-    nest: tuple = (0, 2, 3)
-    gain: float = 1.0
-    step: float = 1.0
-    caution: float = 0.4
+    operator: bool = True  # without it, only the filtered holds are left
+    delays: bool = True  # without them, a channel's history is one band
+    couplings: bool = True  # the features and the other channels, as linear observables
+    plan: bool = True
+    network: bool = True
+    training: bool = True  # without it, the network keeps its random weights
+    nesting: bool = True  # without it, the largest regression is the only one
+    blend: bool = True  # without it, that regression is taken as it is
+    jumps: bool = True  # without it, steps and spikes are learned like any other change
 
 
 def lead_bins(horizon: int) -> Array:
@@ -56,7 +57,7 @@ def lead_bins(horizon: int) -> Array:
 
 def interpolation(bins: Array, horizon: int) -> tuple[Array, Array]:
     """For each lead, the first of a few bins and their weights: the polynomial that has their means."""
-    n_taps = min(4, len(bins))
+    n_taps = min(_TAPS, len(bins))
     first = np.empty(horizon, int)
     taps = np.empty((horizon, n_taps))
     for index, (start, end) in enumerate(bins):
@@ -70,83 +71,100 @@ def interpolation(bins: Array, horizon: int) -> tuple[Array, Array]:
     return first, taps
 
 
-def kernel_fields(size: Dimensions, design: Design) -> dict[str, Any]:
-    D = design
-    nd, nf, npl, dt = size.n_disturbance, size.n_features, size.n_plan, size.dt
-    ns = nd + nf + npl
-    per = D.differences + D.bands + 1
-    ends = [max(2, round(w * size.horizon)) for w in D.windows] if size.horizon > 1 else []
-    windows = [(a, b) for a, b in zip([1, *ends], ends) if b > a]
-    band = lambda i, j: i * per + D.differences + j
-    win = lambda w, p: ns * per + w * npl + p
-    n_pool = ns * per + len(windows) * npl + D.hidden
+class _Pool:
+    """Where the kernel keeps each observable, and which of them a channel is regressed on."""
 
-    def split(n, c):
-        if n % nd:
-            return list(range(n)), []
-        return list(range(c, n, nd)), [i for i in range(n) if i % nd != c]
+    def __init__(self, size: Dimensions, design: Design) -> None:
+        self._design = design
+        self._channels = range(size.n_disturbance)
+        self._features = range(self._channels.stop, self._channels.stop + size.n_features)
+        self.n_signals = self._features.stop + size.n_plan
+        self._planned = range(self._features.stop, self.n_signals if design.plan else 0)
+        ends = sorted({max(1, round(share * size.horizon)) for share in _WINDOW_ENDS} | {1})
+        self.windows = list(itertools.pairwise(ends))
+        self.n_hidden = _HIDDEN if design.network else 0
+        self.size = self.n_signals * _PER_SIGNAL + len(self.windows) * size.n_plan + self.n_hidden
 
-    def groups(c):
-        of, xf = split(nf, c)
-        op, xp = split(npl, c)
-        return [
-            [(c * per + j, D.rd) for j in range(D.differences)] + [(band(c, j), D.rb) for j in range(D.bands)],
-            [(win(w, p), D.rp) for p in op for w in range(len(windows))]
-            + [(band(nd + nf + p, j), D.rp) for p in op for j in D.own_p]
-            + [(band(nd + f, j), D.rx) for f in of for j in D.own_f],
-            [(band(o, j), D.rx) for o in range(nd) if o != c for j in D.cross]
-            + [(band(nd + f, j), D.rx) for f in xf for j in D.other_f]
-            + [(win(w, p), D.rx) for p in xp for w in D.other_w if w < len(windows)]
-            + [(band(nd + nf + p, j), D.rx) for p in xp for j in D.other_p],
-            [(n_pool - D.hidden + h, D.rn) for h in range(D.hidden)],
+    def network_inputs(self) -> list[int]:
+        """Every signal's level, and where each channel is heading."""
+        levels = [(signal + 1) * _PER_SIGNAL - 1 for signal in (*self._channels, *self._features, *self._planned)]
+        return levels + [place for place, _ in self._bands(self._channels, (3,), 0)]
+
+    def groups(self, channel: int) -> list[list[_Observable]]:
+        """A channel's observables, most useful first. Each group adds a regression to the nest."""
+        design = self._design
+        differences = [(channel * _PER_SIGNAL + order, _OWN_RIDGE) for order in range(_DIFFERENCES * design.delays)]
+        history = self._bands([channel], range(_BANDS) if design.delays else (2,), _OWN_RIDGE)
+        planned, features = self._along(self._planned, channel), self._along(self._features, channel)
+        first_window = self.n_signals * _PER_SIGNAL - self._planned.start
+        inputs = self._bands(planned, (3, 5), _PLAN_RIDGE) + [
+            (first_window + window * len(self._planned) + signal, _PLAN_RIDGE)
+            for signal in planned
+            for window in range(len(self.windows))
         ]
+        across: list[_Observable] = []
+        if design.couplings:
+            inputs += self._bands(features, (1, 3, 5), _OTHER_RIDGE)
+            across += self._bands([other for other in self._channels if other != channel], (2, 5), _OTHER_RIDGE)
+            across += self._bands([other for other in self._features if other not in features], (3,), _OTHER_RIDGE)
+        network = [(place, _NETWORK_RIDGE) for place in range(self.size - self.n_hidden, self.size)]
+        groups = differences[:2], differences[2:] + history, inputs, across, network
+        return [group for group in groups if group]
 
-    nb = math.ceil(nd / LANES)
-    table = np.array([sum(groups(min(c, nd - 1)), []) for c in range(nb * LANES)])
-    n = table.shape[1]
-    sizes = sorted(set(np.cumsum([len(g) for g in groups(0)])[list(D.nest)]))
-    inputs = (
-        [i * per + per - 1 for i in range(ns)]
-        + [band(c, j) for c in range(nd) for j in D.net_b]
-        + [win(w, p) for w in D.net_w for p in range(npl)]
-        + [0]
-    )
-    bins = lead_bins(size.horizon)
-    first, taps = interpolation(bins, size.horizon)
-    return dict(
-        n_disturbance=nd,
-        n_features=nf,
-        n_plan=npl,
-        n_signals=ns,
-        horizon=size.horizon,
-        n_blocks=nb,
-        n_differences=D.differences,
-        n_bands=D.bands,
-        n_windows=len(windows),
-        n_pool=n_pool,
-        n_inputs=len(inputs),
-        n_hidden=D.hidden,
-        n_lifted=n,
-        n_triangle=n * (n + 1) // 2,
-        n_bins=len(bins),
-        n_taps=taps.shape[1],
-        n_holds=len(D.holds),
-        n_models=len(sizes),
-        n_experts=len(D.holds) + len(sizes),
-        span=int(bins[-1, 1]),
-        shrink=int(D.shrink),
-        skill_rate=1 - math.exp(-dt / D.skill_time),
-        quick_rate=1 - math.exp(-dt / D.quick_time),
-        jump_ratio=D.jump_ratio,
-        caution=D.caution,
-        band_gain=1 - np.exp(-dt / np.geomspace(D.fastest * dt, D.slowest, D.bands)),
-        hold_gain=D.holds,
-        window_edge=np.reshape(windows, (-1, 2)),
-        bin_edge=bins,
-        first_tap=first,
-        taps=taps,
-        input_source=inputs,
-        source=table[:, :, 0].reshape(nb, LANES, n).transpose(0, 2, 1),
-        model_size=sizes,
-        ridge=table[0, :, 1] / dt,
-    )
+    def _along(self, signals: range, channel: int) -> range:
+        """If the signals can be vectors with the disturbance's axes, those on this axis; else all of them."""
+        axes = len(self._channels)
+        return signals if len(signals) % axes else signals[channel::axes]
+
+    @staticmethod
+    def _bands(signals: Sequence[int], bands: Sequence[int], ridge: float) -> list[_Observable]:
+        return [(signal * _PER_SIGNAL + _DIFFERENCES + band, ridge) for signal in signals for band in bands]
+
+
+def kernel_fields(size: Dimensions, design: Design) -> dict[str, Any]:
+    """The sizes, constants and tables of kernel.h's `State`."""
+    dt = min(max(size.dt, 1 / 2000), 1 / 50)  # Beyond these rates, the time constants go with the step.
+    pool, bins = _Pool(size, design), lead_bins(size.horizon)
+    n_blocks = math.ceil(size.n_disturbance / LANES)
+    channels = np.minimum(np.arange(n_blocks * LANES), size.n_disturbance - 1).tolist()
+    places, ridges = np.array([list(itertools.chain(*pool.groups(channel))) for channel in channels]).T
+    models = list(itertools.accumulate(map(len, pool.groups(0))))
+    n_lifted = models[-1]
+    models = [] if not design.operator else models if design.nesting else models[-1:]
+    inputs = pool.network_inputs()
+    first_tap, taps = interpolation(bins, size.horizon)
+    return vars(size) | {
+        "n_signals": pool.n_signals,
+        "n_blocks": n_blocks,
+        "n_differences": _DIFFERENCES,
+        "n_bands": _BANDS,
+        "n_windows": len(pool.windows),
+        "n_pool": pool.size,
+        "n_inputs": len(inputs) + 1,
+        "n_hidden": pool.n_hidden,
+        "n_lifted": n_lifted,
+        "n_triangle": n_lifted * (n_lifted + 1) // 2,
+        "n_bins": len(bins),
+        "n_taps": taps.shape[1],
+        "n_holds": len(_HOLD_GAINS),
+        "n_models": len(models),
+        "n_experts": len(_HOLD_GAINS) + len(models),
+        "span": int(bins[-1, 1]),
+        "blend": design.blend,
+        "forgetting_per_rate": dt / _MEMORY,
+        "step_per_rate": _STEP * design.training,
+        "skill_rate": -math.expm1(-dt / _SKILL_TIME),
+        "quick_rate": -math.expm1(-dt / _QUICK_TIME),
+        "jump_ratio": _JUMP**2 if design.jumps else math.inf,
+        "pooling": _POOLING,
+        "band_gain": -np.expm1(-dt / np.geomspace(2 * dt, _SLOWEST_BAND, _BANDS)),
+        "hold_gain": _HOLD_GAINS,
+        "window_edge": np.reshape(pool.windows, (-1, 2)),
+        "bin_edge": bins,
+        "first_tap": first_tap,
+        "taps": taps,
+        "input_source": [*inputs, 0],
+        "source": places.reshape(n_lifted, n_blocks, LANES).swapaxes(0, 1),
+        "model_size": models,
+        "ridge": ridges[:, 0] / dt,
+    }

@@ -10,9 +10,10 @@
 typedef struct {
     int64_t channel[LANES]; /* Spare lanes repeat the last channel. */
     int64_t width;
-    lanes *gram, *cross, *agreement, *boldness, *miss_square;
+    lanes *gram, *cross, *agreement, *boldness, *share, *miss_square;
     lanes *lifted, *level, *real, *weight, *advice, *change;
     lanes keep, keep_skill; /* Shares of the statistics that survive this step. */
+    lanes low, high;        /* Bounds on the forecast, less the measurement. */
 } Block;
 
 static Block block_of(const State *s, int64_t b) {
@@ -23,6 +24,7 @@ static Block block_of(const State *s, int64_t b) {
         .cross = s->cross + b * s->n_bins * s->n_lifted,
         .agreement = s->agreement + b * skills,
         .boldness = s->boldness + b * skills,
+        .share = s->share + b * skills,
         .miss_square = s->miss_square + b * 2,
         .lifted = s->past_lifted + b * s->span * s->n_lifted,
         .level = s->past_level + b * s->span,
@@ -75,17 +77,6 @@ static void outcome(const State *s, const Block *k, int64_t age, int64_t bin, la
     *known = real;
 }
 
-/* Move `mix` towards an expert's advice, as far as doing so has lately cut the error. */
-static inline void heed(const State *s, const Block *k, int64_t bin, int64_t expert, const lanes *advice, lanes *mix) {
-    int64_t skill = bin * s->n_experts + expert;
-    lanes move = *advice - *mix, evidence = k->boldness[skill];
-    lanes needed = s->caution * s->bin_edge[2 * bin] * move * move;
-    EACH(l, LANES) evidence[l] = evidence[l] > needed[l] ? evidence[l] : needed[l];
-    lanes share = k->agreement[skill] / (evidence + TINY);
-    EACH(l, LANES) share[l] = clamp(share[l], 0, 1);
-    *mix += share * move;
-}
-
 /* Learn from the forecast whose bin has just been measured. Its outcome replaces the forecast that
  * stood in for it in `cross`, and each expert is scored on what it added to those before it. */
 static void learn(const State *s, Block *k, int64_t bin) {
@@ -100,7 +91,7 @@ static void learn(const State *s, Block *k, int64_t bin) {
         int64_t skill = bin * s->n_experts + e;
         lanes move = (advice[e] - mix) * known, need = (change - mix) * known;
         if (e == s->n_holds) k->miss_square[1] += need * need;
-        heed(s, k, bin, e, advice + e, &mix);
+        mix += k->share[skill] * (advice[e] - mix);
         k->agreement[skill] = k->keep_skill * k->agreement[skill] + move * need;
         k->boldness[skill] = k->keep_skill * k->boldness[skill] + move * move;
     }
@@ -148,34 +139,55 @@ static void backpropagate(State *s, const Block *k, int64_t b, const double *hid
     EACH(h, s->n_hidden) EACH(l, k->width) slope[h] += pull[first + h][l] / (s->error_square[b][l] + TINY);
 }
 
-/* Forecast the change over each bin, by every expert and by their blend. */
-static void predict(const State *s, Block *k, const lanes *low, const lanes *high) {
+/* Ask every expert for the change over each bin: the filtered holds, then the nested regressions. */
+static void advise(const State *s, Block *k) {
     int64_t n = s->n_lifted, now = slot(s, 0);
     const lanes *z = k->lifted + now * n;
-    lanes half[n], solved[s->n_models][n], held[s->n_experts];
+    lanes half[n], solved[n], *advice = k->advice + now * s->n_bins * s->n_experts;
+    EACH(e, s->n_holds) {
+        lanes held;
+        EACH(l, LANES) held[l] = s->held[k->channel[l] * s->n_holds + e] - k->level[now][l];
+        EACH(bin, s->n_bins) advice[bin * s->n_experts + e] = held;
+    }
     memcpy(half, z, sizeof half);
     solve_forward(s->factor, half, n);
     EACH(m, s->n_models) {
         int64_t size = s->model_size[m];
-        lanes leverage; /* Large where the observables are unlike any before: the forecast is then damped. */
-        memcpy(solved[m], half, size * sizeof(lanes));
-        solve_backward(s->factor, solved[m], 0, size);
-        dot(solved[m], z, size, &leverage);
+        lanes leverage, change;
+        memcpy(solved, half, size * sizeof(lanes));
+        solve_backward(s->factor, solved, 0, size);
+        dot(solved, z, size, &leverage); /* Large where the observables are unlike any before. */
         lanes damping = 1 / (1 + leverage * leverage);
-        EACH(i, size) solved[m][i] *= damping;
+        EACH(bin, s->n_bins) {
+            dot(k->cross + bin * n, solved, size, &change);
+            advice[bin * s->n_experts + s->n_holds + m] = damping * change;
+        }
     }
-    EACH(e, s->n_holds) EACH(l, LANES) held[e][l] = s->held[k->channel[l] * s->n_holds + e] - k->level[now][l];
+}
 
+/* Start from the last measurement and move towards each expert in turn, as far as doing so has lately cut
+ * the error in this bin and the nearer ones. Advice to come is scored only after its lead, so a regression
+ * that is suddenly bolder than its record is heeded less. */
+static void blend(const State *s, Block *k) {
+    int64_t now = slot(s, 0);
+    lanes agreement[s->n_experts], boldness[s->n_experts];
+    EACH(e, s->n_experts) agreement[e] = boldness[e] = (lanes){0};
     EACH(bin, s->n_bins) {
         lanes *advice = k->advice + (now * s->n_bins + bin) * s->n_experts, mix = {0};
         EACH(e, s->n_experts) {
-            int64_t m = e - s->n_holds;
-            if (m < 0) advice[e] = held[e];
-            else dot(k->cross + bin * n, solved[m], s->model_size[m], advice + e);
-            EACH(l, LANES) advice[e][l] = clamp(advice[e][l], (*low)[l], (*high)[l]);
-            heed(s, k, bin, e, advice + e, &mix);
+            int64_t skill = bin * s->n_experts + e;
+            double unscored_steps = e < s->n_holds ? 0 : s->bin_edge[2 * bin];
+            agreement[e] = s->pooling * agreement[e] + k->agreement[skill];
+            boldness[e] = s->pooling * boldness[e] + k->boldness[skill];
+            EACH(l, LANES) advice[e][l] = clamp(advice[e][l], k->low[l], k->high[l]);
+            lanes move = advice[e] - mix, evidence = unscored_steps * move * move;
+            EACH(l, LANES) evidence[l] = evidence[l] > boldness[e][l] ? evidence[l] : boldness[e][l];
+            lanes share = agreement[e] / (evidence + TINY);
+            EACH(l, LANES) share[l] = clamp(share[l], 0, 1);
+            k->share[skill] = share;
+            mix += share * move;
         }
-        k->change[now * s->n_bins + bin] = s->shrink ? mix : advice[s->n_experts - 1];
+        k->change[now * s->n_bins + bin] = s->blend ? mix : advice[s->n_experts - 1];
     }
 }
 
@@ -197,27 +209,24 @@ static void accumulate(State *s, Block *k, int64_t b) {
     s->count[b] = keep * s->count[b] + weight;
 }
 
-/* The bounds on the forecast, less the measurement: the range of past measurements, three times as wide. */
-static void bounds(State *s, const Block *k, lanes *low, lanes *high) {
+/* Keep the forecast within the range of past measurements, made three times as wide. */
+static void bound(State *s, Block *k) {
     EACH(l, LANES) {
         double value = s->measured[k->channel[l]], *seen = s->extremes + 2 * k->channel[l];
         double fade = l < k->width ? 1 - k->keep[l] : 0;
         seen[0] = fmin(value, seen[0] + fade * (value - seen[0]));
         seen[1] = fmax(value, seen[1] + fade * (value - seen[1]));
-        (*low)[l] = 2 * seen[0] - seen[1] - value;
-        (*high)[l] = 2 * seen[1] - seen[0] - value;
+        k->low[l] = 2 * seen[0] - seen[1] - value;
+        k->high[l] = 2 * seen[1] - seen[0] - value;
     }
 }
 
 /* Spread the bins over the rows of the forecast. A jump may prove to be a spike, so on its first step
  * it is passed on only as far as the filtered hold would. */
-static void write_forecast(State *s, const Block *k, const lanes *low, const lanes *high) {
+static void write_forecast(State *s, const Block *k) {
     const lanes *change = k->change + slot(s, 0) * s->n_bins;
     lanes doubt = {0}, withheld;
-    EACH(e, s->n_holds) EACH(l, LANES) {
-        double share = clamp(k->agreement[e][l] / (k->boldness[e][l] + TINY), 0, 1);
-        doubt[l] += share * (1 - s->hold_gain[e] - doubt[l]);
-    }
+    EACH(e, s->n_holds) doubt += k->share[e] * (1 - s->hold_gain[e] - doubt);
     EACH(l, LANES) {
         int64_t c = k->channel[l];
         withheld[l] = s->jump_streak[c] == 1 ? doubt[l] * s->jump[c] : 0;
@@ -228,7 +237,7 @@ static void write_forecast(State *s, const Block *k, const lanes *low, const lan
         EACH(tap, s->n_taps) sum += s->taps[row * s->n_taps + tap] * change[s->first_tap[row] + tap];
         EACH(l, k->width) {
             int64_t c = k->channel[l];
-            s->forecast[row * s->n_disturbance + c] = s->measured[c] + clamp(sum[l], (*low)[l], (*high)[l]);
+            s->forecast[row * s->n_disturbance + c] = s->measured[c] + clamp(sum[l], k->low[l], k->high[l]);
         }
     }
 }
@@ -265,25 +274,26 @@ void dekc_step(State *s, int planned) {
     s->has_plan = planned && usable(s->plan, s->horizon * s->n_plan);
     if (s->has_plan) memcpy(s->measured + n_measured, s->plan, s->n_plan * sizeof(double));
     if (s->clock++ == 0) start_signals(s);
+    s->forgetting = -expm1(-s->learning_rate * s->forgetting_per_rate);
     lift(s);
 
     const double *old_input = s->past_input + slot(s, s->span - 1) * s->n_inputs;
-    int training = s->n_hidden > 0 && s->step_size > 0;
+    int training = s->n_hidden > 0 && s->learning_rate * s->step_per_rate > 0;
     double hidden[s->n_hidden + 1], slope[s->n_hidden + 1], skill = 0;
     memset(slope, 0, sizeof slope);
     run_network(s, old_input, hidden);
     EACH(b, s->n_blocks) {
         Block k = block_of(s, b);
-        lanes low, high;
         record(s, &k, b);
         EACH(i, 2) k.miss_square[i] *= k.keep_skill;
         EACH(bin, s->n_bins) learn(s, &k, bin);
         factor_gram(s, &k, b);
         if (training) backpropagate(s, &k, b, hidden, slope);
-        bounds(s, &k, &low, &high);
-        predict(s, &k, &low, &high);
+        bound(s, &k);
+        advise(s, &k);
+        blend(s, &k);
         accumulate(s, &k, b);
-        write_forecast(s, &k, &low, &high);
+        write_forecast(s, &k);
         EACH(l, k.width) skill += clamp(1 - (k.miss_square[0][l] + TINY) / (k.miss_square[1][l] + TINY), 0, 1);
     }
     if (training) train_network(s, old_input, hidden, slope);

@@ -39,15 +39,17 @@ typedef struct {
     int64_t n_models;      /* nested regressions, on the first model_size observables */
     int64_t n_experts;     /* n_holds + n_models */
     int64_t span;          /* steps until a forecast's last bin is measured, plus one */
-    int64_t shrink;        /* 0 takes the largest model as it is */
+    int64_t blend;         /* 0 takes the largest model as it is */
     int64_t has_plan;
     int64_t clock;
+    double learning_rate;
+    double forgetting_per_rate;
+    double step_per_rate;
     double forgetting;     /* share of the operator's statistics lost per step */
     double skill_rate;     /* the same for the experts' skill */
     double quick_rate;     /* and for the measures of recent size */
-    double step_size;
     double jump_ratio;     /* squared surprise, over the mean squared change, that makes a jump */
-    double caution;        /* steps of equally bold advice on record before advice is taken in full */
+    double pooling;        /* weight of a bin's skill in the next bin's blend */
     double trust;
 
     double *measured;      /* [n_signals] disturbance, features, first row of the plan */
@@ -78,7 +80,7 @@ typedef struct {
     double *last;          /* [n_disturbance] the previous measurement */
     double *expected;      /* [n_disturbance] the change forecast for this step */
     double *jump;          /* [n_disturbance] what this step's jump was, or 0 */
-    int64_t *jump_streak;  /* [n_disturbance] */
+    int64_t *jump_streak;  /* [n_signals] */
     int64_t *settling;     /* [n_disturbance] steps until the differences are all of real samples */
     double *activity;      /* [n_disturbance] recent mean squared change per step */
     double *past_activity; /* [n_disturbance] the same over the operator's memory */
@@ -90,6 +92,7 @@ typedef struct {
     double *held;          /* [n_disturbance][n_holds] */
     double *pool;          /* [n_pool] */
     double *gradient;      /* [n_hidden][n_inputs] of the latest step's loss */
+    lanes *share;          /* [n_blocks][n_bins][n_experts] how far each expert was last heeded */
     lanes *recent_square;  /* [n_blocks][n_lifted] */
     lanes *error_square;   /* [n_blocks] recent loss of the largest model */
     lanes *miss_square;    /* [n_blocks][2] recent squared errors of the forecast and of the filtered hold */

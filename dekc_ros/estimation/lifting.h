@@ -4,7 +4,7 @@
 #include "kernel.h"
 
 #define LONGEST_JUMP 2   /* A spike is two jumps. A third in a row is a livelier signal. */
-#define GLITCH 100.0     /* Standard deviations beyond which a feature is clipped. */
+#define GLITCH 100.0     /* Standard deviations beyond which a feature is doubted. */
 #define WIDEST_INPUT 5.0 /* Standard deviations at which an input of the network is clipped. */
 
 /* A signal's place in the pool holds its differences, its bands and its smoothed level. */
@@ -18,6 +18,7 @@ static double follow_disturbance(State *s, int64_t c) {
     double change = s->measured[c] - s->last[c], surprise = change - s->expected[c];
     s->last[c] = s->measured[c];
     s->jump[c] = 0;
+    if (s->clock == 2) s->activity[c] = change * change;
     if (surprise * surprise > s->jump_ratio * s->activity[c] + TINY) {
         if (s->jump_streak[c]++ < LONGEST_JUMP) {
             s->jump[c] = surprise;
@@ -32,14 +33,15 @@ static double follow_disturbance(State *s, int64_t c) {
     return change;
 }
 
-/* Follow a feature or a planned input and return its change, with wild values clipped. */
+/* Follow a feature or a planned input and return its change. A wild value counts only if it lasts. */
 static double follow_input(State *s, int64_t i) {
-    double offset = s->measured[i] - s->centre[i], limit = GLITCH * sqrt(s->spread[i]);
-    if (limit > 0) offset = clamp(offset, -limit, limit);
-    double level = s->centre[i] + offset;
+    double offset = s->measured[i] - s->centre[i];
+    int wild = s->clock > 2 && offset * offset > GLITCH * GLITCH * s->spread[i];
+    if (wild && s->jump_streak[i]++ < LONGEST_JUMP) return 0;
+    s->jump_streak[i] = 0;
     s->centre[i] += s->skill_rate * offset;
     s->spread[i] += s->skill_rate * (offset * offset - s->spread[i]);
-    return level - s->level[i];
+    return s->measured[i] - s->level[i];
 }
 
 /* Advance a signal's delay coordinates: its successive differences, and the gaps between the stages
@@ -125,7 +127,7 @@ static void lift(State *s) {
 }
 
 /* Take one gradient step, given the loss's slope along each output for one past input.
- * The step is never longer than step_size, and no unit's weights leave a ball. */
+ * The step's length is limited, and no unit's weights leave a ball. */
 static void train_network(State *s, const double *input, const double *hidden, const double *slope) {
     const double largest_norm = 4;
     double square = 0;
@@ -134,7 +136,7 @@ static void train_network(State *s, const double *input, const double *hidden, c
         square += g * g;
     }
     if (!isfinite(square)) return;
-    double rate = s->step_size / sqrt(1 + square);
+    double rate = s->learning_rate * s->step_per_rate / sqrt(1 + square);
     EACH(h, s->n_hidden) {
         double *row = s->weights + h * s->n_inputs, norm = 0;
         EACH(i, s->n_inputs) {
