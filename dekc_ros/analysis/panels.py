@@ -21,8 +21,12 @@ def _times(flight: Flight) -> Array:
 
 
 def _paths(flight: Flight) -> tuple[Array, Array]:
+    """The reference and the path flown, with a gap between one trajectory and the next."""
     every = 1 + int(flight.shown.sum()) // _MOST_PATH_POINTS
-    return flight.cycles["reference"][flight.shown][::every], flight.position[flight.shown][::every]
+    rows = np.flatnonzero(flight.shown)[::every]
+    gaps = np.flatnonzero(np.diff(rows) > every) + 1
+    both = np.insert(np.hstack([flight.cycles["reference"][rows], flight.position[rows]]), gaps, np.nan, axis=0)
+    return both[:, :3], both[:, 3:]
 
 
 def _draw_paths(axes: Any, reference: Array, flown: Array) -> None:
