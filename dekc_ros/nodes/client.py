@@ -45,9 +45,9 @@ class GraphClient(Node):
 
     def wait_for(self, condition: Callable[[], Any], timeout: float) -> bool:
         deadline = time.monotonic() + timeout
-        while not condition() and time.monotonic() < deadline:
+        while not (met := bool(condition())) and time.monotonic() < deadline:
             self.poll()
-        return bool(condition())
+        return met
 
     def caller(self, kind: Any, service: str) -> Any:
         if service not in self._callers:

@@ -8,7 +8,6 @@ from rclpy.node import Node
 
 from dekc_ros.flight import topics
 from dekc_ros.flight.component import Component, Handler
-from dekc_ros.flight.records import Event
 from dekc_ros.flight.topics import Topic
 from dekc_ros.nodes import wire
 from dekc_ros.nodes.parameters import declare_settings, on_change
@@ -18,7 +17,10 @@ C = TypeVar("C", bound=Component)
 
 
 class ComponentNode(Node, Generic[C]):
-    """Its time is the computer's monotonic clock, or /clock under use_sim_time."""
+    """Its time is the computer's monotonic clock, or /clock under use_sim_time.
+
+    It never prints, because a paused terminal would stop it. The recorder prints every node's events.
+    """
 
     def __init__(self, kind: type[C]) -> None:
         super().__init__(kind.name)
@@ -64,12 +66,6 @@ class ComponentNode(Node, Generic[C]):
         return callback
 
     def _publish(self, topic: Topic, record: Any) -> None:
+        if topic is topics.CYCLE:  # it follows the setpoint, so the time taken to publish that can be counted
+            record.latency += self.now() - record.sent
         self._outputs[topic](record)
-        if topic is topics.EVENT:
-            self._log(record)
-
-    def _log(self, event: Event) -> None:
-        if event.level == "info":
-            self.get_logger().info(event.text)
-        else:  # rclpy allows one severity per line of source
-            self.get_logger().warning(event.text)

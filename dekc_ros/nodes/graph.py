@@ -17,8 +17,11 @@ GRAPHS = {
     "sitl": (*FLIGHT_NODES, "recorder", "gazebo"),
     "tsr": ("tsr",),
 }
-# Our matrices are small, so BLAS threads would only compete with the control loop.
-NODE_ENVIRONMENT = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+NODE_ENVIRONMENT = {
+    "OMP_NUM_THREADS": "1",  # our matrices are small, so BLAS threads would only compete with the control loop
+    "OPENBLAS_NUM_THREADS": "1",
+    "FASTDDS_BUILTIN_TRANSPORTS": "UDPv4",  # over shared memory, one process can cut the others off
+}
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ import socket
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from dekc_ros.common.assets import asset
 from dekc_ros.common.errors import InputError
 
 SIMULATION_DOMAIN = 77  # of the launch files, so that another terminal can join them
@@ -27,7 +28,14 @@ def loopback_environment(domain: int) -> dict[str, str]:
     environment = {name: value for name, value in os.environ.items() if name not in _WAYS_OUT}
     environment.update(ROS_DOMAIN_ID=str(domain), ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST")
     environment.update(GZ_IP="127.0.0.1", GZ_PARTITION=f"dekc_{domain}")
-    if os.environ.get("ROS_DISTRO") == "humble":
+    distribution = os.environ.get("ROS_DISTRO")
+    if "fastrtps" in (os.environ.get("RMW_IMPLEMENTATION") or "fastrtps"):
+        # ROS's own localhost setting forces shared memory on, over which a process that joins or dies can cut
+        # the others off from each other. The profile finds the same peers without it.
+        vendor = "FASTRTPS" if distribution in ("humble", "jazzy") else "FASTDDS"
+        environment[f"{vendor}_DEFAULT_PROFILES_FILE"] = str(asset("config/loopback.xml").resolve(strict=True))
+        environment["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "SYSTEM_DEFAULT"
+    elif distribution == "humble":
         environment["ROS_LOCALHOST_ONLY"] = "1"
     return environment
 

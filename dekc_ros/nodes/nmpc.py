@@ -33,7 +33,8 @@ class NmpcNode(ComponentNode[Controlling]):
         return self.component.forecast if self.now() - self.component.solved_at < 0.1 else None
 
     def _force(self, forecast: Forecast) -> Vector:
-        return (self.settings.vehicle.mass * forecast.rows[0]).tolist()
+        """The mean over the next few stages, in newtons. A single stage is noisy."""
+        return (self.settings.vehicle.mass * forecast.rows[:5].mean(axis=0)).tolist()
 
 
 def main() -> None:

@@ -1,14 +1,16 @@
-"""The recorder node. It is a process of its own, so that no disk can hold up control."""
+"""The recorder node. It is a process of its own, so that no disk or terminal can hold up control."""
 
 import functools
 import time
+from collections.abc import Mapping
 from pathlib import Path
 
 from rclpy.qos import QoSProfile
 
 from dekc_ros.common.outputs import claim_path
 from dekc_ros.flight import topics
-from dekc_ros.flight.component import Component
+from dekc_ros.flight.component import Component, Handler
+from dekc_ros.flight.records import Event
 from dekc_ros.flight.topics import Topic
 from dekc_ros.logs.writer import LogWriter
 from dekc_ros.nodes import wire
@@ -44,6 +46,15 @@ class RecorderNode(ComponentNode[Recorder]):
 
     def _write(self, topic: Topic, serialized: bytes) -> None:
         self._log_writer.write_serialized(topic, serialized, self.ros_time())
+
+    def inputs(self) -> Mapping[Topic, Handler]:
+        return {topics.EVENT: self._print}
+
+    def _print(self, event: Event, now: float) -> None:
+        if event.level == "info":
+            self.get_logger().info(f"[{event.node}] {event.text}")
+        else:  # rclpy allows one severity per line of source
+            self.get_logger().warning(f"[{event.node}] {event.text}")
 
     def _warn(self, text: str) -> None:
         self.component.trouble = text

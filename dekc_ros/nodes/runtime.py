@@ -16,6 +16,8 @@ from rclpy.task import Future
 
 from dekc_ros.common.errors import InputError, MissingDependency
 
+_STEADY = Clock(clock_type=ClockType.STEADY_TIME)  # one for all timers: the executor keeps a thread for each clock
+
 
 def make_executor() -> Any:
     """The events executor halves the cost of a hop. Humble does not have it."""
@@ -28,7 +30,7 @@ def make_executor() -> Any:
 
 def steady_timer(node: Node, period: float, callback: Callable[[], None]) -> None:
     """A timer that neither simulated time nor setting the system's clock can stop."""
-    node.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+    node.create_timer(period, callback, clock=_STEADY)
 
 
 def publish_diagnostics(node: Node, health: Callable[[], tuple[bool, str]]) -> None:
