@@ -6,3 +6,6 @@ vehicle:
   thrust_curve: 0.7391
   idle_thrust: 0.0225
   motor_lag: 0.02
+  rate_lag: 0.04
+  yaw_rate_lag: 0.1
+  command_delay: 0.008

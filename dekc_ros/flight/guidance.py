@@ -12,7 +12,6 @@ from dekc_ros.trajectories import moves
 from dekc_ros.trajectories.table import POSITION, YAW, Trajectory
 
 SPOOL_UP = 0.7  # s on the ground while the thrust rises
-_OVERSHOOT = 2.0  # m below the take-off point at which a descent gives up
 
 
 class Guidance:
@@ -65,4 +64,4 @@ class Guidance:
         if math.dist(row[POSITION], vehicle.position) > 0.2:
             row = [*vehicle.position, *vehicle.velocity, 0.0, 0.0, 0.0, yaw_of(vehicle.attitude)]
         self.follow(moves.stop(row), now)
-        self.trajectory = self.trajectory.then(moves.descend(*self.resting_point, self.ground - _OVERSHOOT, speed))
+        self.trajectory = self.trajectory.then(moves.descend(*self.resting_point, self.ground, speed))

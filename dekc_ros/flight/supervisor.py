@@ -20,7 +20,8 @@ from dekc_ros.trajectories.table import POSITION
 
 _PRIMING = 1.1  # s of heartbeat that PX4 asks for before offboard mode
 _ARMING_TIMEOUT = 6.0  # s
-_DISARMING_TIMEOUT = 6.0  # s
+_PROVEN_LANDING, _DISARMING_TIMEOUT = 3.0, 6.0  # s after touchdown
+_SUPPORTED = 5.0  # m/s² of upward disturbance that only the ground can give
 _PARTING_TIME = 1.5  # s for which a last order is repeated; later, somebody else may be flying
 _MIN_HEIGHT = 0.3  # m above the take-off point, for a goal
 _MAX_MOCAP_OFFSET = 0.6  # m between mocap and EKF2 in flight
@@ -144,18 +145,23 @@ class Supervisor:
 
     def _order(self, status: px4.VehicleStatus | None, now: float) -> Order | None:
         in_offboard = status is not None and status.nav_state == px4.NAV_OFFBOARD
-        if self.phase is Phase.ARMING and now - self.since >= _PRIMING:
+        if self.phase is Phase.ARMING and now - self.since >= _PRIMING and not self._senses.mocap_problem(now):
             return Order.ARM if in_offboard else Order.OFFBOARD
         if self.phase in (Phase.HANDED_OVER, Phase.STOPPED) and now - self.since < _PARTING_TIME:
             return self._parting if in_offboard or self.phase is Phase.STOPPED else None
-        return Order.DISARM if self.phase is Phase.DISARMING else None
+        if self.phase is Phase.DISARMING:
+            # After mocap is lost, a drifting velocity can hide the landing from PX4. A vehicle that has had no
+            # thrust for this long without falling is on the ground all the same.
+            at_rest = now - self.since > _PROVEN_LANDING and self._senses.meter.held[2] > _SUPPORTED
+            return Order.KILL if at_rest else Order.DISARM
+        return None
 
     def _arm(self, status: px4.VehicleStatus, vehicle: Motion, now: float) -> None:
         senses, offboard = self._senses, self.settings.offboard
         if senses.without_odometry(now) > self.settings.px4.offboard_timeout:
             self._abandon_arming("odometry stopped", now)
-        elif problem := senses.mocap_problem(now):
-            self._abandon_arming(f"mocap failed: {problem}", now)
+        elif senses.without_mocap(now) > offboard.mocap_timeout:
+            self._abandon_arming(f"mocap failed: {senses.mocap_problem(now)}", now)
         elif senses.autopilot.armed and status.nav_state == px4.NAV_OFFBOARD:
             self.guidance.take_off(vehicle, offboard.takeoff_height, offboard.transit_speed, now)
             self._enter(Phase.TAKEOFF, now)
@@ -240,8 +246,8 @@ class Supervisor:
             self.hand_over("the landing found no ground", now)
 
     def _disarm(self, vehicle: Motion, now: float) -> None:
-        """Thrust is cut, which lets PX4's own land detector agree. Only then does it accept the order."""
-        if vehicle.velocity[2] < -0.8 and self._senses.meter.held[2] < 5.0:
+        """Thrust is cut, which lets PX4's own land detector agree. Only then does it accept disarming."""
+        if vehicle.velocity[2] < -0.8 and self._senses.meter.held[2] < _SUPPORTED:
             self._begin_landing(now, "the touchdown was false")
         elif now - self.since > _DISARMING_TIMEOUT:
             self.hand_over("PX4 does not detect the landing", now)

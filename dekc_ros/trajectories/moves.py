@@ -9,8 +9,11 @@ from dekc_ros.trajectories.table import ACCELERATION, POSITION, STEP, VELOCITY, 
 
 _TRANSIT_ACCELERATION = 1.0  # m/s²; gentle, so that a load is not set swinging
 _TRANSIT_YAW_RATE = 0.8  # rad/s
-_BRAKING = 4.0  # m/s²
+_BRAKING, _BRAKING_JERK = 4.0, 20.0  # m/s², m/s³
 _DESCENT_RAMP = 1.0  # s
+_BRISK_DESCENT = 0.9  # m/s; without mocap, every second adds drift
+_FINAL_APPROACH = 0.8  # m above the take-off point
+_OVERSHOOT = 2.0  # m below it, where a descent gives up
 
 
 def go_to(start: Vector, start_yaw: float, goal: Vector, goal_yaw: float, speed: float) -> Trajectory:
@@ -34,7 +37,7 @@ def stop(row: Vector) -> Trajectory:
     """Come to rest from a reference row, with no step in its velocity or acceleration."""
     position, velocity, acceleration = (np.array(row[part]) for part in (POSITION, VELOCITY, ACCELERATION))
     speed, push = float(np.linalg.norm(velocity)), float(np.linalg.norm(acceleration))
-    s, duration = _progress(max(1.5 * speed / _BRAKING, min(0.6, push / 2)))
+    s, duration = _progress(max(1.5 * speed / _BRAKING, math.sqrt(6 * speed / _BRAKING_JERK), min(0.6, push / 2)))
     # Velocity is the cubic that begins with the row's value and slope, and ends at zero with no slope.
     change = acceleration * duration
     travel = (s - s**3 + s**4 / 2) * velocity + (s**2 / 2 - 2 * s**3 / 3 + s**4 / 4) * change
@@ -50,15 +53,18 @@ def stop(row: Vector) -> Trajectory:
     )
 
 
-def descend(start: Vector, yaw: float, floor: float, speed: float) -> Trajectory:
-    """Sink at a steady speed until the height `floor`, which should lie below the ground."""
-    s, duration = _progress(max(start[2] - floor, 0.0) / speed + _DESCENT_RAMP)
-    time = s[:, 0] * duration
-    ramp = np.minimum(time / _DESCENT_RAMP, 1.0)
+def descend(start: Vector, yaw: float, ground: float, speed: float) -> Trajectory:
+    """Sink briskly, then at `speed` from a little above the expected ground until well below it."""
+    brisk = max(speed, _BRISK_DESCENT)
+    slow_from = max(start[2] - ground - _FINAL_APPROACH, 0.0) / brisk
+    s, duration = _progress(slow_from + _DESCENT_RAMP + (_FINAL_APPROACH + _OVERSHOOT) / speed)
     rows = Trajectory.at_rest(start, yaw, duration).rows
-    rows[:, 2] -= speed * (_DESCENT_RAMP * (ramp**3 - ramp**4 / 2) + np.maximum(time - _DESCENT_RAMP, 0.0))
-    rows[:, 5] = -speed * ramp**2 * (3 - 2 * ramp)
-    rows[:, 8] = -speed * 6 * ramp * (1 - ramp) / _DESCENT_RAMP
+    for begin, change in ((0.0, brisk), (slow_from, speed - brisk)):
+        time = np.maximum(s[:, 0] * duration - begin, 0.0)
+        ramp = np.minimum(time / _DESCENT_RAMP, 1.0)
+        rows[:, 2] -= change * (_DESCENT_RAMP * (ramp**3 - ramp**4 / 2) + np.maximum(time - _DESCENT_RAMP, 0.0))
+        rows[:, 5] -= change * ramp**2 * (3 - 2 * ramp)
+        rows[:, 8] -= change * 6 * ramp * (1 - ramp) / _DESCENT_RAMP
     return Trajectory(rows)
 
 

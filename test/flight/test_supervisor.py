@@ -89,6 +89,14 @@ def test_landing_at_any_moment_of_the_take_off_is_gentle(delay):
     assert rig.supervisor.outcome in ("landed", "refused")
 
 
+def test_a_landing_that_px4_cannot_see_still_disarms_but_only_once_proven():
+    rig = Rig().hover()
+    rig.supervisor.land(rig.now)
+    rig.reach(Phase.DISARMING).drop(topics.POSE).px4.ekf._velocity_error[2] = 0.5
+    assert rig.run(2.5).px4.commander.armed
+    assert rig.come_to_rest().supervisor.outcome == "landed" and not rig.plant.crashed
+
+
 def test_the_emergency_stop_cuts_the_motors_in_the_air():
     rig = Rig().hover()
     rig.supervisor.emergency_stop(rig.now)

@@ -3,12 +3,15 @@
 import dataclasses
 import math
 
+import numpy as np
 import pytest
 from rig import Rig
 
+from dekc_ros.common.assets import asset
 from dekc_ros.common.errors import InputError
 from dekc_ros.flight import px4_records as px4
 from dekc_ros.flight import topics
+from dekc_ros.settings.groups import Px4Settings
 from dekc_ros.simulation.faults import Fault, parse_faults
 
 ARM, DISARM = px4.VehicleCommand(400, 1, 1.0, 0.0), px4.VehicleCommand(400, 1, 0.0, 0.0)
@@ -43,6 +46,27 @@ def test_arming_in_offboard_needs_a_heartbeat_and_the_right_address():
     assert answer(rig, ARM) == [px4.ACCEPTED]
     keep_alive(rig, 10.1)
     assert not rig.px4.commander.armed  # it never took off
+
+
+def test_it_boots_in_hold_where_its_checks_fail_even_with_good_mocap():
+    rig = Rig().run(3)
+    status = rig.records(topics.VEHICLE_STATUS)[-1]
+    assert (status.nav_state, status.pre_flight_checks_pass) == (px4.NAV_HOLD, False)
+    assert answer(rig, ARM) == [px4.TEMPORARILY_REJECTED]
+    assert rig.hover().records(topics.VEHICLE_STATUS)[-1].pre_flight_checks_pass
+
+
+def test_sitl_timing_has_uneven_odometry_long_gaps_and_a_fast_battery():
+    rig = without_us(Rig(uneven_odometry=True, seed=1)).run(60)
+    gaps = np.diff([odometry.timestamp_sample for odometry in rig.records(topics.ODOMETRY)]) / 1000
+    assert np.mean(gaps < 12) == pytest.approx(0.75, abs=0.02) and gaps.max() > 40
+    assert len(rig.records(topics.BATTERY, rig.now - 1)) >= 100
+
+
+def test_the_stand_in_times_out_as_the_shipped_parameter_file_has_it():
+    lines = [line.split() for line in asset("sim/px4/mocap.params").read_text().splitlines() if line[0] != "#"]
+    parameters = {name: float(value) for _, _, name, value, _ in lines}
+    assert (parameters["COM_OF_LOSS_T"], parameters["COM_OBL_RC_ACT"]) == (Px4Settings().offboard_timeout, 4)
 
 
 def test_only_a_forced_disarm_works_in_flight():
@@ -100,7 +124,7 @@ def test_a_thrust_floor_blocks_land_detection():
     without_us(rig.until(lambda: rig.plant.on_ground))
     for throttle, result in [(0.15, px4.TEMPORARILY_REJECTED), (0.05, px4.ACCEPTED)]:
         rig.bus.publish(topics.SETPOINT, px4.VehicleRatesSetpoint(0.0, 0.0, 0.0, (0.0, 0.0, -throttle)))
-        keep_alive(rig, 1.5)
+        keep_alive(rig, 0.9)  # past "maybe landed", which PX4 takes as enough
         assert answer(rig, DISARM) == [result]
 
 

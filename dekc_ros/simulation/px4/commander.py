@@ -4,6 +4,7 @@ import math
 
 from dekc_ros.flight import px4_records as px4
 from dekc_ros.settings.groups import Px4Settings
+from dekc_ros.simulation.px4.land_detector import LandDetector
 
 _CHECK_PERIOD = 0.1  # s
 _DISARM_AFTER_LANDING, _DISARM_WITHOUT_TAKEOFF = 2.0, 10.0  # s
@@ -20,10 +21,8 @@ class Commander:
     def __init__(self, settings: Px4Settings) -> None:
         self.settings = settings
         self.armed = self.failsafe = self.position_valid = False
-        self.landed = True
-        self.intention = (
-            px4.NAV_POSITION
-        )  # survives a failsafe, so that a returning heartbeat resumes offboard
+        self.landed = self.maybe_landed = True
+        self.intention = px4.NAV_HOLD  # survives a failsafe, so that a returning heartbeat resumes offboard
         self._heartbeat_at = -math.inf
         self._check_due = 0.0
         self._disarm_at = math.inf
@@ -49,9 +48,7 @@ class Commander:
         if command.command == px4.CMD_ARM_DISARM:
             forced = command.param2 == px4.FORCE
             done = (
-                self._arm(time, forced and not command.from_external)
-                if command.param1 == 1
-                else self._disarm(forced)
+                self._arm(time, forced and not command.from_external) if command.param1 == 1 else self._disarm(forced)
             )
         elif command.command == px4.CMD_LAND:
             done = self.switch(px4.NAV_LAND, time)
@@ -71,7 +68,8 @@ class Commander:
         self.intention, self.failsafe = mode, False
         return True
 
-    def update(self, landed: bool, position_valid: bool, time: float) -> None:
+    def update(self, detector: LandDetector, position_valid: bool, time: float) -> None:
+        landed, self.maybe_landed = detector.landed, detector.maybe_landed
         if landed != self.landed:
             self._disarm_at = time + _DISARM_AFTER_LANDING if landed else math.inf
         self.landed, self.position_valid = landed, position_valid
@@ -81,20 +79,21 @@ class Commander:
             self._check_due = time + _CHECK_PERIOD
             self.failsafe = self.armed and not self._can_fly(self.intention, time)
 
+    def can_arm(self, time: float) -> bool:
+        return self.intention != px4.NAV_LAND and self._can_fly(self.intention, time)
+
     def _can_fly(self, mode: int, time: float) -> bool:
         """Body-rate offboard needs no position, so losing mocap does not end it."""
         if mode == px4.NAV_OFFBOARD:
             return time - self._heartbeat_at < self.settings.offboard_timeout
-        return self.position_valid
+        return self.position_valid and mode != px4.NAV_HOLD  # which needs a global position
 
     def _arm(self, time: float, unchecked: bool) -> bool:
-        if not self.armed and (
-            unchecked or (self.intention != px4.NAV_LAND and self._can_fly(self.intention, time))
-        ):
+        if not self.armed and (unchecked or self.can_arm(time)):
             self.armed, self._disarm_at = True, time + _DISARM_WITHOUT_TAKEOFF
         return self.armed
 
     def _disarm(self, forced: bool) -> bool:
-        if self.landed or forced:
+        if self.maybe_landed or forced:
             self.armed = self.failsafe = False
         return not self.armed

@@ -14,7 +14,8 @@ from dekc_ros.simulation.px4.frames import other_attitude, other_body, other_wor
 _POSITION_NOISE, _VELOCITY_NOISE, _ANGLE_NOISE, _RATE_NOISE = 0.001, 0.01, 0.001, 0.01
 _BIAS_WALK = 0.01  # m/s² per √s, in the accelerometer
 _BANDWIDTH = 3.0  # rad/s at which vision pulls the error in
-_START_SPACING, _STOP_GAP, _DEAD_RECKONING = 0.2, 0.4, 5.0  # s
+_BIAS_BANDWIDTH = 0.3  # rad/s; EKF2 learns biases slowly
+_START_SPACING, _STOP_GAP, _DEAD_RECKONING = 0.2, 0.4, 4.2  # s
 
 
 class Ekf:
@@ -102,7 +103,7 @@ class Ekf:
                 self._position_error[k] += innovation * (1.0 if reset else 3 * _BANDWIDTH * dt)
                 if not reset:
                     self._velocity_error[k] += innovation * 3 * _BANDWIDTH**2 * dt
-                    self._bias[k] += innovation * _BANDWIDTH**3 * dt
+                    self._bias[k] += innovation * 3 * _BANDWIDTH**2 * _BIAS_BANDWIDTH * dt
             self.reset_counter += reset
             self._fused_at = self._time
 

@@ -18,6 +18,10 @@ class LandDetector:
         return self._contact >= _STAGE
 
     @property
+    def maybe_landed(self) -> bool:
+        return self._still >= _STAGE
+
+    @property
     def landed(self) -> bool:
         return self._still >= 2 * _STAGE
 
@@ -27,7 +31,5 @@ class LandDetector:
             return
         slow = abs(velocity[2]) < 0.25 and math.hypot(*velocity[:2]) < 1.5
         self._contact = self._contact + dt if slow and throttle <= self._low else 0.0
-        still = (
-            self.ground_contact and throttle <= _IDLE_THROTTLE and math.hypot(*rates[:2]) < math.radians(20)
-        )
+        still = self.ground_contact and throttle <= _IDLE_THROTTLE and math.hypot(*rates[:2]) < math.radians(20)
         self._still = self._still + dt if still else 0.0

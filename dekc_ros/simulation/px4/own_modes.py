@@ -27,9 +27,7 @@ class OwnModes:
         errors = (-vx, -vy, -sink - vz) if ekf.position_valid else (0.0, 0.0, -sink - vz)
         wanted = []
         for k, error in enumerate(errors):
-            self._integral[k] = max(
-                -GRAVITY, min(GRAVITY, self._integral[k] + _INTEGRAL_GAINS[k] * error * dt)
-            )
+            self._integral[k] = max(-GRAVITY, min(GRAVITY, self._integral[k] + _INTEGRAL_GAINS[k] * error * dt))
             wanted.append(_VELOCITY_GAINS[k] * error + self._integral[k])
         share = min(1.0, GRAVITY / max(math.hypot(*wanted[:2]), 1e-9))  # 45° at most
         x, y, z = rotate(conjugate(ekf.attitude), (share * wanted[0], share * wanted[1], GRAVITY))

@@ -23,6 +23,7 @@ from dekc_ros.simulation.px4.rate_control import RateControl
 DELAY = 0.005  # s, on commands and on odometry
 _FULL_VOLTAGE = 16.8  # V; thrust goes with its square
 _USABLE_SAG = 0.4  # the share of thrust lost when the battery is empty
+_SITL_SPACING = ((0.008, 0.016, 0.044, 0.104), (7500, 2490, 8, 2))  # s between samples, and how often
 _PILOT_HOVER = 2.0  # s for which a pilot who has taken over hovers, before landing
 
 
@@ -71,17 +72,13 @@ class Px4StandIn:
         while self._setpoints and self._setpoints[0][0] <= time + STEP / 2:
             setpoint = self._setpoints.popleft()[1]
             rates = other_body((setpoint.roll, setpoint.pitch, setpoint.yaw))
-            self._rates = [
-                now if math.isnan(new) else new for new, now in zip(rates, self._plant.rates, strict=True)
-            ]
+            self._rates = [now if math.isnan(new) else new for new, now in zip(rates, self._plant.rates, strict=True)]
             self._throttle = min(1.0, max(0.0, -setpoint.thrust_body[2]))
         if time >= self._sample_due - STEP / 2:
             self._sample(time)
         if not self.commander.armed:
             return None
-        return self._rate_control.throttles(
-            self._throttle, self._rates, self._plant.rates, self.commander.landed
-        )
+        return self._rate_control.throttles(self._throttle, self._rates, self._plant.rates, self.commander.landed)
 
     def report(self, time: float) -> None:
         """Publish whatever is due."""
@@ -91,14 +88,15 @@ class Px4StandIn:
         arming = px4.ARMED if commander.armed else px4.DISARMED
         mode = (commander.nav_state, commander.intention, commander.failsafe)
         self._on_change(
-            topics.VEHICLE_STATUS, 0.5, time, arming, *mode, commander.settings.system_id, ekf.position_valid
+            topics.VEHICLE_STATUS, 0.5, time, arming, *mode, commander.settings.system_id, commander.can_arm(time)
         )
         fusing = ekf.fusing_position
         self._on_change(topics.FUSION, 1.0, time, ekf.yaw_aligned, fusing, fusing, ekf.fusing_yaw)
+        battery_period = 0.009 if self._uneven else 1.0  # PX4 1.15 and 1.16 send 100 Hz, and 1.17 sends 1 Hz
         sag = self._plant.charge_effect
         charge = max(0.0, 1 - (1 - sag) / _USABLE_SAG - self.charge_lost)
         self._on_change(
-            topics.BATTERY, 1.0, time, True, round(self._full_voltage * math.sqrt(sag), 2), round(charge, 2)
+            topics.BATTERY, battery_period, time, True, round(self._full_voltage * math.sqrt(sag), 2), round(charge, 2)
         )
 
     def _on_change(self, topic: topics.Topic, period: float, time: float, *fields: Any) -> None:
@@ -110,14 +108,12 @@ class Px4StandIn:
     def _sample(self, time: float) -> None:
         """The slower loops, at the odometry's rate."""
         dt, self._updated_at = time - self._updated_at, time
-        self._sample_due += (
-            self._rng.choices((0.008, 0.016, 0.044), (750, 249, 1))[0] if self._uneven else 0.01
-        )
+        self._sample_due += self._rng.choices(*_SITL_SPACING)[0] if self._uneven else 0.01
         commander, ekf, detector = self.commander, self.ekf, self._land_detector
         ekf.advance(time)
         self._odometry.append((time + DELAY, ekf.odometry(self._stamp(time))))
         detector.update(commander.armed, self._throttle, ekf.velocity, self._plant.rates, dt)
-        commander.update(detector.landed, ekf.position_valid, time)
+        commander.update(detector, ekf.position_valid, time)
         if commander.nav_state != px4.NAV_OFFBOARD:
             hovering = commander.nav_state == px4.NAV_POSITION and time < self._pilot_lands_at
             sink = 0.0 if hovering else LAND_SPEED
