@@ -1,0 +1,98 @@
+"""Measurements on the real ROS graph: its latency, the floor under that, and a long flight."""
+
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from dekc_ros.common.types import Array
+from dekc_ros.flight import topics
+from dekc_ros.flight.records import Status
+from dekc_ros.logs.reader import read_log
+from dekc_ros.nodes.flight import fly, running_graph, scored
+from dekc_ros.nodes.graph import FLIGHT_NODES
+from dekc_ros.nodes.isolation import isolated
+from dekc_ros.nodes.processes import Processes
+from dekc_ros.nodes.relay import ROLES
+from dekc_ros.settings import Settings
+from dekc_ros.simulation.score import FlightResult
+from dekc_ros.trajectories.request import TrajectoryRequest
+
+_MEMORY_PERIOD = 5.0  # s
+
+
+@dataclass(frozen=True)
+class GraphFlight:
+    result: FlightResult
+    latencies: Array  # s, from odometry to setpoint, of the trajectory's cycles that the NMPC answered
+    late_share: float  # of the trajectory's cycles that did not get the NMPC's command within one period
+    longest_gap: float  # s between two setpoints, in the whole flight
+    memory: Array  # MB resident in the four flight nodes, along the trajectory
+
+
+def fly_graph(
+    settings: Settings, duration: float, log: Path, hogs: int = 0, watch: Callable[[Status], None] | None = None
+) -> GraphFlight:
+    """Fly the lemniscate. `hogs` processes begin to spin the processor when the trajectory does."""
+    memory: list[float] = []
+    due = 0.0
+    with isolated(), running_graph(settings, log) as processes, _overload(hogs) as start_hogs:
+
+        def look(status: Status) -> None:
+            nonlocal due
+            if watch:
+                watch(status)
+            if status.phase == "track" and time.monotonic() >= due:
+                start_hogs()
+                due = time.monotonic() + _MEMORY_PERIOD
+                memory.append(sum(_resident_mb(processes.children[node].pid) for node in FLIGHT_NODES))
+
+        result = fly(processes, settings, TrajectoryRequest("lemniscate", duration), look)
+    cycles = (cycle for _, cycle in read_log(log, [topics.CYCLE])) if result.outcome != "refused" else ()
+    rows = [(cycle.sent, cycle.latency, cycle.phase == "track", cycle.source == "estimator") for cycle in cycles]
+    sent, latency, tracking, answered = np.array(rows).reshape(-1, 4).T
+    times, latencies = sent[tracking > 0], latency[tracking * answered > 0]
+    # Counted against the cycles that were due, so that one which never happened is late too.
+    expected = round(np.ptp(times) * settings.loop.rate) + 1 if len(times) else 1
+    late = max(0.0, 1 - np.count_nonzero(latencies < settings.loop.dt) / expected)
+    return GraphFlight(scored(result, log), latencies, late, np.diff(sent).max(initial=0.0), np.array(memory))
+
+
+def empty_hops(settings: Settings, cycles: int, folder: Path) -> Array:
+    """Seconds from odometry to setpoint through processes whose callbacks only publish."""
+    with isolated(), Processes(folder / "relays.txt") as processes:
+        for role in ROLES:
+            processes.start(role, "relay", [role, str(settings.loop.horizon), str(cycles)])
+        processes.children["offboard"].wait(60 + cycles / 25)
+    output = processes.output.read_text()
+    if "latencies" not in output:
+        raise RuntimeError(f"the empty pipeline failed:\n{output}")
+    return np.array(output.partition("latencies")[2].splitlines()[0].split(), dtype=float)
+
+
+@contextmanager
+def _overload(count: int) -> Iterator[Callable[[], None]]:
+    """Each hog has a session of its own, as a rival program would, and ends when we do."""
+    hogs: list[subprocess.Popen[bytes]] = []
+    spin = "import os\nparent = os.getppid()\nwhile os.getppid() == parent: pass"
+
+    def start() -> None:
+        while len(hogs) < count:
+            hogs.append(subprocess.Popen([sys.executable, "-S", "-c", spin], start_new_session=True))
+
+    try:
+        yield start
+    finally:
+        for hog in hogs:
+            hog.kill()
+            hog.wait()
+
+
+def _resident_mb(pid: int) -> float:
+    lines = Path(f"/proc/{pid}/status").read_text().splitlines()
+    return next((int(line.split()[1]) * 1024 / 1e6 for line in lines if line.startswith("VmRSS")), 0.0)

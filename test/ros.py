@@ -1,0 +1,57 @@
+"""Real processes on real rclpy, kept on loopback."""
+
+import subprocess
+import sys
+
+from rcl_interfaces.srv import SetParameters
+from rclpy.parameter import Parameter
+
+from dekc_ros.flight import topics
+from dekc_ros.trajectories.request import TrajectoryRequest
+
+PATIENCE = 90.0  # s
+DEKC = [sys.executable, "-c", "from dekc_ros.cli.main import main; main()"]
+
+
+def dekc(*arguments, **options):
+    return subprocess.run([*DEKC, *map(str, arguments)], capture_output=True, text=True, timeout=600, **options)
+
+
+class Console:
+    """What an operator does at a terminal."""
+
+    def __init__(self, client):
+        self.client = client
+        client.watch(topics.STATUS)
+
+    @property
+    def status(self):
+        return self.client.newest.get(topics.STATUS)
+
+    def until(self, condition, patience=PATIENCE):
+        assert self.client.wait_for(lambda: self.status and condition(self.status), patience), self.status
+
+    def call(self, caller, request):
+        assert self.client.wait_for(caller.service_is_ready, PATIENCE), caller.srv_name
+        for _ in range(3):  # a reply can be lost while the server is still discovering us
+            future = caller.call_async(request)
+            if self.client.wait_for(future.done, PATIENCE / 3):
+                return future.result()
+        raise AssertionError(f"{caller.srv_name} did not answer")
+
+    def service(self, kind, name, **fields):
+        return self.call(self.client.caller(kind, name), kind.Request(**fields))
+
+    def ask(self, name, *trajectory):
+        return self.call(*self.client.request(name, TrajectoryRequest(*trajectory or ("",))))
+
+    def take_off(self):
+        self.until(lambda status: status.ready and self.ask("takeoff").success)
+
+    def set(self, node, name, value):
+        parameters = [Parameter(name, value=value).to_parameter_msg()]
+        return self.service(SetParameters, f"{node}/set_parameters", parameters=parameters).results[0]
+
+    def land(self):
+        assert self.ask("land").success
+        self.until(lambda status: status.outcome == "landed")
