@@ -19,7 +19,10 @@ class Acados:
     wheel: ModuleType | None
 
     def load_libraries(self) -> None:
-        """Load the solver's libraries, so that nobody has to set LD_LIBRARY_PATH."""
+        """Load the solver's libraries, so that nobody has to set LD_LIBRARY_PATH.
+
+        Their symbols stay private: qpOASES has a partial dgemm_, on which a PyTorch loaded later would crash.
+        """
         libraries = self.root / "lib"
         optional = sorted(libraries.glob("lib*qp*.so"))  # qpOASES, DAQP, OSQP
         for path in [
@@ -29,7 +32,7 @@ class Acados:
             libraries / "libacados.so",
         ]:
             try:
-                ctypes.CDLL(str(path), mode=ctypes.RTLD_GLOBAL)
+                ctypes.CDLL(str(path))
             except OSError as error:
                 raise MissingDependency(f"cannot load acados: {error}") from error
 
@@ -39,9 +42,7 @@ class Acados:
         os.environ["ACADOS_SOURCE_DIR"] = str(self.root)
         if self.wheel is None:
             return importlib.import_module("acados_template")
-        os.environ.update(
-            ACADOS_PYTHON_INTERFACE_PATH=self.wheel.TEMPLATE_DIR, TERA_PATH=self.wheel.TERA_PATH
-        )
+        os.environ.update(ACADOS_PYTHON_INTERFACE_PATH=self.wheel.TEMPLATE_DIR, TERA_PATH=self.wheel.TERA_PATH)
         return importlib.import_module("acados.acados_template")
 
 
