@@ -9,6 +9,7 @@ import numpy as np
 from dekc_ros.control.geometric import GeometricController
 from dekc_ros.control.law import SolverFailure
 from dekc_ros.control.nmpc import Nmpc
+from dekc_ros.control.rate_trim import RateTrim
 from dekc_ros.flight import topics
 from dekc_ros.flight.component import Component, Handler, Publish
 from dekc_ros.flight.records import Command, Forecast, State
@@ -36,6 +37,7 @@ class Controlling(Component):
             self.law = GeometricController(settings.feedback, settings.vehicle, settings.loop)
         self.forecast: Forecast | None = None  # the last that was solved for
         self.solved_at = -math.inf
+        self._trim = RateTrim(settings.vehicle, settings.loop.dt)
         self._failure = ""
         self._compute_time = self._warm_up()
 
@@ -62,6 +64,10 @@ class Controlling(Component):
         self.sequence, failed_before = state.sequence, self._failure
         try:
             thrust, rates, saturated = self.law.command(state, forecast.rows, now - self.solved_at < _STALE_SOLUTION)
+            # On a fallback, or after a missed cycle, the backup controller may have been flying.
+            last = self.forecast
+            obeyed = last is not None and not last.fallback and last.state.sequence == state.sequence - 1
+            rates = self._trim.apply(rates, state.rates, self.settings.nmpc, obeyed)
             self._failure, self.forecast, self.solved_at = "", forecast, now
         except SolverFailure as failure:
             thrust, rates, saturated, self._failure = 0.0, _STILL, False, str(failure)

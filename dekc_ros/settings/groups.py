@@ -65,13 +65,9 @@ class Limits:
         10.0, "Largest acceleration of a trajectory", "m/s²", (0.5, 40), change="flight"
     )
     max_tilt: float = parameter(60.0, "Largest angle from upright", "deg", (10, 80), change="flight")
-    max_rate: float = parameter(
-        6.0, "Largest roll and pitch rate commanded", "rad/s", (1, 15), change="flight"
-    )
+    max_rate: float = parameter(6.0, "Largest roll and pitch rate commanded", "rad/s", (1, 15), change="flight")
     max_yaw_rate: float = parameter(2.5, "Largest yaw rate commanded", "rad/s", (0.2, 10), change="flight")
-    max_tracking_error: float = parameter(
-        0.8, "Largest distance from the reference", "m", (0.05, 5), change="flight"
-    )
+    max_tracking_error: float = parameter(0.8, "Largest distance from the reference", "m", (0.05, 5), change="flight")
     takeoff_battery: float = parameter(0.3, "Least charge for a take-off", "", (0, 1), change="flight")
     landing_battery: float = parameter(0.15, "Charge at which the vehicle lands", "", (0, 1), change="flight")
 
@@ -100,10 +96,8 @@ class OffboardSettings:
 
     takeoff_height: float = parameter(1.5, "Height above the take-off point", "m", (0.5, 10), change="ground")
     transit_speed: float = parameter(0.8, "Peak speed between points", "m/s", (0.1, 3), change="flight")
-    landing_speed: float = parameter(0.5, "Descent speed", "m/s", (0.2, 0.8), change="ground")
-    mocap_timeout: float = parameter(
-        0.6, "Flight without mocap before landing", "s", (0.1, 2), change="flight"
-    )
+    landing_speed: float = parameter(0.4, "Speed of the final descent", "m/s", (0.2, 0.8), change="ground")
+    mocap_timeout: float = parameter(0.6, "Flight without mocap before landing", "s", (0.1, 2), change="flight")
     solver_timeout: float = parameter(
         1.0, "Flight on the backup controller before landing", "s", (0.1, 10), change="flight"
     )
@@ -116,9 +110,7 @@ class OffboardSettings:
 class FeedbackSettings:
     """Gains of the geometric controller: DEKC-Feedback, take-off, landing and the backup."""
 
-    position_gain: float = parameter(
-        12.0, "Acceleration per position error", "1/s²", (1, 60), change="ground"
-    )
+    position_gain: float = parameter(12.0, "Acceleration per position error", "1/s²", (1, 60), change="ground")
     velocity_gain: float = parameter(5.5, "Acceleration per velocity error", "1/s", (1, 20), change="ground")
     tilt_gain: float = parameter(12.0, "Body rate per tilt error", "1/s", (2, 30), change="ground")
     yaw_gain: float = parameter(3.0, "Yaw rate per heading error", "1/s", (0.5, 10), change="ground")
@@ -149,9 +141,7 @@ class MocapSettings:
         change="ground",
     )
     latency: float = parameter(0.01, "From exposure to a pose's arrival", "s", (0, 0.1), change="ground")
-    max_jump: float = parameter(
-        0.1, "Largest unexplained step between poses", "m", (0.02, 1), change="flight"
-    )
+    max_jump: float = parameter(0.1, "Largest unexplained step between poses", "m", (0.02, 1), change="flight")
 
 
 @dataclass(frozen=True)
@@ -171,20 +161,24 @@ class NmpcSettings:
 
     controller: str = parameter("nmpc", "The control law", choices=CONTROLLERS)
     position_weight: float = parameter(400.0, "Weight on position", "1/m²", (1, 5000), change="flight")
-    velocity_weight: float = parameter(10.0, "Weight on velocity", "s²/m²", (0.1, 500), change="flight")
-    tilt_weight: float = parameter(5.0, "Weight on tilt", "1/rad²", (0, 500), change="flight")
+    velocity_weight: float = parameter(6.0, "Weight on velocity", "s²/m²", (0.1, 500), change="flight")
+    tilt_weight: float = parameter(1.0, "Weight on tilt", "1/rad²", (0, 500), change="flight")
     yaw_weight: float = parameter(10.0, "Weight on heading", "1/rad²", (0.1, 500), change="flight")
     thrust_weight: float = parameter(0.1, "Weight on thrust per mass", "s⁴/m²", (0.01, 10), change="flight")
-    rate_weight: float = parameter(0.5, "Weight on body rates", "s²/rad²", (0.05, 50), change="flight")
+    rate_weight: float = parameter(0.75, "Weight on body rates", "s²/rad²", (0.05, 50), change="flight")
+    rate_trim: float = parameter(
+        3.0, "Bandwidth at which errors of the rate loops are cancelled; 0 is off", "rad/s", (0, 10), change="flight"
+    )
+    rate_damping: float = parameter(
+        0.6, "Feedback of angular acceleration, in units of vehicle.motor_lag", "", (0, 1), change="flight"
+    )
     min_thrust: float = parameter(2.0, "Least thrust per mass", "m/s²", (0.5, 6), change="flight")
     max_thrust_share: float = parameter(
         0.9, "Share of full thrust that may be used; the rest is for torque", "", (0.5, 1), change="flight"
     )
     max_rate: float = parameter(5.0, "Bound on roll and pitch rate", "rad/s", (1, 15), change="flight")
     max_yaw_rate: float = parameter(2.0, "Bound on yaw rate", "rad/s", (0.2, 10), change="flight")
-    max_velocity: float = parameter(
-        5.0, "Soft bound on velocity along each axis", "m/s", (1, 30), change="flight"
-    )
+    max_velocity: float = parameter(5.0, "Soft bound on velocity along each axis", "m/s", (1, 30), change="flight")
     max_tilt: float = parameter(55.0, "Soft bound on tilt", "deg", (15, 80), change="flight")
 
 
