@@ -13,12 +13,15 @@ from dekc_ros.settings.groups import GRAVITY, FeedbackSettings, LoopSettings, Ve
 _MAX_TILT = math.radians(45)
 _MAX_CORRECTION = 6.0  # m/s² per axis from the position error, so that a large error is not flown violently
 _MIN_LIFT = 1.0  # m/s²: rotors that stop cannot steer
+_THRUST_SHARE = 0.9  # of full thrust; tilt is limited to what this can hold up
+_LEAST_STEERING = 0.15  # rad of tilt that are allowed even so
 _SLOPE_ROWS = 5  # over which the feed-forward rates are differenced
 
 
 class GeometricController:
     def __init__(self, gains: FeedbackSettings, vehicle: VehicleSettings, loop: LoopSettings) -> None:
         self._gains, self._vehicle, self._dt = gains, vehicle, loop.dt
+        self._most = _THRUST_SHARE * vehicle.max_thrust / vehicle.mass
 
     def command(self, now: Situation, forecast: Array, continued: bool = True) -> Setpoint:
         """The thrust and rates for this cycle. The law has no memory, so `continued` makes no difference."""
@@ -38,12 +41,13 @@ class GeometricController:
         # lift is wanted, a small sideways demand must not tip the vehicle over.
         upward = max(wanted[2], 0.7 * GRAVITY)
         sideways = math.hypot(wanted[0], wanted[1])
-        share = min(1.0, upward * math.tan(_MAX_TILT) / max(sideways, 1e-9))
+        spare = math.sqrt(max(self._most**2 - upward**2, (_LEAST_STEERING * upward) ** 2))
+        share = min(1.0, min(upward * math.tan(_MAX_TILT), spare) / max(sideways, 1e-9))
         roll, pitch = self._tilt_rates(now.attitude, (share * wanted[0], share * wanted[1], upward), jerk)
         yaw = gains.yaw_gain * wrapped(row[9] - yaw_of(now.attitude)) + (later[9] - row[9]) / span
         # Height comes first, but thrust fades as the vehicle passes 60° and would only push it sideways.
         level = body_z(now.attitude)[2]
-        thrust = lift / level if level > 0.5 else max(4 * level * lift, _MIN_LIFT)
+        thrust = min(lift / level if level > 0.5 else max(4 * level * lift, _MIN_LIFT), self._most * 1.05)
         return Setpoint(thrust, (roll, pitch, yaw), share < 1.0 or lift == _MIN_LIFT)
 
     def _tilt_rates(self, attitude: Vector, direction: Vector, jerk: Vector) -> tuple[float, float]:

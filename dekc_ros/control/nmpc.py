@@ -85,6 +85,12 @@ class Nmpc:
         shape = (self._loop.horizon + 1, _STAGE_PARAMETERS)
         return np.ctypeslib.as_array(self._library.nmpc_stages(self._solver), shape).copy()
 
+    def bounds(self) -> dict[str, list[float]]:
+        """The bounds in force, under acados' names for them."""
+        *inputs, speed, tilt = self._tuning[_BOUNDS.start :].tolist()
+        states = {"lbx": [-speed] * 3, "ubx": [speed] * 3, "uh": [math.sin(tilt / 2) ** 2]}
+        return {"lbu": inputs[:4], "ubu": inputs[4:], **states}
+
     def _create(self) -> int:
         if not (solver := self._library.nmpc_create()):
             raise MemoryError("acados could not create the solver")
@@ -100,9 +106,7 @@ class Nmpc:
             *[tuning.thrust_weight, *[tuning.rate_weight] * 3],
         ]
         rates = np.array([tuning.max_rate, tuning.max_rate, tuning.max_yaw_rate])
-        most = max(
-            tuning.max_thrust_share * vehicle.max_thrust / vehicle.mass, 10.5
-        )  # always enough to hover
+        most = max(tuning.max_thrust_share * vehicle.max_thrust / vehicle.mass, 10.5)  # always enough to hover
         bounds = [
             tuning.min_thrust,
             *-rates,

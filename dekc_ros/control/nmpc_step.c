@@ -7,9 +7,9 @@
 
 #include "acados_solver_dekc.h"
 
-enum { N = DEKC_N, NX = DEKC_NX, NU = DEKC_NU, ROW = 10, ATTITUDE = 6 };
+enum { N = DEKC_N, NX = DEKC_NX, NU = DEKC_NU, ROW = 10, ATTITUDE = 6, THRUST = 10, TILT = 6, RATES = 10 /* the last two in the scales */ };
 enum { SMOOTHING = 4 }; /* stages either side, in the forecast from which attitude references are made */
-static const double GRAVITY = 9.81;
+static const double GRAVITY = 9.81, SATURATED_BANDWIDTH = 4; /* rad/s */
 
 typedef struct {
     double lower[NU], upper[NU], velocity, tilt;
@@ -85,6 +85,31 @@ static void attitude_for(const double thrust[3], double norm, double yaw, double
     q[0] = w * c, q[1] = x * c + y * s, q[2] = y * c - x * s, q[3] = w * s;
 }
 
+/* Gauss-Newton does not see that tilting away from the present thrust direction loses thrust along it. With thrust
+ * at its bound that term outweighs the cost's own, and without it the solution swings between the rate bounds.
+ * It is the costate's demand for thrust, as a pull towards the last solution's attitude. Two pulls on the attitude
+ * are one pull towards their weighted mean, so it is folded into the stage's reference and weight. */
+static void add_curvature(Nmpc *nmpc, int i, Stage *stage) {
+    double x[NX], costate[NX], *q = x + ATTITUDE, *reference = stage->attitude;
+    get_iterate(nmpc, i + 1, "x", x);
+    get_iterate(nmpc, i, "pi", costate);
+    double demand = -costate[3] * 2 * (q[1] * q[3] + q[0] * q[2]) - costate[4] * 2 * (q[2] * q[3] - q[0] * q[1]) -
+                    costate[5] * (1 - 2 * (q[1] * q[1] + q[2] * q[2]));
+    double own = stage->scales[TILT] * stage->scales[TILT], added = demand * x[THRUST] - own;
+    if (!(added > 0)) return;
+    double alike = 0, norm = 0;
+    for (int k = 0; k < 4; k++) alike += q[k] * reference[k];
+    for (int k = 0; k < 4; k++) {
+        reference[k] = own * reference[k] + copysign(added, alike) * q[k];
+        norm += reference[k] * reference[k];
+    }
+    for (int k = 0; k < 4; k++) reference[k] /= sqrt(norm);
+    stage->scales[TILT] = stage->scales[TILT + 1] = sqrt(own + added);
+    /* The rates' weight keeps pace, or the attitude loop would become faster than PX4's rate loop can follow. */
+    for (int k = RATES; k < RATES + 3; k++)
+        stage->scales[k] = fmax(stage->scales[k], sqrt(added) / SATURATED_BANDWIDTH);
+}
+
 static void fill_stages(Nmpc *nmpc, const Problem *problem, const float *plan, const float *forecast) {
     Stage *stages = nmpc->stages;
     double share;
@@ -103,7 +128,11 @@ static void fill_stages(Nmpc *nmpc, const Problem *problem, const float *plan, c
             double weight = (1 + 3 * j * (i - 0.5 - middle) / (SMOOTHING * (SMOOTHING + 1))) / (2 * SMOOTHING + 1);
             for (int k = 0; k < 3; k++) thrust[k] -= weight * stages[middle + j].disturbance[k];
         }
-        thrust[2] = fmax(thrust[2], problem->bounds.lower[0]);
+        /* Where the rotors cannot give all of it, height comes first. */
+        double most = problem->bounds.upper[0], sideways = sqrt(thrust[0] * thrust[0] + thrust[1] * thrust[1]);
+        thrust[2] = fmin(fmax(thrust[2], problem->bounds.lower[0]), 0.98 * most);
+        double kept = fmin(1, sqrt(most * most - thrust[2] * thrust[2]) / fmax(sideways, 1e-9));
+        thrust[0] *= kept, thrust[1] *= kept;
         nmpc->inputs[i][0] = sqrt(thrust[0] * thrust[0] + thrust[1] * thrust[1] + thrust[2] * thrust[2]);
         attitude_for(thrust, nmpc->inputs[i][0], row[9], stages[i].attitude);
         for (int k = 0; k < 3; k++) stages[i].position[k] = row[k], stages[i].velocity[k] = row[3 + k];
@@ -122,13 +151,14 @@ static void fill_stages(Nmpc *nmpc, const Problem *problem, const float *plan, c
         }
         memcpy(stages[i].lags, problem->lags, sizeof problem->lags);
         memcpy(stages[i].scales, problem->scales, sizeof problem->scales);
+        if (nmpc->warm && i < N) add_curvature(nmpc, i, &stages[i]);
         dekc_acados_update_params(nmpc->capsule, i, (double *)&stages[i], DEKC_NP);
     }
 }
 
 /* Start from the last solution moved on by a stage or, failing that, from staying as we are. */
 static void guess(Nmpc *nmpc, double state[NX]) {
-    double x[NX], u[NU] = {state[10], 0, 0, 0};
+    double x[NX], u[NU] = {state[THRUST], 0, 0, 0};
     memcpy(x, state, sizeof x);
     for (int i = 0; i <= N; i++) {
         if (nmpc->warm && i < N) get_iterate(nmpc, i + 1, "x", x);
@@ -169,8 +199,8 @@ int nmpc_step(Nmpc *nmpc, const Problem *problem, const float *plan, const float
         nmpc->bounds = problem->bounds;
         set_bounds(nmpc);
     }
-    fill_stages(nmpc, problem, plan, forecast);
     nmpc->warm &= warm;
+    fill_stages(nmpc, problem, plan, forecast);
     guess(nmpc, state);
     set_bound(nmpc, 0, "lbx", state);
     set_bound(nmpc, 0, "ubx", state);

@@ -32,7 +32,7 @@ from dekc_ros.trajectories.check import first_violation
 from dekc_ros.trajectories.table import POSITION, STEP, Trajectory
 
 _OVERDUE = 0.016  # s beyond a cycle without a setpoint, before the backup sends one
-_PIPELINE = 0.002  # s expected from odometry to setpoint
+_LATENCY_GAIN = 0.05  # of the running mean of the time from odometry to setpoint
 _LIFTED = 0.04  # m above the take-off point
 _CLEAR = 0.25  # m above it: the NMPC takes over, and learning begins
 _SETTLING = 0.3  # s without learning after a reset, a clock jump or bad mocap
@@ -61,6 +61,7 @@ class Offboard(Component):
         self._asked: deque[tuple[State, Motion, float]] = deque(maxlen=2)  # with the sample and its arrival
         self._signatures = {node: self.signature(node) for node in ("estimator", "nmpc")}
         self._cycle_due = self._learn_after = self._status_due = -math.inf
+        self._latency = 0.0
         self._announced_as = (Phase.PREFLIGHT, Source.BACKUP)
 
     def inputs(self) -> Mapping[Topic, Handler]:
@@ -191,6 +192,7 @@ class Offboard(Component):
             self._asked.popleft()
         usable = command.solved and math.isfinite(command.thrust + sum(command.rates))
         self._ladder.answer(usable, now)
+        self._latency += _LATENCY_GAIN * (now - arrival - self._latency)
         if self._ladder.source is Source.BACKUP:
             return  # its answers only earn the solver its way back
         if usable:
@@ -207,7 +209,7 @@ class Offboard(Component):
         return self.supervisor.phase in IN_CONTROL
 
     def _state(self, sample: Motion, residual: Vector, now: float) -> State:
-        due = now + _PIPELINE + self.settings.vehicle.command_delay
+        due = now + (self._latency if self._ladder else 0.0) + self.settings.vehicle.command_delay
         ahead = self._model.advanced(sample, due)
         return State(
             sequence=self.sequence,

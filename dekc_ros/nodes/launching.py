@@ -33,6 +33,7 @@ _ARGUMENTS: dict[str, tuple[str, str, tuple[str, ...], str]] = {
     "wind": ("", "Wind speed, m/s", _SIMULATED, "simulator.wind"),
     "domain": (str(SIMULATION_DOMAIN), "The simulation's ROS domain, on loopback", (*_SIMULATED, "tsr"), ""),
     "px4_dir": (os.environ.get("PX4_DIR", "~/PX4-Autopilot"), "A built PX4 checkout", ("sitl",), ""),
+    "speed": ("", "Largest real-time factor; lower it if cycles are late", ("sitl",), "simulator.speed"),
     "gui": ("false", "Show Gazebo's window", ("sitl",), ""),
     "cores": ("", "Processor cores for the flight nodes, such as 4-7", ("flight",), ""),
 }

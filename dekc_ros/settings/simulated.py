@@ -7,7 +7,7 @@ from dekc_ros.settings.declaration import parameter
 
 @dataclass(frozen=True)
 class SimulatorSettings:
-    """The embedded simulator. The defaults are the reference plant."""
+    """The embedded simulator, whose defaults are the reference plant. Gazebo takes the load, wind and speed."""
 
     payload: float = parameter(0.0, "Mass of the slung load", "kg", (0, 10))
     cable: float = parameter(0.5, "Length of the cable", "m", (0.1, 3))
@@ -20,5 +20,6 @@ class SimulatorSettings:
     uneven_odometry: bool = parameter(
         False, "Time telemetry as PX4 1.15 does: odometry 8 or 16 ms apart, with rare gaps"
     )
+    speed: float = parameter(1.0, "Gazebo only: its largest real-time factor", "", (0.05, 1))
     faults: str = parameter("", "Faults as KIND@S or KIND@S+SECONDS, separated by commas")
     seed: int = parameter(0, "Seed of the noise and the wind", "", (0, 2**31 - 1))

@@ -60,7 +60,7 @@ def sitl_programs(settings: Settings, px4: Path, work: Path, namespace: str, dom
         raise MissingDependency("; ".join(missing))
     world, port = settings.simulator, str(_AGENT_PORTS + domain)
     vehicle = work / ("x500_slung_load.sdf" if world.payload else "x500.sdf")
-    values = {"vehicle": vehicle, "name": MODEL, "payload": world.payload, "cable": world.cable, "wind": world.wind}
+    values = {"vehicle": vehicle, "name": MODEL, **vars(world)}
     for template in asset("sim/gazebo").glob("*.sdf"):
         (work / template.name).write_text(Template(template.read_text()).substitute(values))
     gazebo = ["gz", "sim", "-r", *([] if gui else ["-s"]), str(work / "world.sdf")]

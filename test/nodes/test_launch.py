@@ -86,7 +86,7 @@ def test_missing_sitl_programs_are_named_at_once(tmp_path, monkeypatch):
 @needs_ros2
 @pytest.mark.skipif(bool(missing_programs(PX4)), reason="PX4 (in $PX4_DIR), its agent or Gazebo is not installed")
 def test_real_px4_flies_a_load_in_gazebo(domain, tmp_path):
-    arguments = f"domain:={domain}", "payload:=0.5", "namespace:=px4_1", "system_id:=2"
+    arguments = f"domain:={domain}", "payload:=0.26", "speed:=0.5", "namespace:=px4_1", "system_id:=2"
     with launched("sitl", tmp_path, *arguments), connect("/px4_1") as client:
         console = Console(client)
         console.take_off()
