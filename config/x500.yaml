@@ -9,3 +9,6 @@ vehicle:
   rate_lag: 0.04
   yaw_rate_lag: 0.1
   command_delay: 0.008
+  odometry_delay: 0.0  # on simulated time
+mocap:
+  latency: 0.008  # one frame of the Gazebo feed

@@ -16,7 +16,6 @@ from dekc_ros.settings import Settings
 
 _SILENCE = 0.1  # s without a good pose before mocap counts as bad
 _STATUS_PERIOD = 0.1  # s
-_TRANSPORT = 0.005  # s from PX4's sampling to the arrival of its promptest odometry
 
 
 class Mocap(Component):
@@ -56,7 +55,7 @@ class Mocap(Component):
         self._accepted.note(now)
         # The stamp is on the clock that PX4's own stamps show, whatever that is: this holds with and without time
         # synchronisation, and through its resets. Until that clock is known, 0 means "on arrival".
-        exposed = now - self.settings.mocap.latency - self._odometry.clock.offset + _TRANSPORT
+        exposed = now - self.settings.mocap.latency - self._odometry.clock.offset + self.settings.vehicle.odometry_delay
         stamp = max(round(exposed * 1e6), 0) if linked else 0
         self.publish(
             topics.VISION,

@@ -33,8 +33,7 @@ from dekc_ros.trajectories.table import POSITION, STEP, Trajectory
 
 _OVERDUE = 0.016  # s beyond a cycle without a setpoint, before the backup sends one
 _LATENCY_GAIN = 0.05  # of the running mean of the time from odometry to setpoint
-_LIFTED = 0.04  # m above the take-off point
-_CLEAR = 0.25  # m above it: the NMPC takes over, and learning begins
+_CLEAR = 0.25  # m above the take-off point: the NMPC takes over, and learning begins
 _SETTLING = 0.3  # s without learning after a reset, a clock jump or bad mocap
 _STATUS_PERIOD = 0.1  # s
 _STILL = (0.0, 0.0, 0.0)
@@ -153,8 +152,7 @@ class Offboard(Component):
 
     def _cycle(self, sample: Motion, now: float) -> None:
         phase, height = self.supervisor.phase, sample.position[2] - self.supervisor.guidance.ground
-        grounded = phase not in FLYING or (phase is Phase.TAKEOFF and height < _LIFTED)
-        residual = self._meter.take(self.settings.offboard.backup_bandwidth, grounded)
+        residual = self._meter.take(self.settings.offboard.backup_bandwidth, self.supervisor.on_ground(height))
         if self._may_send(now):
             if self._ladder is None and phase in CRUISING and height > _CLEAR:
                 self._ladder = Ladder()

@@ -23,6 +23,7 @@ _ARMING_TIMEOUT = 6.0  # s
 _PROVEN_LANDING, _DISARMING_TIMEOUT = 3.0, 6.0  # s after touchdown
 _SUPPORTED = 5.0  # m/s² of upward disturbance that only the ground can give
 _PARTING_TIME = 1.5  # s for which a last order is repeated; later, somebody else may be flying
+_LIFTED = 0.04  # m above the take-off point
 _MIN_HEIGHT = 0.3  # m above the take-off point, for a goal
 _MAX_MOCAP_OFFSET = 0.6  # m between mocap and EKF2 in flight
 _LOST_TIME = 1.0  # s far off a landing's course, or on its side, before PX4 gets the vehicle
@@ -118,6 +119,12 @@ class Supervisor:
         if self.phase in IN_CONTROL:
             self._parting, self.outcome = parting, "handed_over"
             self._enter(Phase.HANDED_OVER, now, reason)
+
+    def on_ground(self, height: float) -> bool:
+        """Whether the ground's friction may be among the disturbances, at this height above the take-off point."""
+        if self.phase is Phase.LANDING:
+            return self._touchdown.feels_ground(self._senses.meter.held[2])
+        return self.phase not in FLYING or (self.phase is Phase.TAKEOFF and height < _LIFTED)
 
     # The machine.
 

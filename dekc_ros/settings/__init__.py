@@ -80,7 +80,7 @@ PARAMETERS: dict[str, Parameter] = {
 }
 
 NODE_GROUPS: dict[str, tuple[str, ...]] = {
-    "mocap": ("mocap",),
+    "mocap": ("mocap", "vehicle"),
     "offboard": ("offboard", "vehicle", "loop", "limits", "px4", "feedback"),
     "estimator": ("estimator", "loop"),
     "nmpc": ("nmpc", "vehicle", "loop", "feedback"),
