@@ -28,7 +28,18 @@ class _LazyGroup(click.Group):
 
 @click.group(
     cls=_LazyGroup,
-    names=("fly", "simulate", "trajectory", "preflight", "calibrate", "report", "replay", "train", "build"),
+    names=(
+        "fly",
+        "simulate",
+        "trajectory",
+        "preflight",
+        "calibrate",
+        "report",
+        "replay",
+        "train",
+        "parameters",
+        "build",
+    ),
     context_settings={"help_option_names": ["-h", "--help"], "show_default": True},
 )
 @click.version_option(package_name="dekc_ros")

@@ -1,0 +1,27 @@
+"""dekc parameters"""
+
+import click
+
+from dekc_ros.settings import GROUPS, NODE_GROUPS, PARAMETERS
+from dekc_ros.settings.declaration import CHANGES
+
+
+def reference() -> str:
+    """Markdown tables of every parameter. docs/parameters.md ends with them."""
+    lines = []
+    for group in GROUPS:
+        nodes = ", ".join(node for node, groups in NODE_GROUPS.items() if group in groups)
+        lines += ["", f"### {group}", "", f"Nodes: {nodes}.", ""]
+        lines += ["| Name | Default | Unit | Range | Changes | Meaning |", "|---|---|---|---|---|---|"]
+        for name, each in PARAMETERS.items():
+            if name.startswith(f"{group}."):
+                default = str(list(each.default) if isinstance(each.default, tuple) else each.default)
+                cells = f"`{name.partition('.')[2]}`", default, each.unit, each.allowed, CHANGES[each.change]
+                lines.append(f"| {' | '.join(cells)} | {each.description} |")
+    return "\n".join(lines[1:])
+
+
+@click.command()
+def command() -> None:
+    """List every parameter, with its default, unit and range."""
+    click.echo(reference())
