@@ -8,6 +8,8 @@ from dekc_ros.settings.groups import ESTIMATORS, EstimatorSettings
 
 __all__ = ["Dimensions", "Estimator", "make_estimator"]
 
+_OPTIONS = {"dekc": ("checkpoint", "design"), "paper": ("n_lifted", "norm_bound")}
+
 
 def make_estimator(
     name: str,
@@ -31,6 +33,8 @@ def make_estimator(
     dimensions = Dimensions(n_disturbance, n_features, dt, horizon, n_plan)
     check_count("seed", seed, 0, 2**63 - 1)
     rate = EstimatorSettings.learning_rate if learning_rate is None else learning_rate
+    if unknown := options.keys() - _OPTIONS.get(name, ()):
+        raise InputError(f"the {name} estimator has no option {', '.join(sorted(unknown))}")
     if name == "dekc":
         from dekc_ros.estimation.dekc import DekcEstimator
 
@@ -39,8 +43,6 @@ def make_estimator(
         from dekc_ros.estimation.paper import PaperEstimator
 
         return PaperEstimator(dimensions, seed, rate, **options)
-    if options:
-        raise InputError(f"the {name} estimator has no option {', '.join(options)}")
 
     from dekc_ros.estimation.baselines import HoldEstimator, NoEstimator, RegressionEstimator
 

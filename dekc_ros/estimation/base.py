@@ -42,6 +42,8 @@ class Dimensions:
 class Estimator(ABC):
     """Learns from a measured disturbance and forecasts it. A new kind implements `_advance`."""
 
+    _learning_rate: float
+
     def __init__(self, dimensions: Dimensions, learning_rate: float = 0.0) -> None:
         self.dimensions = dimensions
         self.learning_rate = learning_rate

@@ -15,7 +15,8 @@ from dekc_ros.estimation.kernel import LANES
 # A signal's delay coordinates, in the order in which the kernel's pool holds them; its level follows.
 _DIFFERENCES, _BANDS = 4, 8
 _PER_SIGNAL = _DIFFERENCES + _BANDS + 1
-_HIDDEN = 12
+_LAST_CHANGE = -_DIFFERENCES  # the first difference, numbered as if it were a band
+_HIDDEN = 10
 _WINDOW_ENDS = (0.15, 0.4, 1.0)  # shares of the horizon
 _HOLD_GAINS = (0.4, 0.1)  # per step
 _TAPS = 4
@@ -83,7 +84,7 @@ class _Pool:
         ends = sorted({max(1, round(share * size.horizon)) for share in _WINDOW_ENDS} | {1})
         self.windows = list(itertools.pairwise(ends))
         self.n_hidden = _HIDDEN if design.network else 0
-        self.size = self.n_signals * _PER_SIGNAL + len(self.windows) * size.n_plan + self.n_hidden
+        self.size = self.n_signals * _PER_SIGNAL + len(self.windows) * size.n_plan + size.n_disturbance + self.n_hidden
 
     def network_inputs(self) -> list[int]:
         """Every signal's level, and where each channel is heading."""
@@ -97,17 +98,21 @@ class _Pool:
         history = self._bands([channel], range(_BANDS) if design.delays else (2,), _OWN_RIDGE)
         planned, features = self._along(self._planned, channel), self._along(self._features, channel)
         first_window = self.n_signals * _PER_SIGNAL - self._planned.start
-        inputs = self._bands(planned, (3, 5), _PLAN_RIDGE) + [
+        inputs = self._bands(planned, (_LAST_CHANGE, 3, 5), _PLAN_RIDGE) + [
             (first_window + window * len(self._planned) + signal, _PLAN_RIDGE)
             for signal in planned
             for window in range(len(self.windows))
         ]
         across: list[_Observable] = []
         if design.couplings:
-            inputs += self._bands(features, (1, 3, 5), _OTHER_RIDGE)
+            inputs += self._bands(features, (_LAST_CHANGE, 1, 3, 5), _OTHER_RIDGE)
             across += self._bands([other for other in self._channels if other != channel], (2, 5), _OTHER_RIDGE)
-            across += self._bands([other for other in self._features if other not in features], (3,), _OTHER_RIDGE)
-        network = [(place, _NETWORK_RIDGE) for place in range(self.size - self.n_hidden, self.size)]
+            others = [other for other in self._features if other not in features]
+            across += self._bands(others, (_LAST_CHANGE, 3), _OTHER_RIDGE)
+        # The network gives a level, and the change is to be forecast, so the channel's own level goes with it.
+        hidden = range(self.size - self.n_hidden, self.size)
+        network = [(hidden.start - len(self._channels) + channel, _OWN_RIDGE)]
+        network += [(place, _NETWORK_RIDGE) for place in hidden]
         groups = differences[:2], differences[2:] + history, inputs, across, network
         return [group for group in groups if group]
 

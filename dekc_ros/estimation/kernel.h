@@ -86,6 +86,7 @@ typedef struct {
     double *past_activity; /* [n_disturbance] the same over the operator's memory */
     double *extremes;      /* [n_disturbance][2] fading least and greatest measurement */
     double *level;         /* [n_signals] without jumps and glitches */
+    double *jumped;        /* [n_disturbance] sum of the jumps that lasted */
     double *centre;        /* [n_signals] running mean */
     double *spread;        /* [n_signals] running variance */
     double *smoothed;      /* [n_signals][n_bands] */

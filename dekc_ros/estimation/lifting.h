@@ -4,23 +4,26 @@
 #include "kernel.h"
 
 #define LONGEST_JUMP 2   /* A spike is two jumps. A third in a row is a livelier signal. */
-#define GLITCH 100.0     /* Standard deviations beyond which a feature is doubted. */
+#define GLITCH 100.0     /* Standard deviations beyond which a value is wild. */
 #define WIDEST_INPUT 5.0 /* Standard deviations at which an input of the network is clipped. */
 
-/* A signal's place in the pool holds its differences, its bands and its smoothed level. */
+/* A signal's place in the pool holds its differences, its bands and its level. */
 static inline int64_t per_signal(const State *s) {
     return s->n_differences + s->n_bands + 1;
 }
 
 /* Follow a channel of the disturbance and return its change, less any jump.
- * A step or a spike says nothing of the dynamics, and a fitted operator would amplify it. */
+ * A step or a spike says nothing of the dynamics, and a fitted operator would amplify it. A wild
+ * burst would swamp all that was learned, so it has to last longer before it is believed. */
 static double follow_disturbance(State *s, int64_t c) {
     double change = s->measured[c] - s->last[c], surprise = change - s->expected[c];
     s->last[c] = s->measured[c];
     s->jump[c] = 0;
     if (s->clock == 2) s->activity[c] = change * change;
     if (surprise * surprise > s->jump_ratio * s->activity[c] + TINY) {
-        if (s->jump_streak[c]++ < LONGEST_JUMP) {
+        double usual = fmax(s->activity[c], s->past_activity[c]);
+        int wild = usual > 0 && surprise * surprise > GLITCH * GLITCH * usual;
+        if (s->jump_streak[c]++ < (wild ? 1 / s->quick_rate : LONGEST_JUMP)) {
             s->jump[c] = surprise;
             s->settling[c] = s->n_differences;
             return s->expected[c];
@@ -28,6 +31,7 @@ static double follow_disturbance(State *s, int64_t c) {
         s->activity[c] = change * change;
     }
     s->jump_streak[c] = 0;
+    s->jumped[c] = s->measured[c] - s->level[c] - change;
     s->settling[c] -= s->settling[c] > 0;
     s->activity[c] += s->quick_rate * (change * change - s->activity[c]);
     return change;
@@ -59,7 +63,7 @@ static void remember(State *s, int64_t i, double change) {
         pool[s->n_differences + j] = input - smoothed[j];
         input = smoothed[j];
     }
-    pool[per_signal(s) - 1] = smoothed[0];
+    pool[per_signal(s) - 1] = i < s->n_disturbance ? smoothed[0] + s->jumped[i] : s->level[i];
     if (i >= s->n_disturbance) return;
     double *held = s->held + i * s->n_holds;
     EACH(j, s->n_holds) held[j] += s->hold_gain[j] * (s->level[i] - held[j]);
@@ -123,7 +127,9 @@ static void lift(State *s) {
     summarise_plan(s);
     double *input = s->past_input + slot(s, 0) * s->n_inputs;
     standardise(s, input);
-    run_network(s, input, s->pool + s->n_pool - s->n_hidden);
+    double *hidden = s->pool + s->n_pool - s->n_hidden, *centred = hidden - s->n_disturbance;
+    EACH(c, s->n_disturbance) centred[c] = s->level[c] + s->jumped[c] - s->input_mean[c];
+    run_network(s, input, hidden);
 }
 
 /* Take one gradient step, given the loss's slope along each output for one past input.
