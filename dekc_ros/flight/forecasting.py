@@ -8,16 +8,16 @@ import numpy as np
 
 from dekc_ros.common.errors import InputError, MissingDependency
 from dekc_ros.common.types import Array
-from dekc_ros.estimation import Estimator, make_estimator
+from dekc_ros.estimation import Dimensions, Estimator, make_estimator
 from dekc_ros.flight import topics
 from dekc_ros.flight.component import Component, Handler, Publish
 from dekc_ros.flight.records import UNKNOWN, Forecast, State
 from dekc_ros.flight.topics import Topic
 from dekc_ros.settings import Settings
+from dekc_ros.settings.groups import LoopSettings
 
 _FADE = 0.5  # s over which one forecast gives way to another
 _MAX_DISTURBANCE = 25.0  # m/s² per axis; no vehicle of ours could answer more
-_N_FEATURES, _N_PLAN = 3, 6
 
 
 def estimator_inputs(state: State) -> tuple[Any, Array]:
@@ -25,15 +25,26 @@ def estimator_inputs(state: State) -> tuple[Any, Array]:
     return state.velocity, state.window[:-1, 3:9]
 
 
+def estimator_steps(state: State, cycles: float) -> list[tuple[Any, Any, Array]]:
+    """The arguments of `Estimator.step` for a state that comes this many cycles after the last one."""
+    features, plan = estimator_inputs(state)
+    step = state.residual if state.learn else UNKNOWN, features, plan
+    # The samples on either side of a missed cycle are not neighbours.
+    return [(UNKNOWN, features, plan), step] if cycles > 1.75 else [step]
+
+
+def flight_dimensions(loop: LoopSettings) -> Dimensions:
+    return Dimensions(n_disturbance=3, n_features=3, dt=loop.dt, horizon=loop.horizon, n_plan=6)
+
+
 def flight_estimator(settings: Settings) -> Estimator:
     """The estimator as it is configured for flight."""
-    chosen, loop = settings.estimator, settings.loop
-    options: dict[str, Any] = (
-        {"checkpoint": chosen.checkpoint} if chosen.checkpoint and chosen.type == "dekc" else {}
-    )
+    chosen = settings.estimator
+    options: dict[str, Any] = {"checkpoint": chosen.checkpoint} if chosen.type == "dekc" else {}
     return make_estimator(
-        *(chosen.type, 3, _N_FEATURES, loop.dt, loop.horizon, chosen.seed),
-        n_plan=_N_PLAN,
+        chosen.type,
+        **vars(flight_dimensions(settings.loop)),
+        seed=chosen.seed,
         learning_rate=chosen.learning_rate,
         hold_bandwidth=chosen.hold_bandwidth,
         **options,
@@ -76,12 +87,10 @@ class Forecasting(Component):
 
     def on_state(self, state: State, now: float) -> None:
         started, dt = time.perf_counter(), self.settings.loop.dt
-        features, plan = estimator_inputs(state)
         missed = (state.stamp - self._stamp) / dt
-        if missed > 1.75:  # the samples on either side of a gap are not neighbours
-            self.estimator.step(UNKNOWN, features, plan)
         self.sequence, self._stamp = state.sequence, state.stamp
-        forecast = self.estimator.step(state.residual if state.learn else UNKNOWN, features, plan)
+        for arguments in estimator_steps(state, missed):
+            forecast = self.estimator.step(*arguments)
 
         # At take-off, and whenever it may not learn, the estimator's forecast gives way to the held estimate.
         trusted = state.learn or self.settings.estimator.type == "none"
