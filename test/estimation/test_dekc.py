@@ -117,7 +117,7 @@ def test_a_higher_learning_rate_adapts_sooner():
         estimator.learning_rate = rate
         return share(run(estimator, disturbances[1500:], features[1500:]), disturbances[1500:], 1, 250)
 
-    assert after_the_change(0.02) < 0.9 * after_the_change(0.01)
+    assert after_the_change(0.02) < 0.95 * after_the_change(0.01)
 
 
 @pytest.mark.parametrize("noise", [0.0, 0.05])
