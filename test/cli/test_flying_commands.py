@@ -88,3 +88,7 @@ def test_a_wheel_flies_away_from_the_checkout(tmp_path):
     assert str(site) in subprocess.check_output([sys.executable, "-c", where], cwd=tmp_path, env=environment, text=True)
     run = dekc("simulate", "--duration", 2, "--config", "paper", "--json", cwd=tmp_path, env=environment)
     assert json.loads(run.stdout)["outcome"] == "landed"
+
+
+def test_the_parameter_page_is_what_the_declarations_say():
+    assert (ROOT / "docs/parameters.md").read_text().endswith(dekc("parameters").stdout)
