@@ -1,71 +1,83 @@
-"""Plan in a short-lived process, so that no file, however large or broken, can stall the control loop."""
+"""Plan in another process, so that no file, however large or broken, can stall the control loop."""
 
-import os
 import pickle
 import subprocess
 import sys
 import threading
+from concurrent.futures import Future, ThreadPoolExecutor
 
 from dekc_ros.common.errors import InputError
 from dekc_ros.common.types import Vector
 from dekc_ros.settings import Settings
 from dekc_ros.trajectories.request import Plan, TrajectoryRequest
 
-_TIMEOUT = 30.0  # s
+_TIMEOUT = 60.0  # s
 
 
-class PlanningJob:
-    """`plan_flight`, started at once. Pickles pass only between this process and its own child."""
+class BackgroundPlanner:
+    """Its worker is started ahead of time, since starting a process would itself stall the loop.
 
-    def __init__(
+    The worker ends when its input closes, so it cannot outlive us. Pickles pass only between the two.
+    """
+
+    def __init__(self) -> None:
+        self._thread = ThreadPoolExecutor(1)
+        self._worker = self._start_worker()
+
+    def plan(
         self, request: TrajectoryRequest, settings: Settings, hover: Vector, yaw: float, ground: float
-    ) -> None:
-        self._result: Plan | str = "the planner ended without a result; see the offboard node's output"
-        self._process: subprocess.Popen[bytes] | None = None
-        question = pickle.dumps((request, settings, hover, yaw, ground))
-        self._thread = threading.Thread(target=self._ask, args=(question,), daemon=True)
-        self._thread.start()
+    ) -> Future[Plan]:
+        """Begin `plan_flight`. The future raises InputError with the reason if there is no plan."""
+        return self._thread.submit(self._ask, (request, settings, hover, yaw, ground))
 
-    @property
-    def done(self) -> bool:
-        return not self._thread.is_alive()
+    def close(self) -> None:
+        self._worker.kill()
+        self._thread.shutdown()
+        self._worker.wait()
 
-    def result(self) -> Plan:
-        """Wait for the plan, or raise InputError with the reason for which there is none."""
-        self._thread.join()
-        if isinstance(self._result, str):
-            raise InputError(self._result)
-        return self._result
-
-    def cancel(self) -> None:
-        if self._process:
-            self._process.kill()
-
-    def _ask(self, question: bytes) -> None:
+    @staticmethod
+    def _start_worker() -> "subprocess.Popen[bytes]":
         command = [sys.executable, "-m", __name__]
-        with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
-            self._process = process
-            try:
-                answer, _ = process.communicate(question, _TIMEOUT)
-            except subprocess.TimeoutExpired:
-                process.kill()
-                self._result = f"the trajectory could not be read in {_TIMEOUT:g} s"
-                return
-        if process.returncode == 0:
-            self._result = pickle.loads(answer)
+        return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True)
+
+    def _ask(self, arguments: tuple[object, ...]) -> Plan:
+        if self._worker.poll() is not None:
+            self._worker = self._start_worker()
+        worker = self._worker
+        assert worker.stdin and worker.stdout
+        watchdog = threading.Timer(_TIMEOUT, worker.kill)
+        watchdog.start()
+        try:
+            pickle.dump(arguments, worker.stdin)
+            worker.stdin.flush()
+            answer = pickle.load(worker.stdout)
+        except (OSError, EOFError, pickle.UnpicklingError) as error:
+            worker.wait()
+            raise InputError(
+                f"the planner failed or took over {_TIMEOUT:g} s; see the offboard node's output"
+            ) from error
+        finally:
+            watchdog.cancel()
+        if isinstance(answer, str):
+            raise InputError(answer)
+        return answer
 
 
-def _answer() -> Plan | str:
+def _serve() -> None:
     from dekc_ros.trajectories.planning import plan_flight  # the file readers stay out of the flight process
 
-    try:
-        return plan_flight(*pickle.load(sys.stdin.buffer))
-    except InputError as error:
-        return str(error)
+    while True:
+        try:
+            arguments = pickle.load(sys.stdin.buffer)
+        except EOFError:
+            return
+        try:
+            answer: Plan | str = plan_flight(*arguments)
+        except InputError as error:
+            answer = str(error)
+        pickle.dump(answer, sys.stdout.buffer)
+        sys.stdout.flush()
 
 
 if __name__ == "__main__":
-    # Give way to the control loop, also where this process has inherited its real-time priority.
-    os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
-    os.nice(5)
-    pickle.dump(_answer(), sys.stdout.buffer)
+    _serve()
