@@ -72,10 +72,10 @@ class Controlling(Component):
         except SolverFailure as failure:
             thrust, rates, saturated, self._failure = 0.0, _STILL, False, str(failure)
         self._compute_time = elapsed = time.perf_counter() - started
-        solved = not self._failure
+        solved, soon = not self._failure, forecast.rows[3].tolist()
         self.publish(
             topics.COMMAND,
-            Command(state.sequence, solved, forecast.fallback, thrust, rates, saturated, elapsed),
+            Command(state.sequence, solved, forecast.fallback, thrust, rates, saturated, soon, elapsed),
         )
         if self._failure and not failed_before:
             self.report(now, "error", f"{self._failure}; the solver was reset")

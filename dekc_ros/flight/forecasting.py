@@ -94,7 +94,7 @@ class Forecasting(Component):
 
         # At take-off, and whenever it may not learn, the estimator's forecast gives way to the held estimate.
         trusted = state.learn or self.settings.estimator.type == "none"
-        if missed > 5:
+        if missed * dt > _FADE / 2:
             self._outgoing, self._share = None, 0.0
         self._share = min(1.0, max(0.0, self._share + (dt / _FADE if trusted else -2 * dt / _FADE)))
         if self._share < 1.0:

@@ -3,9 +3,10 @@
 import math
 from enum import Enum
 
-_PATIENCE = 4  # cycles without a usable answer before stepping down; the backup fills each of them
-_PROOF = 10  # answers in a row before stepping up again
-_FIRST_RETRY = 1.0  # s until the estimator is tried again; it doubles every time
+_PATIENCE = 5  # cycles without a solution before stepping down; the backup fills in for them
+_PROOF = 10  # timely solutions in a row before the NMPC is flown again
+_FIRST_RETRY, _LAST_RETRY = 0.25, 8.0  # s until the estimator is tried again; it doubles while that keeps failing
+_SETTLED = 2.0  # s after which a failure counts as a new one
 
 
 class Source(str, Enum):
@@ -15,44 +16,45 @@ class Source(str, Enum):
 
 
 class Ladder:
-    """Silence does not say which node is at fault. So the estimator is bypassed first, and then the solver."""
+    """Silence does not say which node is at fault. So the estimator is bypassed first, and then the solver.
 
-    def __init__(self) -> None:
+    A late answer is not flown, but it shows that its nodes are alive and the computer merely busy.
+    """
+
+    def __init__(self, period: float, now: float) -> None:
         self.source = Source.ESTIMATOR
         self.reason = ""
-        self._misses = self._answers = 0
-        self._answered = True
-        self._answered_at = self._stepped_at = math.inf
-        self._retry = _FIRST_RETRY
+        self.flown_at = now  # the last solution that could be flown
+        self._period, self._cycle_at = period, now
+        self._misses = self._timely = 0
+        self._stepped_at, self._retry = -math.inf, _FIRST_RETRY
         self._solver_error = False
 
-    def unanswered_for(self, now: float) -> float:
-        """For how long the backup has had to fly, in seconds."""
-        return now - self._answered_at if self.source is Source.BACKUP else 0.0
-
-    def answer(self, solved: bool, now: float) -> None:
-        """Note the controller's timely answer."""
+    def answer(self, solved: bool, timely: bool, now: float) -> None:
+        """Note the controller's answer."""
         self._solver_error = not solved
-        self._answered |= solved
-        if solved and self.source is not Source.BACKUP:
-            self._answered_at = now
+        self._timely = self._timely + 1 if solved and timely and self._misses <= 1 else int(solved and timely)
+        if solved:
+            self._misses = 0
+        if solved and timely and self.source is not Source.BACKUP:
+            self.flown_at = now
 
-    def next_cycle(self, estimator_healthy: bool, now: float) -> None:
-        """Judge the cycle that is over, and choose the source of the next."""
-        self._misses, self._answers = (0, self._answers + 1) if self._answered else (self._misses + 1, 0)
-        self._answered, self._answered_at = False, min(self._answered_at, now)
-        if self._misses >= _PATIENCE and self.source is not Source.BACKUP:
-            solver = "the solver fails" if self._solver_error else "the NMPC node does not answer"
-            if self.source is Source.ESTIMATOR:
-                self._step(Source.HELD, solver if self._solver_error else "the estimator does not answer", now)
-            else:
-                self._step(Source.BACKUP, solver, now)
-        elif self._answers >= _PROOF and self.source is Source.BACKUP:
+    def next_cycle(self, estimator_well_at: float, now: float) -> None:
+        """Choose this cycle's source. `estimator_well_at` is when that node last reported itself healthy."""
+        # Odometry that was held up comes in a burst, which leaves nobody the time to answer.
+        self._misses += now - self._cycle_at > self._period / 2
+        self._cycle_at = now
+        if self._misses > _PATIENCE and self.source is Source.ESTIMATOR:
+            again = now - self._stepped_at < _SETTLED
+            self._retry = min(2 * self._retry, _LAST_RETRY) if again else _FIRST_RETRY
+            self._step(Source.HELD, "the estimator does not answer", now)
+        elif self._misses > _PATIENCE and self.source is Source.HELD:
+            self._step(Source.BACKUP, "the NMPC node does not answer", now)
+        elif self.source is Source.BACKUP and self._timely >= _PROOF:
             self._step(Source.HELD, "the solver answers again", now)
-        elif self.source is Source.HELD and estimator_healthy and now - self._stepped_at > self._retry:
-            self._retry = min(2 * self._retry, 16.0)
+        elif self.source is Source.HELD and self._timely and estimator_well_at > self._stepped_at + self._retry:
             self._step(Source.ESTIMATOR, "the estimator is healthy", now)
 
     def _step(self, source: Source, reason: str, now: float) -> None:
-        self.source, self.reason, self._stepped_at = source, reason, now
-        self._misses = self._answers = 0
+        self.source, self.reason = source, "the solver fails" if self._solver_error else reason
+        self._stepped_at, self._misses, self._timely = now, 0, 0

@@ -35,6 +35,7 @@ _OVERDUE = 0.016  # s beyond a cycle without a setpoint, before the backup sends
 _LATENCY_GAIN = 0.05  # of the running mean of the time from odometry to setpoint
 _CLEAR = 0.25  # m above the take-off point: the NMPC takes over, and learning begins
 _SETTLING = 0.3  # s without learning after a reset, a clock jump or bad mocap
+_FORECAST_LIFE = 0.12  # s
 _STATUS_PERIOD = 0.1  # s
 _STILL = (0.0, 0.0, 0.0)
 
@@ -61,6 +62,7 @@ class Offboard(Component):
         self._signatures = {node: self.signature(node) for node in ("estimator", "nmpc")}
         self._cycle_due = self._learn_after = self._status_due = -math.inf
         self._latency = 0.0
+        self._expected: Vector = _STILL  # the disturbance for which the last command was solved
         self._announced_as = (Phase.PREFLIGHT, Source.BACKUP)
 
     def inputs(self) -> Mapping[Topic, Handler]:
@@ -128,7 +130,7 @@ class Offboard(Component):
         self._supervise(now)
 
     def _supervise(self, now: float) -> None:
-        silence = self._ladder.unanswered_for(now) if self._ladder else 0.0
+        silence = now - self._ladder.flown_at if self._ladder else 0.0
         self._autopilot.order(self.supervisor.update(silence, now), now)
         self.armed = self._autopilot.armed or self.supervisor.phase is not Phase.PREFLIGHT
         if self.supervisor.phase not in CRUISING:
@@ -155,15 +157,15 @@ class Offboard(Component):
         residual = self._meter.take(self.settings.offboard.backup_bandwidth, self.supervisor.on_ground(height))
         if self._may_send(now):
             if self._ladder is None and phase in CRUISING and height > _CLEAR:
-                self._ladder = Ladder()
+                self._ladder, self._expected = Ladder(self.settings.loop.dt, now), self._meter.held
             if self._ladder is None:
                 self._fly_backup(self._state(sample, residual, now), sample, now, now)
             else:
                 self._ask(self._ladder, sample, residual, now)
 
     def _ask(self, ladder: Ladder, sample: Motion, residual: Vector, now: float) -> None:
-        before, estimator = ladder.source, self.senses.health("estimator", now)
-        ladder.next_cycle(estimator is not None and estimator.ok, now)
+        before = ladder.source
+        ladder.next_cycle(self.senses.well_at("estimator"), now)
         if self.senses.mocap_problem(now):
             self._learn_after = now + _SETTLING
         self.sequence += 1
@@ -173,27 +175,29 @@ class Offboard(Component):
         if ladder.source is Source.ESTIMATOR:
             self.publish(topics.STATE, state)
         else:
-            self.publish(topics.FORECAST, Forecast(state, "hold", True, 0.0, 0.0, self._held(state).ravel()))
+            self.publish(topics.FORECAST, Forecast(state, "hold", True, 0.0, 0.0, self._constant(state.held).ravel()))
         if ladder.source is Source.BACKUP:
             self._fly_backup(state, sample, now, now)
         if ladder.source is not before:
             self.report(now, "warning", f"{ladder.reason}: flying on {ladder.source.value}")
 
     def _on_command(self, command: Command, now: float) -> None:
-        asked = next((each for each in self._asked if each[0].sequence == command.sequence), None)
-        if asked is None or self._ladder is None or not self._may_send(now):
+        if self._ladder is None or not self._may_send(now):
             return
-        state, sample, arrival = asked
-        if now - arrival > 1.5 * self.settings.loop.dt:
+        usable = command.solved and math.isfinite(command.thrust + sum(command.rates) + sum(command.disturbance))
+        asked = next((each for each in self._asked if each[0].sequence == command.sequence), None)
+        timely = asked is not None and now - asked[2] < 1.5 * self.settings.loop.dt
+        self._ladder.answer(usable, timely, now)
+        if asked is None or not timely:
             return  # the backup has a fresher view
+        state, sample, arrival = asked
         while self._asked and self._asked[0][0].sequence <= command.sequence:
             self._asked.popleft()
-        usable = command.solved and math.isfinite(command.thrust + sum(command.rates))
-        self._ladder.answer(usable, now)
         self._latency += _LATENCY_GAIN * (now - arrival - self._latency)
         if self._ladder.source is Source.BACKUP:
             return  # its answers only earn the solver its way back
         if usable:
+            self._expected = command.disturbance
             setpoint = Setpoint(command.thrust, command.rates, command.saturated)
             source = Source.HELD if command.fallback else Source.ESTIMATOR
             self._send(setpoint, source, state, sample, arrival, command.compute_time, now)
@@ -224,8 +228,8 @@ class Offboard(Component):
             reference=self.supervisor.guidance.window(due),
         )
 
-    def _held(self, state: State) -> Array:
-        return np.full((self.settings.loop.horizon, 3), state.held, np.float32)
+    def _constant(self, disturbance: Vector) -> Array:
+        return np.full((self.settings.loop.horizon, 3), disturbance, np.float32)
 
     def _fly_backup(self, state: State, sample: Motion, arrival: float, now: float) -> None:
         supervisor = self.supervisor
@@ -235,7 +239,9 @@ class Offboard(Component):
         elif supervisor.phase is Phase.TAKEOFF and spooled < 1:
             setpoint = Setpoint(0.6 * GRAVITY * spooled, _STILL)
         else:
-            setpoint = self._backup.command(state, self._held(state))
+            # To fill in for a late cycle, the last forecast is better than the held estimate, which lags.
+            filling_in = self._ladder is not None and now - self._ladder.flown_at < _FORECAST_LIFE
+            setpoint = self._backup.command(state, self._constant(self._expected if filling_in else state.held))
         self._send(setpoint, Source.BACKUP, state, sample, arrival, math.nan, now)
 
     def _send(

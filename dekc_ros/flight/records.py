@@ -53,6 +53,7 @@ class Command:
     thrust: float
     rates: Vector
     saturated: bool
+    disturbance: Vector
     compute_time: float
 
 

@@ -39,6 +39,11 @@ class Senses:
         health, arrival = self._health.get(node, (None, -math.inf))
         return health if now - arrival < _NODE_SILENCE else None
 
+    def well_at(self, node: str) -> float:
+        """When the node's latest report arrived, if that was a good one."""
+        health, arrival = self._health.get(node, (None, -math.inf))
+        return arrival if health and health.ok else -math.inf
+
     def mocap_problem(self, now: float) -> str:
         if self.mocap is None or now - self._mocap_at > _MOCAP_SILENCE:
             return "the mocap node is silent"

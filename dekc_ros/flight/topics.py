@@ -9,7 +9,7 @@ from dekc_ros.flight import records
 R = TypeVar("R")
 
 # px4_out, px4_in: PX4's own settings. sensor: best-effort. control: the newest only, so that no backlog is
-# flown. stream: reliable and queued. latched: also delivered to late subscribers.
+# flown. stream: queued. latched: also delivered to late subscribers.
 Delivery = Literal["px4_out", "px4_in", "sensor", "control", "stream", "latched"]
 
 
@@ -32,7 +32,7 @@ VISION = Topic("fmu/in/vehicle_visual_odometry", px4.VehicleOdometry, "px4_in")
 
 POSE = Topic("mocap/pose", records.Pose, "sensor")
 MOCAP_STATUS = Topic("dekc/mocap_status", records.MocapStatus, "stream")
-STATE = Topic("dekc/state", records.State, "control")
+STATE = Topic("dekc/state", records.State, "stream")
 FORECAST = Topic("dekc/forecast", records.Forecast, "control")
 COMMAND = Topic("dekc/command", records.Command, "control")
 CYCLE = Topic("dekc/cycle", records.Cycle, "stream")

@@ -5,4 +5,5 @@ bool fallback          # as in the forecast
 float64 thrust         # per mass, m/s^2
 float64[3] rates       # FLU, rad/s
 bool saturated         # an input is at its bound
+float64[3] disturbance # forecast for the next few cycles, m/s^2, for the backup if the next answer is late
 float64 compute_time   # s
