@@ -10,6 +10,7 @@ from dekc_ros.flight import topics
 from dekc_ros.trajectories.request import TrajectoryRequest
 
 PATIENCE = 90.0  # s
+HALF_SPEED = {"simulator.speed": 0.5}  # on simulated time, which a busy computer cannot outrun
 DEKC = [sys.executable, "-c", "from dekc_ros.cli.main import main; main()"]
 
 

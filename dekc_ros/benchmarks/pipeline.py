@@ -1,5 +1,6 @@
 """Measurements on the real ROS graph: its latency, the floor under that, and a long flight."""
 
+import os
 import subprocess
 import sys
 import time
@@ -14,6 +15,7 @@ from dekc_ros.common.types import Array
 from dekc_ros.flight import topics
 from dekc_ros.flight.records import Status
 from dekc_ros.logs.reader import read_log
+from dekc_ros.nodes import realtime
 from dekc_ros.nodes.flight import fly, running_graph, scored
 from dekc_ros.nodes.graph import FLIGHT_NODES
 from dekc_ros.nodes.isolation import isolated
@@ -41,7 +43,7 @@ def fly_graph(
     """Fly the lemniscate. `hogs` processes begin to spin the processor when the trajectory does."""
     memory: list[float] = []
     due = 0.0
-    with isolated(), running_graph(settings, log) as processes, _overload(hogs) as start_hogs:
+    with isolated(), _overload(hogs) as start_hogs, running_graph(settings, log) as processes:
 
         def look(status: Status) -> None:
             nonlocal due
@@ -78,6 +80,8 @@ def empty_hops(settings: Settings, cycles: int, folder: Path) -> Array:
 @contextmanager
 def _overload(count: int) -> Iterator[Callable[[], None]]:
     """Each hog has a session of its own, as a rival program would, and ends when we do."""
+    if count:  # with real-time priority the nodes would not notice; `isolated` restores the environment
+        os.environ[realtime.SWITCH] = "0"
     hogs: list[subprocess.Popen[bytes]] = []
     spin = "import os\nparent = os.getppid()\nwhile os.getppid() == parent: pass"
 

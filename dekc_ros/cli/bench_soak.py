@@ -20,7 +20,12 @@ _MAX_LATE = 0.001
 
 @click.command()
 @click.option("--minutes", type=click.FloatRange(0.1, 50), default=20.0, help="Length of the trajectory.")
-@click.option("--overload", type=click.IntRange(0, 256), default=0, help="Busy processes to run beside the flight.")
+@click.option(
+    "--overload",
+    type=click.IntRange(0, 256),
+    default=0,
+    help="Busy processes to run beside the flight, at equal priority.",
+)
 @out_option("flights")
 @json_option
 def command(minutes: float, overload: int, out: Path, as_json: bool) -> None:

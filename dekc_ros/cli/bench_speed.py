@@ -28,7 +28,7 @@ LOADED = Settings().updated({"simulator.payload": 0.26})
 @json_option
 def command(duration: float, growth: bool, configs: Sequence[Path], assignments: Sequence[str], as_json: bool) -> None:
     """Time the loop on this computer, and say whether it keeps its rate."""
-    settings = load_settings(configs, assignments, LOADED)
+    settings = load_settings(configs, assignments, LOADED).updated({"simulator.speed": 1})
     prepare(settings)
     with tempfile.TemporaryDirectory(prefix="dekc-") as folder, printing_to_stderr():
         figures = _measure(settings, duration, growth, Path(folder))

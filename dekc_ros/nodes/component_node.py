@@ -25,17 +25,14 @@ class ComponentNode(Node, Generic[C]):
     def __init__(self, kind: type[C]) -> None:
         super().__init__(kind.name)
         self.settings = declare_settings(self, kind.name)
-        simulated = self.get_parameter("use_sim_time").value
-        self.now: Callable[[], float] = self.ros_time if simulated else time.monotonic
+        self._on_ros_time = self.get_parameter("use_sim_time").value
+        self.now: Callable[[], float] = self.ros_time if self._on_ros_time else time.monotonic
         outputs = (*kind.outputs, topics.HEALTH, topics.EVENT, topics.PARAMETERS)
         self._outputs = {topic: wire.publisher(self, topic) for topic in outputs}
         self.component = component = kind(self.settings, self._publish)
+        self.start_ticking()
         for topic, handler in self.inputs().items():
             self.create_subscription(*self.endpoint(topic), self._callback(topic, handler), wire.qos(topic, False))
-        if simulated:
-            self.create_timer(kind.tick_period, self.tick)
-        else:
-            steady_timer(self, kind.tick_period, self.tick)
         on_change(self, kind.name, lambda values: component.configure(values, self.now()))
         publish_diagnostics(self, lambda: component.health(self.now()))
 
@@ -48,6 +45,12 @@ class ComponentNode(Node, Generic[C]):
 
     def inputs(self) -> Mapping[Topic, Handler]:
         return self.component.inputs()
+
+    def start_ticking(self) -> None:
+        if self._on_ros_time:
+            self.create_timer(self.component.tick_period, self.tick)
+        else:
+            steady_timer(self, self.component.tick_period, self.tick)
 
     def tick(self) -> None:
         self.component.tick(self.now())

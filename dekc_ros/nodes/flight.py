@@ -16,7 +16,7 @@ from dekc_ros.flight import topics
 from dekc_ros.flight.records import Event, Status
 from dekc_ros.logs.reader import read_log
 from dekc_ros.nodes.client import GraphClient, connect
-from dekc_ros.nodes.graph import NODE_ENVIRONMENT, describe
+from dekc_ros.nodes.graph import NODE_ENVIRONMENT, REMAPPINGS, describe
 from dekc_ros.nodes.processes import Processes
 from dekc_ros.settings import Settings
 from dekc_ros.simulation.faults import parse_faults
@@ -53,6 +53,7 @@ def running_graph(
             file = Path(folder, f"{node.name}.yaml")
             file.write_text(yaml.safe_dump({"/**": {"ros__parameters": node.parameters}}, default_style=None))
             arguments = ["--ros-args", "--params-file", str(file), "-r", f"__ns:={node.namespace}"]
+            arguments += [word for old, new in REMAPPINGS for word in ("-r", f"{old}:={new}")]
             processes.start(node.name, modules.get(node.name, node.name), [*arguments, "--disable-external-lib-logs"])
         yield processes
 
@@ -90,7 +91,7 @@ class RosOperator:
             if not call.result().success:
                 operator.refused(call.result().message)
         operator.status, operator.truth = client.newest.get(topics.STATUS), client.newest.get(topics.TRUTH)
-        return operator.step(time.monotonic())
+        return operator.step(operator.truth.stamp) if operator.truth else None
 
     def _request(self, name: str) -> None:
         caller, request = self._calls[name]

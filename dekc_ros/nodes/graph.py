@@ -17,6 +17,7 @@ GRAPHS = {
     "sitl": (*FLIGHT_NODES, "recorder", "gazebo"),
     "tsr": ("tsr",),
 }
+REMAPPINGS = [("/clock", "clock")]  # each simulated vehicle keeps its time in its own namespace
 NODE_ENVIRONMENT = {
     "OMP_NUM_THREADS": "1",  # our matrices are small, so BLAS threads would only compete with the control loop
     "OPENBLAS_NUM_THREADS": "1",
@@ -36,6 +37,7 @@ class NodeDescription:
 def describe(graph: str, settings: Settings, namespace: str = "") -> list[NodeDescription]:
     """The nodes of a graph. Each is given its own parameters and no others."""
     namespace = checked_namespace(namespace)
+    simulated_time = graph == "sitl" or (graph == "sim" and settings.simulator.speed < 1)
     nodes = []
     for node in GRAPHS[graph]:
         values = settings.values(NODE_GROUPS[node])
@@ -43,9 +45,8 @@ def describe(graph: str, settings: Settings, namespace: str = "") -> list[NodeDe
             name: list(values[full]) if isinstance(values[full], tuple) else values[full]
             for name, full in ros_names(node).items()
         }
-        nodes.append(
-            NodeDescription(node, namespace, parameters | {"use_sim_time": graph == "sitl" and node != "gazebo"})
-        )
+        parameters["use_sim_time"] = simulated_time and node not in ("simulator", "gazebo")  # those two make it
+        nodes.append(NodeDescription(node, namespace, parameters))
     return nodes
 
 

@@ -7,18 +7,18 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, ExecuteProcess, LogInfo, OpaqueFunction, Shutdown
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from dekc_ros.common.errors import InputError, MissingDependency, require
-from dekc_ros.nodes.graph import NODE_ENVIRONMENT, NodeDescription, checked_namespace, describe, prepare
+from dekc_ros.nodes.graph import NODE_ENVIRONMENT, REMAPPINGS, NodeDescription, checked_namespace, describe, prepare
 from dekc_ros.nodes.isolation import SIMULATION_DOMAIN, loopback_environment
 from dekc_ros.settings import Settings
 from dekc_ros.settings.files import load_settings
 from dekc_ros.simulation.faults import PROCESS_FAULTS, parse_faults
 from dekc_ros.simulation.gazebo import sitl_programs
-from launch import LaunchDescription
 
 _VEHICLES, _SIMULATED = ("flight", "sim", "sitl"), ("sim", "sitl")
 # Name: default, description, the graphs that take it, and the parameter for which it is short.
@@ -33,7 +33,7 @@ _ARGUMENTS: dict[str, tuple[str, str, tuple[str, ...], str]] = {
     "wind": ("", "Wind speed, m/s", _SIMULATED, "simulator.wind"),
     "domain": (str(SIMULATION_DOMAIN), "The simulation's ROS domain, on loopback", (*_SIMULATED, "tsr"), ""),
     "px4_dir": (os.environ.get("PX4_DIR", "~/PX4-Autopilot"), "A built PX4 checkout", ("sitl",), ""),
-    "speed": ("", "Largest real-time factor; lower it if cycles are late", ("sitl",), "simulator.speed"),
+    "speed": ("", "Largest real-time factor; lower it if cycles are late", _SIMULATED, "simulator.speed"),
     "gui": ("false", "Show Gazebo's window", ("sitl",), ""),
     "cores": ("", "Processor cores for the flight nodes, such as 4-7", ("flight",), ""),
 }
@@ -112,6 +112,7 @@ def _node(node: NodeDescription, environment: dict[str, str], cores: str) -> Nod
         exec_name=node.name,
         namespace=node.namespace,
         parameters=[parameters],
+        remappings=REMAPPINGS,
         env=environment,
         prefix=f"taskset -c {cores}" if cores and node.name != "recorder" else None,
         output="screen",

@@ -1,5 +1,6 @@
 """The offboard node, with the operator's services."""
 
+import concurrent.futures
 from collections.abc import Callable
 from typing import Any
 
@@ -18,8 +19,8 @@ from dekc_ros.nodes.component_node import ComponentNode
 from dekc_ros.nodes.display import display, pose_message
 from dekc_ros.nodes.interfaces import interface
 from dekc_ros.nodes.runtime import run, steady_timer
-from dekc_ros.trajectories.background import PlanningJob
-from dekc_ros.trajectories.request import TrajectoryRequest
+from dekc_ros.trajectories.background import BackgroundPlanner
+from dekc_ros.trajectories.request import Plan, TrajectoryRequest
 from dekc_ros.trajectories.table import POSITION, YAW
 
 
@@ -27,7 +28,8 @@ class OffboardNode(ComponentNode[Offboard]):
     def __init__(self) -> None:
         super().__init__(Offboard)
         offboard, supervisor = self.component, self.component.supervisor
-        self._planning: tuple[PlanningJob, Future] | None = None
+        self._planning: tuple[concurrent.futures.Future[Plan], Future] | None = None
+        self._planner = BackgroundPlanner()
         offboard.senses.expected_names = {topic.name: wire.topic_name(topic) for topic in self.inputs()}
         self._serve(Trigger, "takeoff", lambda _, now: offboard.take_off(now))
         self._serve(Trigger, "hold", lambda _, now: supervisor.hold(now))
@@ -47,13 +49,12 @@ class OffboardNode(ComponentNode[Offboard]):
 
     def tick(self) -> None:
         super().tick()
-        if self._planning and self._planning[0].done and not self._planning[1].done():
+        if self._planning and self._planning[0].done() and not self._planning[1].done():
             self._planning[1].set_result(None)
 
     def destroy_node(self) -> None:
-        if self._planning:
-            self._planning[0].cancel()
         super().destroy_node()
+        self._planner.close()
 
     def _serve(self, kind: Any, name: str, action: Callable[[Any, float], None]) -> None:
         def callback(request: Any, response: Any) -> Any:
@@ -75,7 +76,7 @@ class OffboardNode(ComponentNode[Offboard]):
                 request.trajectory, request.duration, request.time_scale or 1.0, offset, request.vehicle_id
             )
             inputs = supervisor.planning_inputs(self.now())
-            self._planning = job, ready = PlanningJob(wanted, *inputs), Future(executor=self.executor)
+            self._planning = job, ready = self._planner.plan(wanted, *inputs), Future(executor=self.executor)
             await ready
             self._planning = None
             if supervisor.planning_inputs(self.now()) != inputs:

@@ -18,7 +18,7 @@ from dekc_ros.flight.topics import Topic
 from dekc_ros.nodes import wire
 from dekc_ros.nodes.runtime import run, steady_timer
 
-ROLES = ("px4", "offboard", "estimator", "nmpc")
+ROLES = ("simulator", "offboard", "estimator", "nmpc")
 
 
 class Relay(Node):
@@ -28,7 +28,7 @@ class Relay(Node):
         self._samples = itertools.count()
         self._arrival = 0.0
         self._latencies: list[float] = []
-        if role == "px4":
+        if role == "simulator":
             steady_timer(self, 0.01, self._sender(topics.ODOMETRY))
             self._listen(topics.SETPOINT, lambda _: None)
         elif role == "estimator":

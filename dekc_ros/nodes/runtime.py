@@ -15,6 +15,7 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
 
 from dekc_ros.common.errors import InputError, MissingDependency
+from dekc_ros.nodes.realtime import request_realtime
 
 _STEADY = Clock(clock_type=ClockType.STEADY_TIME)  # one for all timers: the executor keeps a thread for each clock
 
@@ -64,6 +65,7 @@ def run(make_node: Callable[[], Node]) -> None:
     executor.add_node(node)
     gc.collect()
     gc.freeze()  # later collections see only the few young objects, so none pauses the loop
+    request_realtime(node.get_name())
     try:
         while not stopped.done():  # without a timeout, the wheels' events executor waits by spinning the processor
             executor.spin_until_future_complete(stopped, timeout_sec=60.0)

@@ -1,12 +1,35 @@
-"""The embedded simulator, in real time."""
+"""The embedded simulator: in real time or, with simulator.speed below 1, as the source of /clock."""
+
+from rclpy.time import Time
+from rosgraph_msgs.msg import Clock
 
 from dekc_ros.nodes.component_node import ComponentNode
-from dekc_ros.nodes.runtime import run
+from dekc_ros.nodes.runtime import run, steady_timer
 from dekc_ros.simulation.simulator import Simulator
 
 
+class SimulatorNode(ComponentNode[Simulator]):
+    def __init__(self) -> None:
+        super().__init__(Simulator)
+
+    def start_ticking(self) -> None:
+        speed = self.settings.simulator.speed
+        if speed == 1:
+            super().start_ticking()
+            return
+        self._ticks, self._clock_publisher = 0, self.create_publisher(Clock, "/clock", 1)
+        self.now = lambda: self._ticks * Simulator.tick_period
+        steady_timer(self, Simulator.tick_period / speed, self._advance)
+
+    def _advance(self) -> None:
+        """One tick per call, never catching up: if the whole computer stalls, so does the simulated world."""
+        self._ticks += 1
+        self._clock_publisher.publish(Clock(clock=Time(nanoseconds=round(self.now() * 1e9)).to_msg()))
+        self.tick()
+
+
 def main() -> None:
-    run(lambda: ComponentNode(Simulator))
+    run(SimulatorNode)
 
 
 if __name__ == "__main__":

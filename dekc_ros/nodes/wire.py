@@ -37,7 +37,7 @@ def qos(topic: Topic, publishing: bool) -> QoSProfile:
     if topic.delivery == "px4_out" and publishing:
         return QoSProfile(depth=1, reliability=best_effort, durability=DurabilityPolicy.TRANSIENT_LOCAL)
     if topic.delivery in ("px4_out", "px4_in", "sensor"):  # a best-effort reader matches either kind of writer
-        return QoSProfile(depth=4, reliability=best_effort)
+        return QoSProfile(depth=10, reliability=best_effort)
     if topic.delivery == "control":  # written reliably, for the recorder
         return QoSProfile(depth=100) if publishing else QoSProfile(depth=1, reliability=best_effort)
     if topic.delivery == "latched":

@@ -20,6 +20,8 @@ class SimulatorSettings:
     uneven_odometry: bool = parameter(
         False, "Time telemetry as PX4 1.15 does: odometry 8 or 16 ms apart, with rare gaps"
     )
-    speed: float = parameter(1.0, "Gazebo only: its largest real-time factor", "", (0.05, 1))
+    speed: float = parameter(
+        1.0, "Largest real-time factor of a ROS graph; below 1 its nodes follow /clock", "", (0.05, 1)
+    )
     faults: str = parameter("", "Faults as KIND@S or KIND@S+SECONDS, separated by commas")
     seed: int = parameter(0, "Seed of the noise and the wind", "", (0, 2**31 - 1))

@@ -87,7 +87,7 @@ def test_12_two_odometry_publishers_are_refused(nodes):
 
 
 def test_11_two_vehicles_fly_at_once_in_their_own_namespaces(domain, tmp_path):
-    first = Settings().updated({"offboard.takeoff_height": 0.6})
+    first = Settings().updated({"offboard.takeoff_height": 0.6, "simulator.speed": 0.3})
     second = first.updated({"px4.system_id": 2, "simulator.start": (2, 0)})
     with (
         running_graph(first, tmp_path / "first.mcap", "px4_0"),

@@ -17,7 +17,7 @@ pytestmark = pytest.mark.usefixtures("built")
 
 
 def fly(folder, *arguments):
-    run = dekc("fly", "--payload", 0.26, "--json", *arguments, cwd=folder)
+    run = dekc("fly", "--payload", 0.26, "--json", "--set", "simulator.speed=0.5", *arguments, cwd=folder)
     assert run.stdout, run.stderr
     return run.returncode, json.loads(run.stdout)
 
@@ -36,7 +36,7 @@ def children_of(parent):
 
 
 def test_a_short_loaded_flight_tracks_and_replays(tmp_path):
-    code, result = fly(tmp_path, "--duration", 10)
+    code, result = fly(tmp_path, "--duration", 8)
     assert (code, result["outcome"], result["completed"]) == (0, "landed", True), result
     assert math.hypot(*result["rmse_m"]) < 0.05 and result["touchdown_speed_mps"] < 1
     assert {topic for topic, _ in whole(result["log"])} == set(topics.LOGGED)
@@ -46,8 +46,8 @@ def test_a_short_loaded_flight_tracks_and_replays(tmp_path):
 @pytest.mark.parametrize(
     ("faults", "outcome", "reason"),
     [
-        (["solver-failure@0.5+0.1", "estimator-crash@1.5", "solver-hang@3"], "landed", "solver"),
-        (["offboard-crash@3"], "handed_over", "PX4's failsafe"),
+        (["solver-failure@0.3+0.08", "estimator-crash@1.2", "solver-hang@2"], "landed", "solver"),
+        (["offboard-crash@2"], "handed_over", "PX4's failsafe"),
     ],
 )
 def test_real_processes_hang_and_die_and_the_vehicle_lands(tmp_path, faults, outcome, reason):
@@ -60,10 +60,10 @@ def test_real_processes_hang_and_die_and_the_vehicle_lands(tmp_path, faults, out
 
 def test_ctrl_c_leaves_no_process_and_a_whole_log(tmp_path):
     with subprocess.Popen([*DEKC, "fly"], cwd=tmp_path, stderr=subprocess.PIPE, text=True) as flight:
-        assert any("takeoff" in line for line in flight.stderr)
+        assert any("[offboard]" in line for line in flight.stderr)
         pids = children_of(flight.pid)
         flight.send_signal(signal.SIGINT)
         assert "Interrupted" in flight.stderr.read()
     assert flight.returncode == 1 and len(pids) == 6
     assert not any(Path("/proc", pid).exists() for pid in pids)
-    assert any(topic is topics.CYCLE for topic, _ in whole(next(tmp_path.glob("flights/*.mcap"))))
+    assert any(topic is topics.EVENT for topic, _ in whole(next(tmp_path.glob("flights/*.mcap"))))

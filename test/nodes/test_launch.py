@@ -47,7 +47,7 @@ def fly_lemniscate(console, duration):
 
 @needs_ros2
 def test_ros2_param_tunes_a_launched_flight(domain, tmp_path):
-    with launched("sim", tmp_path, f"domain:={domain}", "payload:=0.26"), connect() as client:
+    with launched("sim", tmp_path, f"domain:={domain}", "payload:=0.26", "speed:=0.5"), connect() as client:
         console = Console(client)
         console.take_off()
         console.until(lambda status: status.phase == "hold")

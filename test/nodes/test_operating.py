@@ -12,7 +12,7 @@ from geometry_msgs.msg import PoseStamped, WrenchStamped
 from nav_msgs.msg import Path
 from rcl_interfaces.msg import Parameter
 from rcl_interfaces.srv import DescribeParameters, GetParameters, SetParameters
-from ros import PATIENCE, Console, dekc
+from ros import HALF_SPEED, PATIENCE, Console, dekc
 from visualization_msgs.msg import Marker
 
 from dekc_ros.flight import topics
@@ -28,7 +28,10 @@ from dekc_ros.settings import Settings, ros_names
 @pytest.fixture(scope="module")
 def console(built, tmp_path_factory):
     """Of a loaded vehicle that hovers. Each test leaves it hovering."""
-    settings, log = Settings().updated({"simulator.payload": 0.26}), tmp_path_factory.mktemp("graph") / "log.mcap"
+    settings, log = (
+        Settings().updated({"simulator.payload": 0.26} | HALF_SPEED),
+        tmp_path_factory.mktemp("graph") / "log.mcap",
+    )
     with isolated(), running_graph(settings, log) as processes, connect() as client:
         console = Console(client)
         console.log, console.processes = log, processes
@@ -50,7 +53,7 @@ def newest(console, kind, name):
 
 def test_preflight_passes_on_the_ground_and_fails_in_the_air(console):
     assert (console.on_the_ground.returncode, json.loads(console.on_the_ground.stdout)["ready"]) == (0, True)
-    flying = dekc("preflight", "--timeout", 4)
+    flying = dekc("preflight", "--timeout", 8)
     assert flying.returncode == 1 and "phase hold" in flying.stdout
 
 
