@@ -1,7 +1,8 @@
 """The flight nodes on a real vehicle. The agent and the mocap driver are started apart from this."""
 
-from dekc_ros.nodes.launching import launch_description
 from launch import LaunchDescription
+
+from dekc_ros.nodes.launching import launch_description
 
 
 def generate_launch_description() -> LaunchDescription:

@@ -1,7 +1,8 @@
 """The tethered space robot."""
 
-from dekc_ros.nodes.launching import launch_description
 from launch import LaunchDescription
+
+from dekc_ros.nodes.launching import launch_description
 
 
 def generate_launch_description() -> LaunchDescription:

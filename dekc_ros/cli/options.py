@@ -30,9 +30,7 @@ def settings_options(command: Callable[..., Any]) -> Callable[..., Any]:
 class _Offset(click.ParamType):
     name = "offset"
 
-    def convert(
-        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
-    ) -> tuple[float, ...]:
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> tuple[float, ...]:
         if isinstance(value, tuple):
             return value
         try:
@@ -54,9 +52,7 @@ def trajectory_options(command: Callable[..., Any]) -> Callable[..., Any]:
             help="Fly for this long. A file is cut short, or repeated if it ends as it begins.",
         ),
         click.option("--time-scale", type=positive, default=1.0, metavar="K", help="2 takes twice as long."),
-        click.option(
-            "--offset", type=_Offset(), default="0,0,0", metavar="X,Y,Z", help="Move the path, in metres."
-        ),
+        click.option("--offset", type=_Offset(), default="0,0,0", metavar="X,Y,Z", help="Move the path, in metres."),
         click.option(
             "--id", "vehicle_id", default="", metavar="ID", help="Which vehicle of a file that holds several."
         ),

@@ -12,9 +12,7 @@ from tqdm import tqdm
 
 T = TypeVar("T")
 
-json_option = click.option(
-    "--json", "as_json", is_flag=True, help="Print one JSON document and nothing else."
-)
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON document and nothing else.")
 
 
 def out_option(default: str) -> Any:
@@ -49,9 +47,7 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     lines = [header, *rows]
     widths = [max(len(line[column]) for line in lines) for column in range(len(header))]
     for line in [header, ["-" * width for width in widths], *lines[1:]]:
-        click.echo(
-            "| " + " | ".join(cell.ljust(width) for cell, width in zip(line, widths, strict=True)) + " |"
-        )
+        click.echo("| " + " | ".join(cell.ljust(width) for cell, width in zip(line, widths, strict=True)) + " |")
 
 
 def progress(items: Iterable[T], label: str, total: int | None = None) -> Iterable[T]:

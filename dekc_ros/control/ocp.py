@@ -26,9 +26,7 @@ def build_ocp(horizon: int, dt: float) -> Any:
         return [ca.SX.sym(name, size) for name, size in sizes.items()]
 
     def multiply(a: Any, b: Any) -> Any:
-        return ca.vertcat(
-            a[0] * b[0] - ca.dot(a[1:], b[1:]), a[0] * b[1:] + b[0] * a[1:] + ca.cross(a[1:], b[1:])
-        )
+        return ca.vertcat(a[0] * b[0] - ca.dot(a[1:], b[1:]), a[0] * b[1:] + b[0] * a[1:] + ca.cross(a[1:], b[1:]))
 
     states = p, v, q, thrust, rates = symbols(p=3, v=3, q=4, thrust=1, rates=3)
     parameters = symbols(d=3, p_ref=3, v_ref=3, q_ref=4, u_ref=4, lags=4, scales=13)

@@ -32,10 +32,7 @@ def solver_library(loop: LoopSettings) -> Path:
 
     binary = (acados.root / "lib" / "libacados.so").stat()
     sources = [path.read_text() for path in (_HERE / "ocp.py", _STEP, Path(__file__))]
-    return (
-        build_once("nmpc", [*problem, *sources, interface, str(acados.root), str(binary.st_size)], build)
-        / _LIBRARY
-    )
+    return build_once("nmpc", [*problem, *sources, interface, str(acados.root), str(binary.st_size)], build) / _LIBRARY
 
 
 def _arguments(acados: Acados, interface: str, library: Path) -> list[str]:

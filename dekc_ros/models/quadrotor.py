@@ -33,9 +33,7 @@ class NominalModel:
 
     def __init__(self, vehicle: VehicleSettings) -> None:
         self._vehicle = vehicle
-        self._commands: deque[tuple[float, float, Vector]] = deque(
-            [(-math.inf, 0.0, (0.0, 0.0, 0.0))], maxlen=64
-        )
+        self._commands: deque[tuple[float, float, Vector]] = deque([(-math.inf, 0.0, (0.0, 0.0, 0.0))], maxlen=64)
 
     def sent(self, time: float, thrust: float, rates: Vector) -> None:
         """Note a command that was published at this time."""

@@ -19,9 +19,7 @@ class Bus:
         self.now = 0.0
         self.stopped: set[str] = set()  # nodes that neither tick nor receive
         self.taps: list[Callable[[Topic, Any], None]] = []  # see every record as it is published
-        self.filters: dict[
-            Topic, Callable[[Any], Any]
-        ] = {}  # change a record on its way, or drop it with None
+        self.filters: dict[Topic, Callable[[Any], Any]] = {}  # change a record on its way, or drop it with None
         self._subscribers: dict[Topic, list[tuple[str, Handler]]] = defaultdict(list)
         self._queue: list[tuple[float, int, str, Handler | None, Any]] = []
         self._order = itertools.count()
@@ -29,9 +27,7 @@ class Bus:
     def add(self, component: Component, first_tick: float = 0.0) -> None:
         for topic, handler in component.inputs().items():
             self._subscribers[topic].append((component.name, handler))
-        heapq.heappush(
-            self._queue, (self.now + first_tick, next(self._order), component.name, None, component)
-        )
+        heapq.heappush(self._queue, (self.now + first_tick, next(self._order), component.name, None, component))
 
     def publish(self, topic: Topic, record: Any) -> None:
         if topic in self.filters and (record := self.filters[topic](record)) is None:

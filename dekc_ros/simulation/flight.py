@@ -42,9 +42,7 @@ class SimulatedGraph:
         self.estimator = Forecasting(settings.for_node("estimator"), bus.publish)
         self.nmpc = FallibleControlling(settings.for_node("nmpc"), bus.publish, timed=False)
         recorder = _Recorder(settings.for_node("recorder"), bus.publish)
-        for index, node in enumerate(
-            (self.simulator, self.mocap, self.offboard, self.estimator, self.nmpc, recorder)
-        ):
+        for index, node in enumerate((self.simulator, self.mocap, self.offboard, self.estimator, self.nmpc, recorder)):
             bus.add(node, first_tick=0.0017 * index)  # real timers are not in step either
 
     def start(self, request: TrajectoryRequest) -> None:

@@ -48,9 +48,7 @@ class Operator:
         if not self._asked:
             self._deadline = min(self._deadline, now + _PREFLIGHT_TIME)
             if now > self._deadline:
-                return FlightResult(
-                    "refused", False, "; ".join(status.problems) or "the checks did not settle"
-                )
+                return FlightResult("refused", False, "; ".join(status.problems) or "the checks did not settle")
             if status.ready:
                 self._ask("takeoff")
             return None
@@ -76,10 +74,6 @@ class Operator:
             reasons.append("the offboard node stopped, and PX4's failsafe took over")
         if truth.crashed or (outcome != "refused" and not truth.finished):
             outcome = "crashed"
-            reasons.append(
-                "the vehicle hit the ground or fell over" if truth.crashed else "it never came to rest"
-            )
+            reasons.append("the vehicle hit the ground or fell over" if truth.crashed else "it never came to rest")
         outcome = "landed" if outcome == "stopped" else outcome
-        return FlightResult(
-            outcome, status.completed, "; ".join(filter(None, reasons)), truth.touchdown_speed
-        )
+        return FlightResult(outcome, status.completed, "; ".join(filter(None, reasons)), truth.touchdown_speed)

@@ -83,9 +83,7 @@ class Plant:
         vx, vy, vz = self.velocity
         ax, ay, az = vx - wind[0], vy - wind[1], vz - wind[2]
         drag = _ROTOR_DRAG + _BODY_DRAG * math.hypot(ax, ay, az)
-        along = (
-            t0 + t1 + t2 + t3 + _ROTOR_DRAG * (ax * nx + ay * ny + az * nz)
-        )  # rotor drag has no axial part
+        along = t0 + t1 + t2 + t3 + _ROTOR_DRAG * (ax * nx + ay * ny + az * nz)  # rotor drag has no axial part
         forces = [
             *(along * nx - drag * ax, along * ny - drag * ay, along * nz - drag * az),
             frame.arm * (t0 + t1 - t2 - t3),
@@ -116,9 +114,7 @@ class Plant:
         slope = abs(2 * (x * z - w * y)) + abs(2 * (y * z + w * x))
         touching = height - frame.leg * abs(upright) - 1.5 * frame.arm * slope < 0.001  # its lowest corner
         if touching and not self.on_ground and self.has_flown:
-            self.touchdown_speed = (
-                speed if math.isnan(self.touchdown_speed) else max(speed, self.touchdown_speed)
-            )
+            self.touchdown_speed = speed if math.isnan(self.touchdown_speed) else max(speed, self.touchdown_speed)
             self.crashed |= speed > _CRASH_SPEED
         self.crashed |= touching and upright < math.cos(_CRASH_TILT)
         self.on_ground = touching

@@ -13,7 +13,5 @@ class FallibleControlling(Controlling):
 
     def on_forecast(self, forecast: Forecast, now: float) -> None:
         if self.poisoned:
-            forecast = dataclasses.replace(
-                forecast, state=dataclasses.replace(forecast.state, velocity=UNKNOWN)
-            )
+            forecast = dataclasses.replace(forecast, state=dataclasses.replace(forecast.state, velocity=UNKNOWN))
         super().on_forecast(forecast, now)

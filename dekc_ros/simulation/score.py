@@ -88,9 +88,7 @@ class Score:
         stamps, position = cycles[:, 0], cycles[:, 4:7]
         if len(truths):
             position = np.column_stack([np.interp(stamps, truths[:, 0], truths[:, k]) for k in (1, 2, 3)])
-        return Tracking(
-            stamps - stamps[0], cycles[:, 1:4], position, cycles[:, 7], cycles[:, 8:11], cycles[:, 11] > 0
-        )
+        return Tracking(stamps - stamps[0], cycles[:, 1:4], position, cycles[:, 7], cycles[:, 8:11], cycles[:, 11] > 0)
 
 
 @dataclass(frozen=True)

@@ -37,9 +37,7 @@ class Simulator(Component):
         self.px4 = Px4StandIn(settings, self.plant, random.Random(f"px4 {world.seed}"), self._downlink)
         self._wind = Wind(world.wind, random.Random(f"wind {world.seed}"))
         self._mocap = MocapSystem(random.Random(f"mocap {world.seed}"))
-        self._schedule = FaultSchedule(
-            [f for f in parse_faults(world.faults) if f.kind not in PROCESS_FAULTS]
-        )
+        self._schedule = FaultSchedule([f for f in parse_faults(world.faults) if f.kind not in PROCESS_FAULTS])
         self._faults: Counter[str] = Counter()
         self._poses: deque[tuple[float, Pose]] = deque()
         self._origin = math.nan  # the nodes' time at the plant's time 0
@@ -83,9 +81,7 @@ class Simulator(Component):
             self._poses.append((time + LATENCY, pose))
         finished = plant.has_flown and plant.on_ground and not self.px4.commander.armed
         motion = plant.position, plant.velocity, plant.load_position
-        self.publish(
-            topics.TRUTH, Truth(self._origin + time, *motion, plant.touchdown_speed, plant.crashed, finished)
-        )
+        self.publish(topics.TRUTH, Truth(self._origin + time, *motion, plant.touchdown_speed, plant.crashed, finished))
 
     def _inject(self, kind: str, begins: bool, now: float) -> None:
         self._faults += Counter({kind: 1 if begins else -1})  # adding drops the kinds that reach zero

@@ -31,8 +31,7 @@ class Wind:
         kept = math.exp(-dt / _EDDY)
         fresh = math.sqrt(1 - kept * kept)
         self._eddies = [
-            kept * eddy + fresh * self._rng.gauss(0, size)
-            for eddy, size in zip(self._eddies, _INTENSITY, strict=True)
+            kept * eddy + fresh * self._rng.gauss(0, size) for eddy, size in zip(self._eddies, _INTENSITY, strict=True)
         ]
         x, y, z = self._eddies
         scale = self._peak * self._strength / max(1.0, math.hypot(_MEAN + x, y, z))
