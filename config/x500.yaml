@@ -11,4 +11,4 @@ vehicle:
   command_delay: 0.008
   odometry_delay: 0.0  # on simulated time
 mocap:
-  latency: 0.008  # one frame of the Gazebo feed
+  latency: 0.004  # the Gazebo feed is two physics steps late, but PX4's IMU is one step late too
