@@ -29,6 +29,7 @@ class ComponentNode(Node, Generic[C]):
         self.now: Callable[[], float] = self.ros_time if self._on_ros_time else time.monotonic
         outputs = (*kind.outputs, topics.HEALTH, topics.EVENT, topics.PARAMETERS)
         self._outputs = {topic: wire.publisher(self, topic) for topic in outputs}
+        self._setpoint_at = 0.0
         self.component = component = kind(self.settings, self._publish)
         self.start_ticking()
         for topic, handler in self.inputs().items():
@@ -70,5 +71,7 @@ class ComponentNode(Node, Generic[C]):
 
     def _publish(self, topic: Topic, record: Any) -> None:
         if topic is topics.CYCLE:  # it follows the setpoint, so the time taken to publish that can be counted
-            record.latency += self.now() - record.sent
+            record.latency += self._setpoint_at - record.sent
         self._outputs[topic](record)
+        if topic is topics.SETPOINT:
+            self._setpoint_at = self.now()
