@@ -84,6 +84,7 @@ def _actions(graph: str, given: dict[str, str]) -> list[Any]:
             actions.append(
                 ExecuteProcess(cmd=program.command, name=program.name, env=env, output="screen", on_exit=ended)
             )
+        actions.append(LogInfo(msg=f"PX4's own files, its ULog among them, are kept in {work}"))
     if graph != "tsr":
         prepare(settings)
     nodes = describe(graph, settings, namespace)
