@@ -4,10 +4,10 @@ import functools
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 from dekc_ros.analysis.recorded_settings import first_values, settings_from
 from dekc_ros.common.errors import InputError
+from dekc_ros.common.types import Vector
 from dekc_ros.estimation.pretraining import Pretrained, pretrain
 from dekc_ros.flight import topics
 from dekc_ros.flight.forecasting import estimator_steps, flight_dimensions
@@ -34,7 +34,7 @@ def train(
     return pretrain(flight_dimensions(loops[0]), recordings, seed, iterations, progress)
 
 
-def _steps(log: Path, loop: LoopSettings) -> Iterator[tuple[Any, Any, Any]]:
+def _steps(log: Path, loop: LoopSettings) -> Iterator[tuple[Vector, Vector]]:
     stamp = -math.inf
     for _, forecast in read_log(log, [topics.FORECAST]):
         state = forecast.state

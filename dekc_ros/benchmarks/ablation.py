@@ -21,7 +21,6 @@ VARIANTS = {
     "network not trained": Design(training=False),
     "no delay coordinates": Design(delays=False),
     "no linear couplings": Design(couplings=False),
-    "no plan": Design(plan=False),
     "no nested regressions": Design(nesting=False),
     "no blend by skill": Design(blend=False),
     "no jump detection": Design(jumps=False),

@@ -15,7 +15,7 @@ from dekc_ros.control.nmpc import Nmpc
 from dekc_ros.control.ocp import build_ocp
 from dekc_ros.control.solver_build import solver_library
 from dekc_ros.flight import topics
-from dekc_ros.flight.forecasting import estimator_inputs, flight_estimator
+from dekc_ros.flight.forecasting import flight_estimator
 from dekc_ros.flight.records import Forecast
 from dekc_ros.flight.topics import Topic
 from dekc_ros.logs.reader import read_log
@@ -65,7 +65,7 @@ def estimator_times(settings: Settings, forecasts: Sequence[Forecast], with_pape
     steps = {"estimator_us": stepper("dekc")}
     if with_paper and importlib.util.find_spec("torch"):
         steps["estimator_torch_us"] = stepper("paper")
-    inputs = [(each.state.residual, *estimator_inputs(each.state)) for each in forecasts]
+    inputs = [(each.state.residual, each.state.velocity) for each in forecasts]
     return {"estimator_torch_us": math.nan} | median_microseconds(steps, inputs)
 
 
@@ -120,15 +120,16 @@ def growth(settings: Settings, forecasts: Sequence[Forecast], folder: Path) -> d
         sized = settings.updated({"loop.horizon": horizon * scale})
         recorded = simulated_flight(sized, 4, folder / f"horizon-{scale}.mcap")[0]
         nmpc = Nmpc(sized.nmpc, sized.vehicle, sized.loop)
-        log, request = folder / f"length-{scale}.mcap", TrajectoryRequest("lemniscate", 60 * scale)
+        logs = [folder / f"length-{scale}-{copy}.mcap" for copy in range(3)]
+        request = TrajectoryRequest("lemniscate", 60 * scale)
         costs.append(
             {
                 "estimator step, by horizon": estimator_times(sized, recorded, with_paper=False)["estimator_us"],
                 **median_microseconds({"NMPC step, by horizon": _solving(nmpc)}, recorded),
                 **median_microseconds({"planning, by trajectory": _planning(settings)}, [request] * 5),
                 **median_microseconds({"a cycle's reference, by trajectory": _sampling(settings, request)}, range(60)),
-                **median_microseconds({"writing a log": _writing(forecasts)}, [(log, 2 * scale)]),
-                **median_microseconds({"reading a log": lambda log: sum(1 for _ in read_log(log))}, [log] * 3),
+                **median_microseconds({"writing a log": _writing(forecasts)}, [(log, 2 * scale) for log in logs]),
+                **median_microseconds({"reading a log": lambda log: sum(1 for _ in read_log(log))}, logs),
             }
         )
     return {name: costs[1][name] / costs[0][name] for name in costs[0]}

@@ -40,7 +40,6 @@ class Design:
     operator: bool = True  # without it, only the filtered holds are left
     delays: bool = True  # without them, a channel's history is one band
     couplings: bool = True  # the features and the other channels, as linear observables
-    plan: bool = True
     network: bool = True
     training: bool = True  # without it, the network keeps its random weights
     nesting: bool = True  # without it, the largest regression is the only one
@@ -80,7 +79,7 @@ class _Pool:
         self._channels = range(size.n_disturbance)
         self._features = range(self._channels.stop, self._channels.stop + size.n_features)
         self.n_signals = self._features.stop + size.n_plan
-        self._planned = range(self._features.stop, self.n_signals if design.plan else 0)
+        self._planned = range(self._features.stop, self.n_signals)
         ends = sorted({max(1, round(share * size.horizon)) for share in _WINDOW_ENDS} | {1})
         self.windows = list(itertools.pairwise(ends))
         self.n_hidden = _HIDDEN if design.network else 0

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from dekc_ros.common.errors import InputError, require
 from dekc_ros.common.types import Array
@@ -14,7 +13,7 @@ from dekc_ros.estimation.base import Dimensions
 from dekc_ros.estimation.dekc import DekcEstimator
 
 # Yields the arguments of `Estimator.step`, afresh on each call, so that no recording has to fit in memory.
-Recording = Callable[[], Iterable[tuple[ArrayLike, ArrayLike, ArrayLike | None]]]
+Recording = Callable[[], Iterable[tuple[Any, ...]]]
 
 _LEAST_TIME = 5.0  # s of usable data
 _MOST_SAMPLES = 8000  # that the network is trained on
@@ -76,8 +75,8 @@ def _replay(estimator: DekcEstimator, recordings: Sequence[Recording]) -> Iterat
     gap = np.full(size.n_disturbance, math.nan), np.zeros(size.n_features)
     for recording in recordings:
         unbroken = 0
-        for disturbance, features, plan in recording():
-            estimator.step(disturbance, features, plan)
+        for disturbance, features, *plan in recording():
+            estimator.step(disturbance, features, *plan)
             unbroken = unbroken + 1 if np.isfinite(disturbance).all() and np.isfinite(features).all() else 0
             if unbroken >= kernel.state.span:
                 yield count

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dekc_ros.common.errors import InputError, MissingDependency
-from dekc_ros.common.types import Array
+from dekc_ros.common.types import Array, Vector
 from dekc_ros.estimation import Dimensions, Estimator, make_estimator
 from dekc_ros.flight import topics
 from dekc_ros.flight.component import Component, Handler, Publish
@@ -20,21 +20,15 @@ _FADE = 0.5  # s over which one forecast gives way to another
 _MAX_DISTURBANCE = 25.0  # m/s² per axis; no vehicle of ours could answer more
 
 
-def estimator_inputs(state: State) -> tuple[Any, Array]:
-    """The features (velocity) and the plan (reference velocity and acceleration) that the estimator is given."""
-    return state.velocity, state.window[:-1, 3:9]
-
-
-def estimator_steps(state: State, cycles: float) -> list[tuple[Any, Any, Array]]:
+def estimator_steps(state: State, cycles: float) -> list[tuple[Vector, Vector]]:
     """The arguments of `Estimator.step` for a state that comes this many cycles after the last one."""
-    features, plan = estimator_inputs(state)
-    step = state.residual if state.learn else UNKNOWN, features, plan
+    step = state.residual if state.learn else UNKNOWN, state.velocity
     # The samples on either side of a missed cycle are not neighbours.
-    return [(UNKNOWN, features, plan), step] if cycles > 1.75 else [step]
+    return [(UNKNOWN, state.velocity), step] if cycles > 1.75 else [step]
 
 
 def flight_dimensions(loop: LoopSettings) -> Dimensions:
-    return Dimensions(n_disturbance=3, n_features=3, dt=loop.dt, horizon=loop.horizon, n_plan=6)
+    return Dimensions(n_disturbance=3, n_features=3, dt=loop.dt, horizon=loop.horizon)
 
 
 def flight_estimator(settings: Settings) -> Estimator:
