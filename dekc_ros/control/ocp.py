@@ -14,7 +14,8 @@ from dekc_ros.control.acados_install import find_acados
 from dekc_ros.settings.groups import GRAVITY
 
 MODEL = "dekc"
-_SOFT_BOUND_WEIGHT = 2000.0
+_VELOCITY_BOUND_WEIGHT = 2000.0
+_TILT_BOUND_WEIGHT = 40_000.0  # on sin²(tilt / 2). Less lets a swing overrule the bound; more makes the rates chatter.
 
 
 def build_ocp(horizon: int, dt: float) -> Any:
@@ -58,7 +59,7 @@ def build_ocp(horizon: int, dt: float) -> Any:
     cost.cost_type = cost.cost_type_e = "NONLINEAR_LS"
     cost.W, cost.yref = np.eye(13), np.zeros(13)
     cost.W_e, cost.yref_e = 0.1 * np.eye(9), np.zeros(9)  # as if the last error lasted another 0.1 s
-    cost.Zl = cost.Zu = np.full(4, _SOFT_BOUND_WEIGHT)
+    cost.Zl = cost.Zu = np.array([*[_VELOCITY_BOUND_WEIGHT] * 3, _TILT_BOUND_WEIGHT])
     cost.zl = cost.zu = np.ones(4)
 
     bounds = ocp.constraints  # placeholders: nmpc_step.c sets the values

@@ -57,6 +57,12 @@ def test_input_bounds_are_hard_and_state_bounds_soft():
     assert math.isfinite(converged(law, hovering(velocity=(3.0, 0.0, 0.0))).thrust)  # it starts outside the bound
 
 
+def test_a_hard_pull_does_not_overrule_the_bound_on_tilt():
+    law = nmpc(max_tilt=30.0)
+    converged(law, hovering(), CALM + np.array([5.0, 0.0, 0.0]))  # 27° cancels it, and catching up asks for more
+    assert 29 < math.degrees(max(tilt_of(row[6:10]) for row in law.predicted_states())) < 33
+
+
 def test_the_solver_is_whole_again_after_a_nan():
     law = nmpc()
     before = law.command(hovering(goal=(0.1, 0, 0)), CALM)
