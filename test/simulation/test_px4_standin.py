@@ -102,6 +102,13 @@ def test_losing_vision_drifts_the_estimate_but_does_not_end_offboard():
     assert math.dist(rig.px4.ekf.position, rig.plant.position) > 0.05
 
 
+def test_without_vision_the_barometer_keeps_the_climb_rate_good_enough_to_land():
+    rig = without_us(Rig().hover().drop(topics.VISION))
+    errors = np.abs([np.subtract(rig.run(1).px4.ekf.velocity, rig.plant.velocity) for _ in range(60)]).max(axis=0)
+    assert 0.05 < errors[2] < 0.25 < errors[:2].max()  # PX4 1.15.2 in Gazebo was 0.08 m/s out at worst
+    assert rig.plant.on_ground and not rig.px4.commander.armed
+
+
 @pytest.mark.parametrize(
     "spoil",
     [

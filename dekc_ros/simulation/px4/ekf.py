@@ -15,6 +15,7 @@ _POSITION_NOISE, _VELOCITY_NOISE, _ANGLE_NOISE, _RATE_NOISE = 0.001, 0.01, 0.001
 _BIAS_WALK = 0.01  # m/s² per √s, in the accelerometer
 _BANDWIDTH = 3.0  # rad/s at which vision pulls the error in
 _BIAS_BANDWIDTH = 0.3  # rad/s; EKF2 learns biases slowly
+_BARO_WALK, _BARO_BANDWIDTH = 0.05, 0.4  # m per √s, and rad/s at which it pulls the height once vision is lost
 _START_SPACING, _STOP_GAP, _DEAD_RECKONING = 0.2, 0.4, 4.2  # s
 
 
@@ -25,6 +26,7 @@ class Ekf:
         self._plant, self._rng = plant, rng
         self._position_error = [-value for value in plant.position]
         self._velocity_error, self._bias = [0.0, 0.0, 0.0], [0.0, 0.0, 0.0]
+        self._baro_error = 0.0
         self._yaw_error = math.pi / 2 - yaw_of(plant.attitude)
         self._times: deque[float] = deque(maxlen=60)
         self._history: deque[tuple[Vector, Vector, float]] = deque(maxlen=60)
@@ -65,8 +67,20 @@ class Ekf:
             self._bias[k] += self._rng.gauss(0, walk)
             self._velocity_error[k] += self._bias[k] * dt
             self._position_error[k] += self._velocity_error[k] * dt
+        if self.fusing_position:
+            self._baro_error = 0.0  # EKF2 learns the barometer's offset from vision
+        elif math.isfinite(self._fused_at):
+            self._follow_barometer(dt)
         self._times.append(time)
         self._history.append((self._plant.position, self._plant.velocity, yaw_of(self._plant.attitude)))
+
+    def _follow_barometer(self, dt: float) -> None:
+        """The height wanders with the barometer, but the error in the climb rate stays bounded."""
+        self._baro_error += self._rng.gauss(0, _BARO_WALK * math.sqrt(dt))
+        pull = (self._baro_error - self._position_error[2]) * _BARO_BANDWIDTH * dt
+        self._position_error[2] += 3 * pull
+        self._velocity_error[2] += 3 * _BARO_BANDWIDTH * pull
+        self._bias[2] += _BARO_BANDWIDTH**2 * pull
 
     def upset(self) -> None:
         """Reset to a wrong state, from which vision pulls it back."""
