@@ -109,7 +109,7 @@ def _node(node: NodeDescription, environment: dict[str, str], cores: str) -> Nod
     }
     return Node(
         executable=sys.executable,  # which serves pip and colcon installations alike
-        arguments=["-m", f"dekc_ros.nodes.{node.name}"],
+        arguments=["-m", "dekc_ros.nodes", node.name],
         exec_name=node.name,
         namespace=node.namespace,
         parameters=[parameters],
