@@ -54,7 +54,8 @@ def test_ros2_param_tunes_a_launched_flight(domain, tmp_path):
         assert "successful" in ros2_param("set", "/estimator", "learning_rate", 0.02)
         assert "start-up" in ros2_param("set", "/offboard", "vehicle.mass", 2.0)
         dump = tmp_path / "dump.yaml"
-        dump.write_text(ros2_param("dump", "/estimator"))
+        # Jazzy's ros2 param, on the wheels' newer rclpy, finds a file's parameters only under the wildcard.
+        dump.write_text(ros2_param("dump", "/estimator").replace("/estimator:", "/**:"))
         assert "learning_rate: 0.02" in dump.read_text()
         assert "Set parameter learning_rate successful" in ros2_param("load", "/estimator", dump)
         fly_lemniscate(console, 8)
