@@ -2,7 +2,7 @@
 
 from launch import LaunchDescription
 
-from dekc_ros.nodes.launching import launch_description
+from dekc_ros.launching.actions import launch_description
 
 
 def generate_launch_description() -> LaunchDescription:

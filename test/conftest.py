@@ -3,6 +3,9 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from dekc_ros.launching.isolation import isolated
+from dekc_ros.settings import Settings
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 
@@ -13,3 +16,16 @@ def shared_data():
     if not folder.is_dir():
         pytest.skip("the sample data is not in ../shared/data")
     return folder
+
+
+@pytest.fixture(scope="session")
+def built():
+    from dekc_ros.launching.graph import prepare
+
+    prepare(Settings())
+
+
+@pytest.fixture
+def domain(built):
+    with isolated() as number:
+        yield number

@@ -5,8 +5,8 @@ from collections import defaultdict
 
 import numpy as np
 
-from dekc_ros.flight import topics
-from dekc_ros.flight.phases import Phase
+from dekc_ros.messages import topics
+from dekc_ros.messages.phases import Phase
 from dekc_ros.settings import Settings
 from dekc_ros.simulation.flight import SimulatedGraph
 from dekc_ros.trajectories.request import TrajectoryRequest

@@ -6,7 +6,7 @@ import sys
 from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
 
-from dekc_ros.flight import topics
+from dekc_ros.messages import topics
 from dekc_ros.trajectories.request import TrajectoryRequest
 
 PATIENCE = 90.0  # s

@@ -14,7 +14,7 @@ from dekc_ros.analysis.recorded_settings import settings_from
 from dekc_ros.analysis.thrust_fit import ThrustFit, fit_thrust
 from dekc_ros.analysis.thrust_samples import from_flight, from_ulog, is_ulog
 from dekc_ros.common.errors import InputError
-from dekc_ros.flight.thrust_map import throttle_for
+from dekc_ros.px4.thrust_map import throttle_for
 from dekc_ros.settings.groups import GRAVITY, VehicleSettings
 
 _ANY_THRUST = 2000.0  # N; enough for the heaviest vehicle that the settings allow

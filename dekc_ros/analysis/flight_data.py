@@ -11,10 +11,10 @@ import numpy as np
 from dekc_ros.analysis.recorded_settings import first_values
 from dekc_ros.analysis.skill import Comparison, Skill
 from dekc_ros.common.types import Array
-from dekc_ros.flight import topics
-from dekc_ros.flight.phases import FLYING, Phase
-from dekc_ros.flight.records import Cycle, Event, Parameters, Status, Truth
 from dekc_ros.logs import read_log
+from dekc_ros.messages import topics
+from dekc_ros.messages.phases import FLYING, Phase
+from dekc_ros.messages.records import Cycle, Event, Parameters, Status, Truth
 from dekc_ros.simulation.score import Score, Tracking
 
 _SCALARS = ("stamp", "sent", "thrust", "throttle", "saturated", "voltage", "latency", "solve_time")

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from dekc_ros.common.errors import InputError
-from dekc_ros.flight.records import Parameters
+from dekc_ros.messages.records import Parameters
 from dekc_ros.settings import PARAMETERS, Settings
 
 

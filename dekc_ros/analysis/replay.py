@@ -12,11 +12,11 @@ import numpy as np
 from dekc_ros.analysis.recorded_settings import settings_from, values_of
 from dekc_ros.analysis.skill import Comparison, Skill
 from dekc_ros.common.errors import InputError
-from dekc_ros.flight import topics
 from dekc_ros.flight.forecasting import Forecasting
-from dekc_ros.flight.records import Forecast, Parameters, State
-from dekc_ros.flight.topics import Topic
 from dekc_ros.logs import read_log
+from dekc_ros.messages import topics
+from dekc_ros.messages.records import Forecast, Parameters, State
+from dekc_ros.messages.topics import Topic
 from dekc_ros.settings import Settings
 
 # Values, by full name, that stand in for the recorded ones throughout the flight.

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dekc_ros.common.types import Array
-from dekc_ros.flight.records import UNKNOWN, Forecast
+from dekc_ros.messages.records import UNKNOWN, Forecast
 
 STAGES = (1, 3, 5, 10, 15, 25)  # cycles ahead; keeping every stage would take 100 MB an hour
 

@@ -9,9 +9,9 @@ from dekc_ros.analysis.recorded_settings import first_values, settings_from
 from dekc_ros.common.errors import InputError
 from dekc_ros.common.types import Vector
 from dekc_ros.estimation.pretraining import Pretrained, pretrain
-from dekc_ros.flight import topics
 from dekc_ros.flight.forecasting import estimator_steps, flight_dimensions
 from dekc_ros.logs import read_log
+from dekc_ros.messages import topics
 from dekc_ros.settings.groups import LoopSettings
 
 

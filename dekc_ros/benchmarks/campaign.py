@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from dekc_ros.common.native import printing_to_stderr
-from dekc_ros.flight import topics
-from dekc_ros.flight.topics import Topic
+from dekc_ros.messages import topics
+from dekc_ros.messages.topics import Topic
 from dekc_ros.settings import Settings
 from dekc_ros.settings.groups import Limits
 from dekc_ros.simulation.faults import DURATIONS

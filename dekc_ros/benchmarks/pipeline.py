@@ -12,15 +12,15 @@ from pathlib import Path
 import numpy as np
 
 from dekc_ros.common.types import Array
-from dekc_ros.flight import topics
-from dekc_ros.flight.records import Status
+from dekc_ros.launching.flight import fly, running_graph, scored
+from dekc_ros.launching.graph import FLIGHT_NODES
+from dekc_ros.launching.isolation import isolated
+from dekc_ros.launching.processes import Processes
 from dekc_ros.logs.reader import read_log
-from dekc_ros.nodes import realtime
-from dekc_ros.nodes.flight import fly, running_graph, scored
-from dekc_ros.nodes.graph import FLIGHT_NODES
-from dekc_ros.nodes.isolation import isolated
-from dekc_ros.nodes.processes import Processes
+from dekc_ros.messages import topics
+from dekc_ros.messages.records import Status
 from dekc_ros.nodes.relay import ROLES
+from dekc_ros.ros import realtime
 from dekc_ros.settings import Settings
 from dekc_ros.simulation.score import FlightResult
 from dekc_ros.trajectories.request import TrajectoryRequest

@@ -14,12 +14,12 @@ from dekc_ros.control.acados_install import find_acados
 from dekc_ros.control.nmpc import Nmpc
 from dekc_ros.control.ocp import build_ocp
 from dekc_ros.control.solver_build import solver_library
-from dekc_ros.flight import topics
 from dekc_ros.flight.forecasting import flight_estimator
-from dekc_ros.flight.records import Forecast
-from dekc_ros.flight.topics import Topic
 from dekc_ros.logs.reader import read_log
 from dekc_ros.logs.writer import LogWriter
+from dekc_ros.messages import topics
+from dekc_ros.messages.records import Forecast
+from dekc_ros.messages.topics import Topic
 from dekc_ros.settings import Settings
 from dekc_ros.simulation.flight import SimulatedGraph
 from dekc_ros.trajectories.planning import plan_flight

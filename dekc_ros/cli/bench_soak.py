@@ -11,7 +11,7 @@ from dekc_ros.cli.flying import interruptible
 from dekc_ros.cli.output import json_option, out_option, print_json, print_table
 from dekc_ros.common.native import printing_to_stderr
 from dekc_ros.common.outputs import claim_path
-from dekc_ros.nodes.graph import prepare
+from dekc_ros.launching.graph import prepare
 from dekc_ros.settings import Settings
 
 _MAX_MEMORY, _MAX_GROWTH = 600, 10  # MB

@@ -14,7 +14,7 @@ from dekc_ros.benchmarks import speed
 from dekc_ros.cli.options import settings_options
 from dekc_ros.cli.output import json_option, print_json, print_table, warn
 from dekc_ros.common.native import printing_to_stderr
-from dekc_ros.nodes.graph import prepare
+from dekc_ros.launching.graph import prepare
 from dekc_ros.settings import Settings
 from dekc_ros.settings.files import load_settings
 

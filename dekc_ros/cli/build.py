@@ -7,7 +7,7 @@ import click
 
 from dekc_ros.cli.options import settings_options
 from dekc_ros.common.cache import cache_root
-from dekc_ros.nodes.graph import prepare
+from dekc_ros.launching.graph import prepare
 from dekc_ros.settings.files import load_settings
 
 

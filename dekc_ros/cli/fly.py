@@ -8,8 +8,8 @@ import click
 from dekc_ros.cli.flying import FlightCommand, flight_options, interruptible
 from dekc_ros.common.errors import require
 from dekc_ros.common.native import printing_to_stderr
-from dekc_ros.nodes.graph import prepare
-from dekc_ros.nodes.isolation import isolated
+from dekc_ros.launching.graph import prepare
+from dekc_ros.launching.isolation import isolated
 
 
 @click.command()
@@ -21,7 +21,7 @@ def command(domain: int | None, **options: Any) -> None:
     flight.refuse_if_infeasible()
     require("mujoco", "standalone")
     prepare(flight.settings)
-    from dekc_ros.nodes.flight import fly, running_graph, scored  # only now is ROS known to be there
+    from dekc_ros.launching.flight import fly, running_graph, scored  # only now is ROS known to be there
 
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)

@@ -14,7 +14,7 @@ from tqdm import tqdm
 from dekc_ros.cli.options import settings_options, trajectory_options
 from dekc_ros.cli.output import json_option, out_option, print_json
 from dekc_ros.common.outputs import claim_path
-from dekc_ros.flight.records import Event, Status
+from dekc_ros.messages.records import Event, Status
 from dekc_ros.settings import Settings
 from dekc_ros.settings.files import load_settings
 from dekc_ros.settings.groups import CONTROLLERS, ESTIMATORS

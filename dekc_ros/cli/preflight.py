@@ -6,11 +6,11 @@ import click
 
 from dekc_ros.cli.output import json_option, print_json
 from dekc_ros.common.errors import require
-from dekc_ros.flight import topics
-from dekc_ros.flight.phases import Phase
-from dekc_ros.flight.preflight import CHECKS
-from dekc_ros.flight.records import Status
-from dekc_ros.nodes.graph import checked_namespace
+from dekc_ros.flight.offboard.preflight import CHECKS
+from dekc_ros.launching.graph import checked_namespace
+from dekc_ros.messages import topics
+from dekc_ros.messages.phases import Phase
+from dekc_ros.messages.records import Status
 
 
 @click.command()
@@ -24,7 +24,7 @@ def command(namespace: str, timeout: float, as_json: bool) -> None:
     """
     namespace = checked_namespace(namespace)
     require("rclpy", "standalone")
-    from dekc_ros.nodes.client import connect
+    from dekc_ros.ros.client import connect
 
     with connect(namespace) as client:
         client.watch(topics.STATUS)

@@ -6,9 +6,9 @@ import click
 
 from dekc_ros.cli.flying import FlightCommand, flight_options, interruptible
 from dekc_ros.common.native import printing_to_stderr
-from dekc_ros.flight import topics
-from dekc_ros.flight.topics import Topic
 from dekc_ros.logs.writer import LogWriter
+from dekc_ros.messages import topics
+from dekc_ros.messages.topics import Topic
 from dekc_ros.simulation.flight import SimulatedGraph
 
 

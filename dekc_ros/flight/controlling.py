@@ -10,10 +10,10 @@ from dekc_ros.control.geometric import GeometricController
 from dekc_ros.control.law import SolverFailure
 from dekc_ros.control.nmpc import Nmpc
 from dekc_ros.control.rate_trim import RateTrim
-from dekc_ros.flight import topics
-from dekc_ros.flight.component import Component, Handler, Publish
-from dekc_ros.flight.records import Command, Forecast, State
-from dekc_ros.flight.topics import Topic
+from dekc_ros.messages import topics
+from dekc_ros.messages.component import Component, Handler, Publish
+from dekc_ros.messages.records import Command, Forecast, State
+from dekc_ros.messages.topics import Topic
 from dekc_ros.models.rotations import IDENTITY
 from dekc_ros.settings import Settings
 from dekc_ros.settings.groups import GRAVITY

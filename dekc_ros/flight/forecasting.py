@@ -9,10 +9,10 @@ import numpy as np
 from dekc_ros.common.errors import InputError, MissingDependency
 from dekc_ros.common.types import Array, Vector
 from dekc_ros.estimation import Dimensions, Estimator, make_estimator
-from dekc_ros.flight import topics
-from dekc_ros.flight.component import Component, Handler, Publish
-from dekc_ros.flight.records import UNKNOWN, Forecast, State
-from dekc_ros.flight.topics import Topic
+from dekc_ros.messages import topics
+from dekc_ros.messages.component import Component, Handler, Publish
+from dekc_ros.messages.records import UNKNOWN, Forecast, State
+from dekc_ros.messages.topics import Topic
 from dekc_ros.settings import Settings
 from dekc_ros.settings.groups import LoopSettings
 

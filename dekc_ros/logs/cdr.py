@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from dekc_ros.flight import records
 from dekc_ros.logs.schemas import PRIMITIVES, SEQUENCE, Field, parse_schema, schema_text
+from dekc_ros.messages import records
 
 _HEADER = b"\x00\x01\x00\x00"  # Alignment is counted from the end of this.
 _COUNT = struct.Struct("<I")

@@ -13,9 +13,9 @@ from mcap.stream_reader import get_chunk_data_stream
 
 from dekc_ros.common.errors import InputError
 from dekc_ros.common.text import MB, file_size, shown, unreadable
-from dekc_ros.flight.topics import LOGGED, Topic
 from dekc_ros.logs.cdr import Codec
 from dekc_ros.logs.writer import FORMAT, VERSION
+from dekc_ros.messages.topics import LOGGED, Topic
 
 MAGIC = b"\x89MCAP0\r\n"
 _MAX_RECORD = 64 * MB  # our chunks have about 1 MB

@@ -11,9 +11,9 @@ from typing import Any, BinaryIO
 from mcap.writer import Writer
 
 from dekc_ros.common.errors import InputError
-from dekc_ros.flight.topics import LOGGED, Topic
 from dekc_ros.logs.cdr import Codec
 from dekc_ros.logs.schemas import PACKAGE
+from dekc_ros.messages.topics import LOGGED, Topic
 
 # The first record after MCAP's header is metadata of this name, with the version under "version".
 # Adding a field or a topic keeps the version; changing the meaning of one does not.

@@ -1,1 +1,1 @@
-"""The rclpy adapters: the only code that imports ROS."""
+"""A thin file per executable."""

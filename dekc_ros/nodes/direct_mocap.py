@@ -15,8 +15,8 @@ from collections.abc import Callable
 from typing import TextIO
 
 from dekc_ros.common.errors import InputError, require
-from dekc_ros.flight.records import Pose
-from dekc_ros.nodes.processes import child_command
+from dekc_ros.messages.records import Pose
+from dekc_ros.ros.children import child_command
 from dekc_ros.settings.groups import MocapSettings
 
 _RETRY = 1.0  # s

@@ -1,8 +1,8 @@
 """The estimator node."""
 
 from dekc_ros.flight.forecasting import Forecasting
-from dekc_ros.nodes.component_node import ComponentNode
-from dekc_ros.nodes.runtime import run
+from dekc_ros.ros.component_node import ComponentNode
+from dekc_ros.ros.runtime import run
 
 
 def main() -> None:

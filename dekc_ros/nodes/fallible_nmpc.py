@@ -3,7 +3,7 @@
 import signal
 
 from dekc_ros.nodes.nmpc import NmpcNode
-from dekc_ros.nodes.runtime import run
+from dekc_ros.ros.runtime import run
 from dekc_ros.simulation.sabotage import FallibleControlling
 
 

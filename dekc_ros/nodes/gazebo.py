@@ -8,11 +8,11 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile
 from rosgraph_msgs.msg import Clock
 
-from dekc_ros.flight import topics
-from dekc_ros.flight.records import UNKNOWN, Truth
-from dekc_ros.nodes import wire
-from dekc_ros.nodes.parameters import declare_settings, on_change
-from dekc_ros.nodes.runtime import publish_diagnostics, run
+from dekc_ros.messages import topics
+from dekc_ros.messages.records import UNKNOWN, Truth
+from dekc_ros.ros import wire
+from dekc_ros.ros.parameters import declare_settings, on_change
+from dekc_ros.ros.runtime import publish_diagnostics, run
 from dekc_ros.simulation.gazebo import MODEL, WORLD, gazebo_bindings
 from dekc_ros.simulation.mocap_system import MocapSystem
 

@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
-from dekc_ros.flight import topics
-from dekc_ros.flight.component import Handler
 from dekc_ros.flight.mocap import Mocap
-from dekc_ros.flight.topics import Topic
-from dekc_ros.nodes.component_node import ComponentNode
+from dekc_ros.messages import topics
+from dekc_ros.messages.component import Handler
+from dekc_ros.messages.topics import Topic
 from dekc_ros.nodes.direct_mocap import DirectMocap
-from dekc_ros.nodes.runtime import run, steady_timer
+from dekc_ros.ros.component_node import ComponentNode
+from dekc_ros.ros.runtime import run, steady_timer
 
 
 class MocapNode(ComponentNode[Mocap]):

@@ -7,10 +7,10 @@ from visualization_msgs.msg import Marker
 from dekc_ros.common.types import Vector
 from dekc_ros.control.nmpc import Nmpc
 from dekc_ros.flight.controlling import Controlling
-from dekc_ros.flight.records import Forecast
-from dekc_ros.nodes.component_node import ComponentNode
-from dekc_ros.nodes.display import arrow_message, display, path_message, wrench_message
-from dekc_ros.nodes.runtime import run
+from dekc_ros.messages.records import Forecast
+from dekc_ros.ros.component_node import ComponentNode
+from dekc_ros.ros.display import arrow_message, display, path_message, wrench_message
+from dekc_ros.ros.runtime import run
 
 
 class NmpcNode(ComponentNode[Controlling]):

@@ -11,14 +11,14 @@ from std_srvs.srv import Trigger
 
 from dekc_ros.common.errors import InputError
 from dekc_ros.flight.offboard import Offboard
-from dekc_ros.flight.phases import FLYING
-from dekc_ros.flight.supervisor import Refused
+from dekc_ros.flight.offboard.supervisor import Refused
+from dekc_ros.messages.phases import FLYING
 from dekc_ros.models.rotations import about
-from dekc_ros.nodes import wire
-from dekc_ros.nodes.component_node import ComponentNode
-from dekc_ros.nodes.display import display, pose_message
-from dekc_ros.nodes.interfaces import interface
-from dekc_ros.nodes.runtime import run, steady_timer
+from dekc_ros.ros import wire
+from dekc_ros.ros.component_node import ComponentNode
+from dekc_ros.ros.display import display, pose_message
+from dekc_ros.ros.interfaces import interface
+from dekc_ros.ros.runtime import run, steady_timer
 from dekc_ros.trajectories.background import BackgroundPlanner
 from dekc_ros.trajectories.request import Plan, TrajectoryRequest
 from dekc_ros.trajectories.table import POSITION, YAW

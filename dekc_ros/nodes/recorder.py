@@ -8,14 +8,14 @@ from pathlib import Path
 from rclpy.qos import QoSProfile
 
 from dekc_ros.common.outputs import claim_path
-from dekc_ros.flight import topics
-from dekc_ros.flight.component import Component, Handler
-from dekc_ros.flight.records import Event
-from dekc_ros.flight.topics import Topic
 from dekc_ros.logs.writer import LogWriter
-from dekc_ros.nodes import wire
-from dekc_ros.nodes.component_node import ComponentNode
-from dekc_ros.nodes.runtime import run
+from dekc_ros.messages import topics
+from dekc_ros.messages.component import Component, Handler
+from dekc_ros.messages.records import Event
+from dekc_ros.messages.topics import Topic
+from dekc_ros.ros import wire
+from dekc_ros.ros.component_node import ComponentNode
+from dekc_ros.ros.runtime import run
 
 
 class Recorder(Component):

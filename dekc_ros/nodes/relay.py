@@ -13,10 +13,10 @@ from typing import Any
 
 from rclpy.node import Node
 
-from dekc_ros.flight import topics
-from dekc_ros.flight.topics import Topic
-from dekc_ros.nodes import wire
-from dekc_ros.nodes.runtime import run, steady_timer
+from dekc_ros.messages import topics
+from dekc_ros.messages.topics import Topic
+from dekc_ros.ros import wire
+from dekc_ros.ros.runtime import run, steady_timer
 
 ROLES = ("simulator", "offboard", "estimator", "nmpc")
 

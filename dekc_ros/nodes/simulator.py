@@ -3,8 +3,8 @@
 from rclpy.time import Time
 from rosgraph_msgs.msg import Clock
 
-from dekc_ros.nodes.component_node import ComponentNode
-from dekc_ros.nodes.runtime import run, steady_timer
+from dekc_ros.ros.component_node import ComponentNode
+from dekc_ros.ros.runtime import run, steady_timer
 from dekc_ros.simulation.simulator import Simulator
 
 

@@ -15,8 +15,8 @@ from std_srvs.srv import Trigger
 
 from dekc_ros.common.errors import InputError, MissingDependency
 from dekc_ros.models.tsr import DT
-from dekc_ros.nodes.parameters import declare_settings, on_change
-from dekc_ros.nodes.runtime import publish_diagnostics, run, steady_timer
+from dekc_ros.ros.parameters import declare_settings, on_change
+from dekc_ros.ros.runtime import publish_diagnostics, run, steady_timer
 from dekc_ros.settings import Settings
 from dekc_ros.simulation.tsr import TsrLoop
 

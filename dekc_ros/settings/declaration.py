@@ -10,6 +10,7 @@ from typing import Any, Literal, TypeVar
 from dekc_ros.common.errors import InputError
 
 T = TypeVar("T")
+Triple = tuple[float, float, float]
 
 # When a running node accepts a new value.
 Change = Literal["flight", "ground", "start"]

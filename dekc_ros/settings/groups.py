@@ -1,14 +1,17 @@
-"""Every parameter of the flight nodes, declared once."""
+"""Parameters of the vehicle and its control loops. The other groups of the flight nodes can be imported here too."""
 
-import math
 from dataclasses import dataclass
 
 from dekc_ros.common.errors import InputError
+from dekc_ros.settings.declaration import Triple as Triple
 from dekc_ros.settings.declaration import parameter
+from dekc_ros.settings.estimator import ESTIMATORS as ESTIMATORS
+from dekc_ros.settings.estimator import EstimatorSettings as EstimatorSettings
+from dekc_ros.settings.mocap import MocapSettings as MocapSettings
+from dekc_ros.settings.offboard import Limits as Limits
+from dekc_ros.settings.offboard import OffboardSettings as OffboardSettings
+from dekc_ros.settings.offboard import Px4Settings as Px4Settings
 
-Triple = tuple[float, float, float]
-
-ESTIMATORS = ("dekc", "paper", "hold", "regression", "none")
 CONTROLLERS = ("nmpc", "feedback")
 GRAVITY = 9.81  # m/s²
 
@@ -51,62 +54,6 @@ class LoopSettings:
 
 
 @dataclass(frozen=True)
-class Limits:
-    """The envelope. A trajectory outside it is refused; a vehicle that leaves it lands."""
-
-    volume_min: Triple = parameter(
-        (-4.0, -4.0, -0.5), "Lowest corner of the flight volume", "m", (-500, 500), change="flight"
-    )
-    volume_max: Triple = parameter(
-        (4.0, 4.0, 4.0), "Highest corner of the flight volume", "m", (-500, 500), change="flight"
-    )
-    max_speed: float = parameter(5.0, "Largest speed", "m/s", (0.5, 30), change="flight")
-    max_acceleration: float = parameter(
-        10.0, "Largest acceleration of a trajectory", "m/s²", (0.5, 40), change="flight"
-    )
-    max_tilt: float = parameter(60.0, "Largest angle from upright", "deg", (10, 80), change="flight")
-    max_rate: float = parameter(6.0, "Largest roll and pitch rate commanded", "rad/s", (1, 15), change="flight")
-    max_yaw_rate: float = parameter(2.5, "Largest yaw rate commanded", "rad/s", (0.2, 10), change="flight")
-    max_tracking_error: float = parameter(0.8, "Largest distance from the reference", "m", (0.05, 5), change="flight")
-    takeoff_battery: float = parameter(0.3, "Least charge for a take-off", "", (0, 1), change="flight")
-    landing_battery: float = parameter(0.15, "Charge at which the vehicle lands", "", (0, 1), change="flight")
-
-    def __post_init__(self) -> None:
-        if any(low >= high for low, high in zip(self.volume_min, self.volume_max, strict=True)):
-            raise InputError("limits.volume_min must be below limits.volume_max on every axis")
-
-    @property
-    def max_tilt_rad(self) -> float:
-        return math.radians(self.max_tilt)
-
-
-@dataclass(frozen=True)
-class Px4Settings:
-    """The autopilot that is addressed."""
-
-    system_id: int = parameter(1, "The vehicle's MAV_SYS_ID", "", (1, 250))
-    offboard_timeout: float = parameter(
-        0.3, "The vehicle's COM_OF_LOSS_T. After this long without odometry, PX4 takes over", "s", (0.1, 1)
-    )
-
-
-@dataclass(frozen=True)
-class OffboardSettings:
-    """The supervisor and its backup controller."""
-
-    takeoff_height: float = parameter(1.5, "Height above the take-off point", "m", (0.5, 10), change="ground")
-    transit_speed: float = parameter(0.8, "Peak speed between points", "m/s", (0.1, 3), change="flight")
-    landing_speed: float = parameter(0.4, "Speed of the final descent", "m/s", (0.2, 0.8), change="ground")
-    mocap_timeout: float = parameter(0.6, "Flight without mocap before landing", "s", (0.1, 2), change="flight")
-    solver_timeout: float = parameter(
-        1.0, "Flight on the backup controller before landing", "s", (0.1, 10), change="flight"
-    )
-    backup_bandwidth: float = parameter(
-        8.0, "Bandwidth of the held estimate that the fallbacks use", "rad/s", (1, 30), change="ground"
-    )
-
-
-@dataclass(frozen=True)
 class FeedbackSettings:
     """Gains of the geometric controller: DEKC-Feedback, take-off, landing and the backup."""
 
@@ -114,45 +61,6 @@ class FeedbackSettings:
     velocity_gain: float = parameter(5.5, "Acceleration per velocity error", "1/s", (1, 20), change="ground")
     tilt_gain: float = parameter(12.0, "Body rate per tilt error", "1/s", (2, 30), change="ground")
     yaw_gain: float = parameter(3.0, "Yaw rate per heading error", "1/s", (0.5, 10), change="ground")
-
-
-@dataclass(frozen=True)
-class MocapSettings:
-    """The motion-capture input and its gate."""
-
-    source: str = parameter(
-        "topic",
-        "A PoseStamped topic, or a system reached through the motioncapture package",
-        choices=("topic", "vrpn", "optitrack", "vicon", "qualisys"),
-    )
-    topic: str = parameter("mocap/pose", "The PoseStamped topic; best-effort or reliable")
-    host: str = parameter("", "Address of the server, for a direct source")
-    body: str = parameter("", "Name of the rigid body, for a direct source")
-    units: str = parameter("m", "Unit of incoming positions", choices=("m", "cm", "mm"), change="ground")
-    up_axis: str = parameter("z", "The incoming axis that points up", choices=("z", "y"), change="ground")
-    mount_offset: Triple = parameter(
-        (0.0, 0.0, 0.0), "The rigid body's origin in the vehicle's FLU frame", "m", (-1, 1), change="ground"
-    )
-    mount_rotation: Triple = parameter(
-        (0.0, 0.0, 0.0),
-        "The rigid body's roll, pitch and yaw on the vehicle",
-        "deg",
-        (-180, 180),
-        change="ground",
-    )
-    latency: float = parameter(0.01, "From exposure to a pose's arrival", "s", (0, 0.1), change="ground")
-    max_jump: float = parameter(0.1, "Largest unexplained step between poses", "m", (0.02, 1), change="flight")
-
-
-@dataclass(frozen=True)
-class EstimatorSettings:
-    """The disturbance forecaster."""
-
-    type: str = parameter("dekc", "The estimator", choices=ESTIMATORS, change="flight")
-    learning_rate: float = parameter(0.01, "Step size of dekc and paper", "", (0, 0.5), change="flight")
-    hold_bandwidth: float = parameter(20.0, "Bandwidth of hold", "rad/s", (0.5, 200), change="flight")
-    checkpoint: str = parameter("", "Learned state from dekc train, for a warm start", change="ground")
-    seed: int = parameter(0, "Seed of the network's first weights", "", (0, 2**31 - 1), change="ground")
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
 
-from dekc_ros.flight import topics
-from dekc_ros.flight.component import Component, Handler
-from dekc_ros.flight.topics import Topic
+from dekc_ros.messages import topics
+from dekc_ros.messages.component import Component, Handler
+from dekc_ros.messages.topics import Topic
 
 _HOP = 0.0003  # s from one process to the next
 _DELAYS = {topics.FORECAST: _HOP + 0.0002, topics.COMMAND: _HOP + 0.001}  # with the time to compute them

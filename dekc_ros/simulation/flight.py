@@ -4,12 +4,12 @@ import dataclasses
 from collections.abc import Callable
 
 from dekc_ros.common.errors import InputError
-from dekc_ros.flight.component import Component, Publish
 from dekc_ros.flight.forecasting import Forecasting
 from dekc_ros.flight.mocap import Mocap
 from dekc_ros.flight.offboard import Offboard
-from dekc_ros.flight.records import Status
-from dekc_ros.flight.supervisor import Refused
+from dekc_ros.flight.offboard.supervisor import Refused
+from dekc_ros.messages.component import Component, Publish
+from dekc_ros.messages.records import Status
 from dekc_ros.settings import Settings
 from dekc_ros.simulation.bus import Bus
 from dekc_ros.simulation.faults import parse_faults

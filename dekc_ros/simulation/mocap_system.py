@@ -5,7 +5,7 @@ import random
 from collections.abc import Container
 
 from dekc_ros.common.types import Vector
-from dekc_ros.flight.records import UNKNOWN, Pose
+from dekc_ros.messages.records import UNKNOWN, Pose
 from dekc_ros.models.rotations import about, multiply, normalised
 
 LATENCY = 0.01  # s

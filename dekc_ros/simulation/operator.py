@@ -3,8 +3,8 @@
 import math
 from collections.abc import Callable
 
-from dekc_ros.flight.phases import Phase
-from dekc_ros.flight.records import Status, Truth
+from dekc_ros.messages.phases import Phase
+from dekc_ros.messages.records import Status, Truth
 from dekc_ros.simulation.faults import PROCESS_FAULTS, Fault, FaultSchedule
 from dekc_ros.simulation.score import FlightResult
 

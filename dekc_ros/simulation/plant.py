@@ -7,7 +7,7 @@ from string import Template
 from dekc_ros.common.assets import asset
 from dekc_ros.common.errors import require
 from dekc_ros.common.types import Vector
-from dekc_ros.flight.records import UNKNOWN
+from dekc_ros.messages.records import UNKNOWN
 from dekc_ros.settings.groups import VehicleSettings
 from dekc_ros.settings.simulated import SimulatorSettings
 

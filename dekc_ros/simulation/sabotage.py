@@ -3,7 +3,7 @@
 import dataclasses
 
 from dekc_ros.flight.controlling import Controlling
-from dekc_ros.flight.records import UNKNOWN, Forecast
+from dekc_ros.messages.records import UNKNOWN, Forecast
 
 
 class FallibleControlling(Controlling):

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from dekc_ros.common.types import Array
-from dekc_ros.flight import topics
-from dekc_ros.flight.records import Status, Truth
-from dekc_ros.flight.topics import Topic
+from dekc_ros.messages import topics
+from dekc_ros.messages.records import Status, Truth
+from dekc_ros.messages.topics import Topic
 
 SCORED = (topics.CYCLE, topics.STATUS, topics.TRUTH)
 

@@ -7,10 +7,10 @@ from collections import Counter, deque
 from collections.abc import Mapping
 from typing import Any
 
-from dekc_ros.flight import topics
-from dekc_ros.flight.component import Component, Handler, Publish
-from dekc_ros.flight.records import UNKNOWN, Pose, Status, Truth
-from dekc_ros.flight.topics import Topic
+from dekc_ros.messages import topics
+from dekc_ros.messages.component import Component, Handler, Publish
+from dekc_ros.messages.records import UNKNOWN, Pose, Status, Truth
+from dekc_ros.messages.topics import Topic
 from dekc_ros.settings import Settings
 from dekc_ros.simulation.faults import PROCESS_FAULTS, FaultSchedule, parse_faults
 from dekc_ros.simulation.mocap_system import LATENCY, MocapSystem

@@ -18,9 +18,9 @@ from dekc_ros.analysis.plots import plot_flight
 from dekc_ros.analysis.replay import replay
 from dekc_ros.cli.main import dekc
 from dekc_ros.common.errors import InputError
-from dekc_ros.flight import topics
-from dekc_ros.flight.records import Event
 from dekc_ros.logs import LogWriter, read_log
+from dekc_ros.messages import topics
+from dekc_ros.messages.records import Event
 from dekc_ros.settings import Settings
 from dekc_ros.settings.files import load_settings
 from dekc_ros.simulation.flight import SimulatedGraph

@@ -7,7 +7,7 @@ from dekc_ros.analysis.calibration import calibrate
 from dekc_ros.analysis.thrust_fit import fit_thrust
 from dekc_ros.analysis.thrust_samples import Signal, ThrustSamples
 from dekc_ros.common.errors import InputError
-from dekc_ros.flight.thrust_map import throttle_for
+from dekc_ros.px4.thrust_map import throttle_for
 from dekc_ros.settings.groups import VehicleSettings
 
 TRUE = VehicleSettings(mass=1.0, max_thrust=25.0, thrust_curve=0.6, reference_voltage=16.0, voltage_exponent=1.5)

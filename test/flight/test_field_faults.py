@@ -9,13 +9,13 @@ import numpy as np
 import pytest
 from rig import Rig
 
-from dekc_ros.flight import px4_records as px4
-from dekc_ros.flight import topics
 from dekc_ros.flight.offboard import Offboard
-from dekc_ros.flight.phases import Phase
-from dekc_ros.flight.px4_frames import swap_world
-from dekc_ros.flight.supervisor import Refused
+from dekc_ros.flight.offboard.supervisor import Refused
+from dekc_ros.messages import topics
+from dekc_ros.messages.phases import Phase
 from dekc_ros.models.rotations import tilt_of, wrapped, yaw_of
+from dekc_ros.px4 import records as px4
+from dekc_ros.px4.frames import swap_world
 from dekc_ros.settings import Settings
 
 

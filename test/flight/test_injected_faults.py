@@ -2,8 +2,8 @@ import pytest
 from rig import Rig
 
 from dekc_ros.benchmarks.campaign import Scenario, SetpointMonitor, draw, judge
-from dekc_ros.flight import px4_records as px4
-from dekc_ros.flight import topics
+from dekc_ros.messages import topics
+from dekc_ros.px4 import records as px4
 from dekc_ros.settings.groups import Limits
 from dekc_ros.simulation.faults import DURATIONS
 

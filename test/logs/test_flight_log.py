@@ -15,10 +15,10 @@ from mcap.writer import Writer
 
 from dekc_ros.common.assets import asset
 from dekc_ros.common.errors import InputError
-from dekc_ros.flight import records, topics
 from dekc_ros.logs import LogWriter, read_log, writer
 from dekc_ros.logs.cdr import Codec
 from dekc_ros.logs.schemas import SEQUENCE, parse_schema, schema_text
+from dekc_ros.messages import records, topics
 
 MESSAGES = sorted(path.stem for path in asset("msg/msg").glob("*.msg"))
 
@@ -106,7 +106,7 @@ def test_fields_gained_or_lost_since_the_log_was_written():
 
 def test_what_was_written_before_a_kill_opens(tmp_path):
     code = (
-        "import sys, time\nfrom dekc_ros.flight import records, topics\nfrom dekc_ros.logs import LogWriter\n"
+        "import sys, time\nfrom dekc_ros.messages import records, topics\nfrom dekc_ros.logs import LogWriter\n"
         "log = LogWriter(sys.argv[1], print)\nlog.write(topics.EVENT, records.Event(1, 'a', 'b', 'c'), 1)\n"
         "time.sleep(60)"
     )

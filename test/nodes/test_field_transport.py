@@ -11,14 +11,14 @@ from geometry_msgs.msg import PoseStamped
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from ros import PATIENCE, Console
 
-from dekc_ros.flight import px4_records as px4
-from dekc_ros.flight import topics
-from dekc_ros.flight.records import Pose
-from dekc_ros.nodes import wire
-from dekc_ros.nodes.client import connect
-from dekc_ros.nodes.flight import running_graph
-from dekc_ros.nodes.interfaces import PX4_VERSIONS, _sources
-from dekc_ros.nodes.processes import Processes, child_command
+from dekc_ros.launching.flight import running_graph
+from dekc_ros.launching.processes import Processes, child_command
+from dekc_ros.messages import topics
+from dekc_ros.messages.records import Pose
+from dekc_ros.px4 import records as px4
+from dekc_ros.ros import wire
+from dekc_ros.ros.client import connect
+from dekc_ros.ros.interfaces import PX4_VERSIONS, _sources
 from dekc_ros.settings import Settings
 
 LEVEL = (1.0, 0.0, 0.0, 0.0)

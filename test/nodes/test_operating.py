@@ -15,13 +15,13 @@ from rcl_interfaces.srv import DescribeParameters, GetParameters, SetParameters
 from ros import HALF_SPEED, PATIENCE, Console, dekc
 from visualization_msgs.msg import Marker
 
-from dekc_ros.flight import topics
+from dekc_ros.launching.flight import running_graph
+from dekc_ros.launching.graph import FLIGHT_NODES, GRAPHS
+from dekc_ros.launching.isolation import isolated
 from dekc_ros.logs import read_log
-from dekc_ros.nodes.client import connect
-from dekc_ros.nodes.flight import running_graph
-from dekc_ros.nodes.graph import FLIGHT_NODES, GRAPHS
-from dekc_ros.nodes.interfaces import interface
-from dekc_ros.nodes.isolation import isolated
+from dekc_ros.messages import topics
+from dekc_ros.ros.client import connect
+from dekc_ros.ros.interfaces import interface
 from dekc_ros.settings import Settings, ros_names
 
 

@@ -8,7 +8,7 @@ from collections import defaultdict
 
 import pytest
 
-from dekc_ros.nodes.isolation import isolated
+from dekc_ros.launching.isolation import isolated
 
 rclpy = pytest.importorskip("rclpy", reason="the node needs ROS 2, or the standalone extra")
 

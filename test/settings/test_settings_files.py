@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dekc_ros.common.errors import InputError
-from dekc_ros.flight.thrust_map import throttle_for
+from dekc_ros.px4.thrust_map import throttle_for
 from dekc_ros.settings import GROUPS, NODE_GROUPS, Settings, ros_names
 from dekc_ros.settings.files import load_settings, write_settings
 

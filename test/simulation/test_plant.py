@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from rig import Rig
 
-from dekc_ros.flight import topics
-from dekc_ros.flight.px4_frames import swap_world
+from dekc_ros.messages import topics
+from dekc_ros.px4.frames import swap_world
 from dekc_ros.settings import Settings
 from dekc_ros.simulation.flight import simulate
 from dekc_ros.simulation.plant import STEP, Plant

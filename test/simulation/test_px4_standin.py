@@ -9,8 +9,8 @@ from rig import Rig
 
 from dekc_ros.common.assets import asset
 from dekc_ros.common.errors import InputError
-from dekc_ros.flight import px4_records as px4
-from dekc_ros.flight import topics
+from dekc_ros.messages import topics
+from dekc_ros.px4 import records as px4
 from dekc_ros.settings.groups import Px4Settings
 from dekc_ros.simulation.faults import Fault, parse_faults
 

@@ -2,7 +2,7 @@
 
 import math
 
-from dekc_ros.flight import px4_records as px4
+from dekc_ros.px4 import records as px4
 from dekc_ros.settings.groups import Px4Settings
 from dekc_ros.simulation.px4.land_detector import LandDetector
 

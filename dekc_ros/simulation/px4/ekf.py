@@ -6,8 +6,8 @@ import random
 from collections import deque
 
 from dekc_ros.common.types import Vector
-from dekc_ros.flight import px4_records as px4
 from dekc_ros.models.rotations import about, multiply, normalised, wrapped, yaw_of
+from dekc_ros.px4 import records as px4
 from dekc_ros.simulation.plant import Plant
 from dekc_ros.simulation.px4.frames import other_attitude, other_body, other_world
 

@@ -1,7 +1,7 @@
 """The inner loop: a rate controller and a mixer that saturates."""
 
 from dekc_ros.common.types import Vector
-from dekc_ros.flight.thrust_map import throttle_for, thrust_at
+from dekc_ros.px4.thrust_map import throttle_for, thrust_at
 from dekc_ros.settings.groups import GRAVITY, VehicleSettings
 from dekc_ros.simulation.plant import STEP, Airframe
 

@@ -6,10 +6,10 @@ from collections import deque
 from typing import Any
 
 from dekc_ros.common.types import Vector
-from dekc_ros.flight import px4_records as px4
-from dekc_ros.flight import topics
-from dekc_ros.flight.component import Publish
-from dekc_ros.flight.thrust_map import throttle_for
+from dekc_ros.messages import topics
+from dekc_ros.messages.component import Publish
+from dekc_ros.px4 import records as px4
+from dekc_ros.px4.thrust_map import throttle_for
 from dekc_ros.settings import Settings
 from dekc_ros.settings.groups import GRAVITY
 from dekc_ros.simulation.plant import STEP, Plant

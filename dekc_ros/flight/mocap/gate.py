@@ -1,0 +1,98 @@
+"""Tell good mocap poses from frozen, jumped, swapped and invalid ones."""
+
+import math
+from collections import deque
+
+from dekc_ros.common.types import Vector
+from dekc_ros.messages.records import Pose
+from dekc_ros.models.rotations import about, angle_between, conjugate, multiply, normalised, rotate
+from dekc_ros.settings.groups import MocapSettings
+
+_METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001}
+_Y_UP = about(0, math.pi / 2)  # turns y up into z up
+_FARTHEST = 500.0  # m; Nokov's 999999 for "not seen" lies beyond it even in millimetres
+_MAX_ACCELERATION = 20.0  # m/s² that an extrapolation allows for
+_SHORT_GAP = 0.1  # s for which extrapolating is good enough
+_MAX_DRIFT = 0.6  # m of dead reckoning that a returning pose may correct
+_DRIFT_RATE = 0.3  # m/s
+_MAX_TURN, _MAX_TURN_RATE = 0.35, 8.0  # rad, rad/s
+_REACQUIRE = 1.0  # s after which a vehicle on the ground may turn up anywhere
+
+
+def to_vehicle_pose(raw: Pose, settings: MocapSettings) -> Pose:
+    """From the mocap system's units, axes and rigid body to the vehicle's ENU/FLU pose."""
+    scale = _METRES[settings.units]
+    position: Vector = [scale * value for value in raw.position]
+    attitude = normalised(raw.attitude)
+    if settings.up_axis == "y":  # both the world's axes and the body's
+        position, attitude = rotate(_Y_UP, position), multiply(multiply(_Y_UP, attitude), conjugate(_Y_UP))
+    for axis, degrees in enumerate(settings.mount_rotation):
+        if degrees:
+            attitude = multiply(attitude, about(axis, -math.radians(degrees)))
+    if any(settings.mount_offset):
+        position = [p - arm for p, arm in zip(position, rotate(attitude, settings.mount_offset), strict=True)]
+    return Pose(position, attitude)
+
+
+class MocapGate:
+    """Follows one body. A track that began with a jump stays foreign, however long and smooth it is."""
+
+    def __init__(self, settings: MocapSettings) -> None:
+        self.settings = settings
+        self.pose: Pose | None = None  # the last accepted
+        self.accepted_at = -math.inf
+        self.problem = ""  # with the last pose
+        self._raw: Pose | None = None
+        self._track: deque[tuple[float, Vector]] = deque(maxlen=12)
+        self._foreign: Vector | None = None
+
+    def admit(self, raw: Pose, now: float, armed: bool, estimate: Pose | None) -> Pose | None:
+        """Return the vehicle's pose, or None with `problem` set. `estimate` is EKF2's, where it is recent."""
+        repeated, self._raw = raw == self._raw, raw
+        if not math.isfinite(sum(raw.position) + sum(raw.attitude)):
+            self.problem = "the pose holds NaN"
+        elif math.hypot(*raw.position) * _METRES[self.settings.units] > _FARTHEST:
+            self.problem = "the position is a sentinel value, or in other units"
+        elif not 0.95 < math.hypot(*raw.attitude) < 1.05:
+            self.problem = "the quaternion is not a rotation"
+        elif repeated:  # real measurements always differ in the last digits
+            self.problem = "the pose is frozen"
+        else:
+            pose = to_vehicle_pose(raw, self.settings)
+            if self._continues(pose, now, armed, estimate):
+                if now - self.accepted_at > _SHORT_GAP:
+                    self._track.clear()
+                self._track.append((now, pose.position))
+                self.pose, self.accepted_at, self.problem, self._foreign = pose, now, "", None
+                return pose
+            self.problem = "the pose jumped, or is another body's"
+        return None
+
+    def _continues(self, pose: Pose, now: float, armed: bool, estimate: Pose | None) -> bool:
+        gap, jump = now - self.accepted_at, self.settings.max_jump
+        if self.pose is None or (not armed and gap > _REACQUIRE):
+            return True
+        if self._foreign is not None and math.dist(pose.position, self._foreign) < jump:
+            self._foreign = pose.position
+            return False
+        close = gap <= _SHORT_GAP and self._off_course(pose.position, gap) < jump + _MAX_ACCELERATION * gap**2 / 2
+        upright = gap <= _SHORT_GAP and (
+            angle_between(pose.attitude, self.pose.attitude) < _MAX_TURN + _MAX_TURN_RATE * gap
+        )
+        if estimate is not None and not (close and upright):
+            # Poses that were held up on the network arrive in a burst, behind where the vehicle is by now.
+            allowed = jump + min(_DRIFT_RATE * gap, _MAX_DRIFT) * (gap > _SHORT_GAP)
+            close |= math.dist(pose.position, estimate.position) < allowed
+            upright |= angle_between(pose.attitude, estimate.attitude) < _MAX_TURN
+        stepped = gap <= _SHORT_GAP or self._foreign is not None
+        self._foreign = pose.position if stepped and not close else None
+        return close and upright
+
+    def _off_course(self, position: Vector, gap: float) -> float:
+        """The distance from the stretch of the extrapolated track on which a late or early pose may lie."""
+        (first_at, first), (last_at, last) = self._track[0], self._track[-1]
+        span = max(last_at - first_at, 0.03)
+        reach = [(b - a) / span * (gap + 0.02) for a, b in zip(first, last, strict=True)]
+        step = [p - b for p, b in zip(position, last, strict=True)]
+        along = sum(s * r for s, r in zip(step, reach, strict=True)) / max(sum(r * r for r in reach), 1e-12)
+        return math.dist(step, [max(0.0, min(1.0, along)) * r for r in reach])

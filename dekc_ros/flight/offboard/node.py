@@ -1,0 +1,145 @@
+"""The offboard node's parts, joined."""
+
+from collections.abc import Mapping
+
+from dekc_ros.common.errors import InputError
+from dekc_ros.control.law import Setpoint
+from dekc_ros.flight.offboard.autopilot import Autopilot
+from dekc_ros.flight.offboard.envelope import breach
+from dekc_ros.flight.offboard.ladder import Source
+from dekc_ros.flight.offboard.piloting import Piloting
+from dekc_ros.flight.offboard.preflight import preflight_problems
+from dekc_ros.flight.offboard.reporting import Reporting
+from dekc_ros.flight.offboard.senses import Senses
+from dekc_ros.flight.offboard.sensing import Question, Sensing
+from dekc_ros.flight.offboard.supervisor import Supervisor
+from dekc_ros.messages import topics
+from dekc_ros.messages.component import Component, Handler, Publish
+from dekc_ros.messages.phases import CRUISING, IN_CONTROL, Phase
+from dekc_ros.messages.records import Command
+from dekc_ros.messages.topics import Topic
+from dekc_ros.px4 import records as px4
+from dekc_ros.settings import Settings
+from dekc_ros.trajectories.check import first_violation
+from dekc_ros.trajectories.table import POSITION, STEP, Trajectory
+
+_OVERDUE = 0.016  # s beyond a cycle without a setpoint, before the backup sends one
+
+
+class Offboard(Component):
+    name = "offboard"
+    outputs = (
+        *(topics.SETPOINT, topics.HEARTBEAT, topics.VEHICLE_COMMAND),
+        *(topics.STATE, topics.FORECAST, topics.CYCLE, topics.STATUS),
+    )
+    tick_period = 0.01
+
+    def __init__(self, settings: Settings, publish: Publish) -> None:
+        super().__init__(settings, publish)
+        self._sensing = sensing = Sensing(settings)
+        self._autopilot = Autopilot(settings, publish)
+        self.senses = Senses(self._autopilot, sensing.odometry, sensing.meter)
+        self.supervisor = Supervisor(settings, self.senses, self.report)
+        self._piloting = Piloting(self, sensing, self.senses, self.supervisor, self._send)
+        self._reporting = Reporting(self.senses, self.supervisor, self.problems, publish)
+        self._signatures = {node: self.signature(node) for node in ("estimator", "nmpc")}
+
+    def inputs(self) -> Mapping[Topic, Handler]:
+        return {
+            topics.ODOMETRY: self._on_odometry,
+            topics.COMMAND: self._on_command,
+            topics.VEHICLE_STATUS: self._on_vehicle_status,
+            topics.COMMAND_ACK: self._autopilot.on_ack,
+            topics.BATTERY: self._autopilot.on_battery,
+            topics.FUSION: self._autopilot.on_fusion,
+            topics.MOCAP_STATUS: self.senses.on_mocap,
+            topics.HEALTH: self.senses.on_health,
+        }
+
+    # From a sample to its setpoint.
+
+    def _on_odometry(self, message: px4.VehicleOdometry, now: float) -> None:
+        sensing, supervisor = self._sensing, self.supervisor
+        if (sample := sensing.read(message, now)) is None:
+            return
+        if sensing.odometry.discontinuity and self.armed:
+            self.report(now, "warning", f"{sensing.odometry.discontinuity}; learning is paused")
+        if sensing.begins_cycle(sample):
+            grounded = supervisor.on_ground(sample.position[2] - supervisor.guidance.ground)
+            residual = sensing.meter.take(self.settings.offboard.backup_bandwidth, grounded)
+            if self._may_send(now):
+                self._piloting.cycle(sample, residual, now)
+
+    def _on_command(self, command: Command, now: float) -> None:
+        if self._piloting.ladder and self._may_send(now) and (ladder := self._piloting.ladder):
+            self._piloting.on_command(ladder, command, now)
+
+    def _send(self, wanted: Setpoint, source: Source, asked: Question, solve: float, now: float) -> None:
+        sent, throttle = self._autopilot.send(wanted.thrust, wanted.rates, now)
+        self._sensing.model.sent(now, sent.thrust, sent.rates)
+        self.senses.thrust = sent.thrust
+        flown = sent._replace(saturated=wanted.saturated or sent.saturated)
+        self._reporting.cycle(flown, throttle, source, asked, solve, now)
+
+    # The watch over that path.
+
+    def tick(self, now: float) -> None:
+        self._supervise(now)
+        overdue = now - self._autopilot.sent_at > self.settings.loop.dt + _OVERDUE
+        if overdue and self.supervisor.phase in IN_CONTROL and (sample := self._sensing.meter.latest):
+            self._piloting.fill_in(sample, now)
+        if now >= self._reporting.status_due:
+            self._reporting.status(self.source, now)
+        super().tick(now)
+
+    def _on_vehicle_status(self, status: px4.VehicleStatus, now: float) -> None:
+        self._autopilot.on_status(status, now)
+        self._supervise(now)
+
+    def _supervise(self, now: float) -> None:
+        self._autopilot.order(self.supervisor.update(self._piloting.solver_silence(now), now), now)
+        self.armed = self._autopilot.armed or self.supervisor.phase is not Phase.PREFLIGHT
+        if self.supervisor.phase not in CRUISING:
+            self._piloting.ladder = None
+        self._reporting.status_if_changed(self.source, now)
+
+    def _may_send(self, now: float) -> bool:
+        """After a stall the supervisor must look first, as PX4 may have taken over in the meantime."""
+        if self.supervisor.phase in IN_CONTROL and now - self._autopilot.sent_at > self.settings.px4.offboard_timeout:
+            self._supervise(now)
+        return self.supervisor.phase in IN_CONTROL
+
+    # What the operator may ask.
+
+    @property
+    def source(self) -> Source:
+        return self._piloting.source
+
+    def problems(self, now: float) -> list[str]:
+        """The preflight checks that fail."""
+        return preflight_problems(self.senses, self.settings, self._signatures, now)
+
+    def take_off(self, now: float) -> None:
+        self.supervisor.take_off(self.problems(now), now)
+        if self.senses.health("recorder", now) is None:
+            self.report(now, "warning", "no recorder is running, so this flight will have no log")
+
+    def shut_down(self, now: float) -> None:
+        """Leave the vehicle to PX4, asking it to land."""
+        self.supervisor.hand_over("the offboard node was stopped", now)
+        self._supervise(now)
+
+    def health(self, now: float) -> tuple[bool, str]:
+        return self._reporting.health(self.source, self._piloting.ladder is not None, now)
+
+    def adopt(self, settings: Settings, now: float) -> None:
+        guidance, vehicle = self.supervisor.guidance, self._sensing.meter.latest
+        if self.supervisor.phase in CRUISING and vehicle and settings.limits != self.settings.limits:
+            # Half a minute ahead, so that a long trajectory cannot stall the loop. Beyond it, the limits land.
+            first = min(round((now - guidance.start) / STEP), len(guidance.trajectory.rows) - 1)
+            ahead = Trajectory(guidance.trajectory.rows[first : first + round(30 / STEP)])
+            problem = breach(vehicle, guidance.at(vehicle.time)[POSITION], settings.limits)
+            if problem := problem or first_violation(ahead, settings.limits, settings.vehicle):
+                raise InputError(f"the present flight would break that limit: {problem}")
+        self.supervisor.settings = self._autopilot.settings = settings
+        self._piloting.adopt(settings)

@@ -1,0 +1,153 @@
+"""The checks before arming. Each failure says how to fix it."""
+
+import math
+from collections.abc import Iterator, Mapping
+
+from dekc_ros.flight.offboard.envelope import outside_volume
+from dekc_ros.flight.offboard.senses import Senses
+from dekc_ros.messages import topics
+from dekc_ros.messages.topics import Topic
+from dekc_ros.models.rotations import body_z, conjugate, tilt_of, wrapped, yaw_of
+from dekc_ros.settings import Settings
+
+CHECKS = (
+    "publishers",
+    "odometry",
+    "status",
+    "system id",
+    "battery",
+    "mocap",
+    "fusion",
+    "agreement",
+    "vehicle",
+    "estimator",
+    "nmpc",
+)
+
+_MIN_MOCAP_RATE = 30  # Hz, the least that PX4 recommends
+_MAX_OFFSET = 0.1  # m between mocap and EKF2
+_MAX_ANGLE = math.radians(10)
+
+Failure = tuple[str, str]
+
+
+def preflight_problems(senses: Senses, settings: Settings, signatures: Mapping[str, str], now: float) -> list[str]:
+    """Every failed check, as "check: what is wrong and what to do". `signatures` are those the nodes must have."""
+    failures = [
+        *_publishers(senses),
+        *_link(senses, settings, now),
+        *_localisation(senses, settings, now),
+        *_vehicle(senses, settings, now),
+        *_nodes(senses, signatures, now),
+    ]
+    return [f"{check}: {text}" for check, text in failures]
+
+
+def _publishers(senses: Senses) -> Iterator[Failure]:
+    remedies: list[tuple[Topic, str]] = [
+        (topics.ODOMETRY, "give each vehicle a namespace (uxrce_dds_client start -n NAME) or a ROS domain"),
+        (topics.VISION, "stop the other mocap bridge"),
+        (topics.SETPOINT, "stop the other offboard program"),
+        (topics.HEARTBEAT, "stop the other offboard program"),
+    ]
+    for topic, remedy in remedies:
+        if (count := senses.publishers.get(topic.name, 0)) > 1:
+            yield "publishers", f"{topic.name} has {count} publishers; {remedy}"
+
+
+def _missing(senses: Senses, topic: Topic) -> str:
+    """Why nothing arrives on one of PX4's topics, as far as the ROS graph tells."""
+    name = senses.expected_names.get(topic.name, topic.name)
+    others = [other for other, count in senses.publishers.items() if count and topic.name in other and other != name]
+    if versions := [other for other in others if other.startswith(topic.name)]:
+        remedy = f"PX4 publishes {versions[0]}, a different message version; use the px4_msgs of your firmware"
+    elif senses.publishers.get(name) or (topic is not topics.ODOMETRY and senses.meter.latest):
+        remedy = "the likely cause is a message version mismatch; use the px4_msgs of your firmware"
+    elif others:
+        remedy = f"there is {others[0]}; launch in that namespace"
+    else:
+        remedy = "start MicroXRCEAgent, and check its link to PX4, the namespace and ROS_DOMAIN_ID"
+    return f"nothing readable on {name}: {remedy}"
+
+
+def _link(senses: Senses, settings: Settings, now: float) -> Iterator[Failure]:
+    autopilot, rate = senses.autopilot, senses.odometry.arrivals.rate(now)
+    if senses.odometry.problem:
+        yield "odometry", f"{senses.odometry.problem}; wait for EKF2 to align, or reboot PX4"
+    elif senses.without_odometry(now) == math.inf:
+        yield "odometry", _missing(senses, topics.ODOMETRY)
+    elif senses.without_odometry(now) > 0.1:
+        yield "odometry", "it has stopped; check the agent and its link to PX4, which may need a reboot"
+    elif rate < 1.2 * settings.loop.rate and rate < 90:
+        remedy = "raise the baud rate to 921600 or more, or use Ethernet"
+        yield "odometry", f"{rate:.0f} Hz is too slow for control at {settings.loop.rate:g} Hz; {remedy}"
+    if senses.without_odometry(now) > 1:
+        return  # nothing else can be known about PX4
+    if autopilot.status is None or not autopilot.has_status(now):
+        yield "status", _missing(senses, topics.VEHICLE_STATUS)
+    elif (actual := autopilot.status.system_id) != (ours := settings.px4.system_id):
+        yield (
+            "system id",
+            f"PX4 is system {actual} and would ignore commands for {ours}; set px4.system_id to {actual}",
+        )
+    if not autopilot.has_battery(now):
+        yield "battery", f"{_missing(senses, topics.BATTERY)}, or set up PX4's power module"
+    elif autopilot.charge < settings.limits.takeoff_battery:
+        yield "battery", f"{autopilot.charge:.0%} is below limits.takeoff_battery; change the battery"
+
+
+def _localisation(senses: Senses, settings: Settings, now: float) -> Iterator[Failure]:
+    mocap, vehicle, fusion = senses.mocap, senses.meter.latest, senses.autopilot.fusion
+    if (problem := senses.mocap_problem(now)) or mocap is None:
+        yield "mocap", f"{problem}; check the mocap node and driver, mocap.topic, mocap.units and the markers"
+        return
+    if mocap.rate < _MIN_MOCAP_RATE:
+        yield "mocap", f"{mocap.rate:.0f} Hz is too slow; stream at {_MIN_MOCAP_RATE} Hz or more"
+    if where := outside_volume(mocap.position, settings.limits):
+        yield (
+            "mocap",
+            f"the vehicle is {where}; check mocap.units, mocap.up_axis and limits.volume_min and _max",
+        )
+    if vehicle is None or senses.without_odometry(now) > 1:
+        return
+    if fusion is None:
+        yield "fusion", _missing(senses, topics.FUSION)
+    elif not (fusion.cs_ev_pos and fusion.cs_ev_hgt and fusion.cs_ev_yaw and fusion.cs_yaw_align):
+        yield (
+            "fusion",
+            "EKF2 is not fusing mocap position, height and yaw; set EKF2_EV_CTRL 11, EKF2_HGT_REF 3",
+        )
+    # EKF2 takes its tilt from gravity, so comparing "up" as seen from the body tests the mocap axes.
+    if math.dist(body_z(conjugate(mocap.attitude)), body_z(conjugate(vehicle.attitude))) > _MAX_ANGLE:
+        yield (
+            "agreement",
+            "mocap and the IMU disagree on which way is up; check mocap.up_axis and mount_rotation",
+        )
+    turn = abs(wrapped(yaw_of(mocap.attitude) - yaw_of(vehicle.attitude)))
+    if senses.mocap_offset > _MAX_OFFSET or turn > _MAX_ANGLE:
+        apart = f"{senses.mocap_offset:.2f} m and {math.degrees(turn):.0f}°"
+        yield "agreement", f"mocap and EKF2 are {apart} apart; turn off GPS, barometer and compass fusion"
+
+
+def _vehicle(senses: Senses, settings: Settings, now: float) -> Iterator[Failure]:
+    vehicle = senses.meter.latest
+    if senses.autopilot.armed:
+        yield "vehicle", "it is already armed; land and disarm it"
+    elif vehicle and (math.hypot(*vehicle.velocity) > 0.2 or tilt_of(vehicle.attitude) > 1.5 * _MAX_ANGLE):
+        yield "vehicle", "it is moving or tilted; stand it on level ground"
+    elif vehicle and (top := vehicle.position[2] + settings.offboard.takeoff_height) > settings.limits.volume_max[2]:
+        yield "vehicle", f"it would climb to {top:.1f} m, above the volume; lower offboard.takeoff_height"
+
+
+def _nodes(senses: Senses, signatures: Mapping[str, str], now: float) -> Iterator[Failure]:
+    for node, signature in signatures.items():
+        health = senses.health(node, now)
+        if health is None:
+            yield node, "the node is not running, or is still building and warming up; see its output"
+        elif not health.ok:
+            yield node, f"{health.message}; see the node's output"
+        elif health.signature != signature:
+            yield (
+                node,
+                "its vehicle or loop parameters differ from the offboard node's; give both the same file",
+            )

@@ -1,0 +1,73 @@
+"""From PX4's sensors to the State that a control cycle is asked about."""
+
+import math
+from dataclasses import dataclass
+
+from dekc_ros.common.types import Array, Vector
+from dekc_ros.flight.offboard.residual import ResidualMeter
+from dekc_ros.messages.records import State
+from dekc_ros.models.quadrotor import Motion, NominalModel
+from dekc_ros.px4 import records as px4
+from dekc_ros.px4.odometry import OdometryReader
+from dekc_ros.settings import Settings
+
+_SETTLING = 0.3  # s without learning after a reset, a clock jump or bad mocap
+
+
+@dataclass(slots=True)
+class Question:
+    """A state that awaits its setpoint, with what it was made from."""
+
+    state: State
+    sample: Motion
+    arrival: float  # of the sample; NaN if none caused the question
+
+
+class Sensing:
+    def __init__(self, settings: Settings) -> None:
+        self.model = NominalModel(settings.vehicle)
+        self.meter = ResidualMeter(self.model)
+        self.odometry = OdometryReader(settings.vehicle.odometry_delay)
+        self._dt = settings.loop.dt
+        self._cycle_due = self._learn_after = -math.inf
+
+    def read(self, message: px4.VehicleOdometry, now: float) -> Motion | None:
+        """Take in a sample, and return it unless it cannot be used."""
+        odometry = self.odometry
+        if (sample := odometry.read(message, now)) is None:
+            return None
+        self.meter.add(sample, math.nan if odometry.discontinuity else odometry.interval)
+        if odometry.discontinuity:
+            self.pause_learning(now)
+        return sample
+
+    def begins_cycle(self, sample: Motion) -> bool:
+        """Cycles keep their mean rate on uneven samples, by taking the sample nearest to each due time."""
+        if sample.time < self._cycle_due - 0.22 * self._dt:
+            return False
+        self._cycle_due = max(self._cycle_due + self._dt, sample.time + 0.7 * self._dt)
+        return True
+
+    def pause_learning(self, now: float) -> None:
+        self._learn_after = now + _SETTLING
+
+    def may_learn(self, now: float) -> bool:
+        return now >= self._learn_after
+
+    def state(self, sequence: int, sample: Motion, residual: Vector, due: float, reference: Array) -> State:
+        """The vehicle at `due`, when the answer will act."""
+        ahead = self.model.advanced(sample, due)
+        return State(
+            sequence=sequence,
+            stamp=sample.time,
+            lead=due - sample.time,
+            position=ahead.position,
+            velocity=ahead.velocity,
+            attitude=ahead.attitude,
+            rates=ahead.rates,
+            thrust=ahead.thrust,
+            residual=residual,
+            held=self.meter.held,
+            learn=False,
+            reference=reference,
+        )

@@ -1,0 +1,1 @@
+"""The graph's one description, and the ways of starting it."""

@@ -1,0 +1,120 @@
+"""The launch files' common part: their arguments, and `graph.describe` turned into launch actions."""
+
+import os
+import shlex
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from launch import LaunchDescription
+from launch.actions import DeclareLaunchArgument, ExecuteProcess, LogInfo, OpaqueFunction, Shutdown
+from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import ParameterValue
+
+from dekc_ros.common.errors import InputError, MissingDependency, require
+from dekc_ros.launching.graph import NODE_ENVIRONMENT, REMAPPINGS, NodeDescription, checked_namespace, describe, prepare
+from dekc_ros.launching.isolation import SIMULATION_DOMAIN, loopback_environment
+from dekc_ros.settings import Settings
+from dekc_ros.settings.files import load_settings
+from dekc_ros.simulation.faults import PROCESS_FAULTS, parse_faults
+from dekc_ros.simulation.gazebo import sitl_programs
+
+_VEHICLES, _SIMULATED = ("flight", "sim", "sitl"), ("sim", "sitl")
+# Name: default, description, the graphs that take it, and the parameter for which it is short.
+_ARGUMENTS: dict[str, tuple[str, str, tuple[str, ...], str]] = {
+    "namespace": ("", "The vehicle's ROS namespace", (*_VEHICLES, "tsr"), ""),
+    "config": ("", "Further settings files or parameter dumps, separated by commas", (*_VEHICLES, "tsr"), ""),
+    "set": ("", "Parameters as GROUP.NAME=VALUE, separated by spaces", (*_VEHICLES, "tsr"), ""),
+    "system_id": ("", "The vehicle's MAV_SYS_ID; 1 unless a file says otherwise", _VEHICLES, "px4.system_id"),
+    "estimator": ("", "dekc, paper, hold, regression or none", _VEHICLES, "estimator.type"),
+    "payload": ("", "Mass of a slung load, kg", _SIMULATED, "simulator.payload"),
+    "cable": ("", "Length of its cable, m", _SIMULATED, "simulator.cable"),
+    "wind": ("", "Wind speed, m/s", _SIMULATED, "simulator.wind"),
+    "domain": (str(SIMULATION_DOMAIN), "The simulation's ROS domain, on loopback", (*_SIMULATED, "tsr"), ""),
+    "px4_dir": (os.environ.get("PX4_DIR", "~/PX4-Autopilot"), "A built PX4 checkout", ("sitl",), ""),
+    "speed": ("", "Largest real-time factor; lower it if cycles are late", _SIMULATED, "simulator.speed"),
+    "gui": ("false", "Show Gazebo's window", ("sitl",), ""),
+    "cores": ("", "Processor cores for the flight nodes, such as 4-7", ("flight",), ""),
+}
+# A real vehicle has no default: another's mass and thrust map would throw it at the ceiling.
+_DEFAULT_VEHICLE = {"sim": "paper", "sitl": "x500", "flight": None}
+
+
+def launch_description(graph: str) -> LaunchDescription:
+    """The description of one of `graph.GRAPHS`."""
+    arguments = [
+        DeclareLaunchArgument(name, default_value=default, description=description)
+        for name, (default, description, graphs, _) in _ARGUMENTS.items()
+        if graph in graphs
+    ]
+    if graph in _VEHICLES:
+        text = "A vehicle file, or a shipped one: paper or x500"
+        arguments.append(DeclareLaunchArgument("vehicle", default_value=_DEFAULT_VEHICLE[graph], description=text))
+    names = [argument.name for argument in arguments]
+
+    def start(context: Any) -> list[Any]:
+        try:
+            return _actions(graph, {name: context.launch_configurations[name] for name in names})
+        except (InputError, MissingDependency) as error:
+            print(f"dekc: {error}", file=sys.stderr)
+            raise SystemExit(2) from error
+
+    return LaunchDescription([*arguments, OpaqueFunction(function=start)])
+
+
+def _actions(graph: str, given: dict[str, str]) -> list[Any]:
+    settings, namespace = _settings(given), checked_namespace(given["namespace"])
+    actions, environment = [], dict(os.environ)
+    if "domain" in given:
+        if not given["domain"].isdecimal():
+            raise InputError(f"domain must be a whole number, not {given['domain']!r}")
+        environment = loopback_environment(int(given["domain"]))
+        hint = f"export ROS_DOMAIN_ID={given['domain']} ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST"
+        actions.append(LogInfo(msg=f"This simulation stays on loopback. To join it: {hint}"))
+    if graph == "sim":
+        require("mujoco", "standalone")
+    if graph == "sitl":
+        px4, work = Path(given["px4_dir"]).expanduser().absolute(), Path(tempfile.mkdtemp(prefix="dekc-sitl-"))
+        for program in sitl_programs(
+            settings, px4, work, namespace, int(given["domain"]), given["gui"].lower() == "true"
+        ):
+            ended = Shutdown(reason=f"{program.name} ended")
+            env = environment | program.environment
+            actions.append(
+                ExecuteProcess(cmd=program.command, name=program.name, env=env, output="screen", on_exit=ended)
+            )
+        actions.append(LogInfo(msg=f"PX4's own files, its ULog among them, are kept in {work}"))
+    if graph != "tsr":
+        prepare(settings)
+    nodes = describe(graph, settings, namespace)
+    return actions + [_node(node, environment | NODE_ENVIRONMENT, given.get("cores", "")) for node in nodes]
+
+
+def _settings(given: dict[str, str]) -> Settings:
+    files = [Path(name) for name in [given.get("vehicle", ""), *given["config"].split(",")] if name]
+    short = [f"{full}={given[name]}" for name, (*_, full) in _ARGUMENTS.items() if full and given.get(name)]
+    settings = load_settings(files, [*shlex.split(given["set"]), *short])
+    if kinds := [fault.kind for fault in parse_faults(settings.simulator.faults) if fault.kind in PROCESS_FAULTS]:
+        raise InputError(f"{kinds[0]} is injected by dekc fly and dekc simulate only; here, signal the process")
+    return settings
+
+
+def _node(node: NodeDescription, environment: dict[str, str], cores: str) -> Node:
+    """No node's exit ends the launch, and none is restarted: the offboard node must be left to land."""
+    # Text is marked as such, or launch would read it as YAML and "" would become nothing.
+    parameters = {
+        name: ParameterValue(value, value_type=str) if isinstance(value, str) else value
+        for name, value in node.parameters.items()
+    }
+    return Node(
+        executable=sys.executable,  # which serves pip and colcon installations alike
+        arguments=["-m", "dekc_ros.nodes", node.name],
+        exec_name=node.name,
+        namespace=node.namespace,
+        parameters=[parameters],
+        remappings=REMAPPINGS,
+        env=environment,
+        prefix=f"taskset -c {cores}" if cores and node.name != "recorder" else None,
+        output="screen",
+    )

@@ -1,0 +1,54 @@
+"""The nodes of a graph, as child processes that cannot outlive us."""
+
+import signal
+import subprocess
+from collections.abc import Sequence
+from pathlib import Path
+from types import TracebackType
+
+from dekc_ros.ros.children import child_command
+
+_PATIENCE = 8.0  # s between asking a process to end and killing it
+
+
+class Processes:
+    """Nodes by name. Each has its own session, so Ctrl-C reaches only us and we end them in order."""
+
+    def __init__(self, output: Path) -> None:
+        self.output = output
+        self.children: dict[str, subprocess.Popen[bytes]] = {}
+
+    def __enter__(self) -> "Processes":
+        return self
+
+    def __exit__(self, *_: type[BaseException] | BaseException | TracebackType | None) -> None:
+        interrupt = signal.signal(signal.SIGINT, signal.SIG_IGN)  # a second Ctrl-C must not cut the log short
+        try:
+            self._end([name for name in self.children if name != "recorder"])
+            self._end([name for name in self.children if name == "recorder"])
+        finally:
+            signal.signal(signal.SIGINT, interrupt)
+
+    def start(self, name: str, module: str, arguments: Sequence[str]) -> None:
+        with self.output.open("ab") as output:
+            self.children[name] = subprocess.Popen(
+                child_command(module, arguments),
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=output,
+                start_new_session=True,
+            )
+
+    def ended(self) -> list[str]:
+        return [name for name, child in self.children.items() if child.poll() is not None]
+
+    def _end(self, names: list[str]) -> None:
+        for name in names:
+            self.children[name].terminate()
+            self.children[name].send_signal(signal.SIGCONT)
+        for name in names:
+            try:
+                self.children[name].wait(_PATIENCE)
+            except subprocess.TimeoutExpired:
+                self.children[name].kill()
+                self.children[name].wait()

@@ -1,0 +1,1 @@
+"""What the nodes say to each other: records, topics, and the Component that handles them."""

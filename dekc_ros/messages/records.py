@@ -1,0 +1,147 @@
+"""The messages of dekc_msgs as plain records. Each field's frame and unit stand in msg/msg/<Name>.msg."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from dekc_ros.common import types
+from dekc_ros.common.types import Array, Vector
+
+UNKNOWN = types.UNKNOWN
+
+
+@dataclass(slots=True)
+class State:
+    sequence: int
+    stamp: float
+    lead: float
+    position: Vector
+    velocity: Vector
+    attitude: Vector
+    rates: Vector
+    thrust: float
+    residual: Vector
+    held: Vector
+    learn: bool
+    reference: Array  # float32, flat
+
+    @property
+    def window(self) -> Array:
+        """The reference, a row per stage."""
+        return self.reference.reshape(-1, 10)
+
+
+@dataclass(slots=True)
+class Forecast:
+    state: State
+    estimator: str
+    fallback: bool
+    trust: float
+    compute_time: float
+    disturbance: Array  # float32, flat
+
+    @property
+    def rows(self) -> Array:
+        """The disturbance, a row per stage."""
+        return self.disturbance.reshape(-1, 3)
+
+
+@dataclass(slots=True)
+class Command:
+    sequence: int
+    solved: bool
+    fallback: bool
+    thrust: float
+    rates: Vector
+    saturated: bool
+    disturbance: Vector
+    compute_time: float
+
+
+@dataclass(slots=True)
+class Cycle:
+    stamp: float
+    sent: float
+    phase: str
+    source: str
+    position: Vector
+    velocity: Vector
+    attitude: Vector
+    reference: Vector
+    residual: Vector
+    thrust: float
+    throttle: float
+    rates: Vector
+    saturated: bool
+    voltage: float
+    latency: float
+    solve_time: float
+
+
+@dataclass(slots=True)
+class Status:
+    stamp: float
+    phase: str
+    source: str
+    armed: bool
+    ready: bool
+    problems: Sequence[str]
+    outcome: str
+    reason: str
+    completed: bool
+    progress: float
+    track_begin: float
+    track_end: float
+
+
+@dataclass(slots=True)
+class Health:
+    stamp: float
+    node: str
+    ok: bool
+    message: str
+    signature: str
+
+
+@dataclass(slots=True)
+class MocapStatus:
+    stamp: float
+    ok: bool
+    problem: str
+    rate: float
+    position: Vector
+    attitude: Vector
+
+
+@dataclass(slots=True)
+class Event:
+    stamp: float
+    node: str
+    level: str
+    text: str
+
+
+@dataclass(slots=True)
+class Parameters:
+    stamp: float
+    node: str
+    sequence: int
+    values: str
+
+
+@dataclass(slots=True)
+class Truth:
+    stamp: float
+    position: Vector
+    velocity: Vector
+    load_position: Vector
+    touchdown_speed: float
+    crashed: bool
+    finished: bool
+
+
+@dataclass(slots=True)
+class Pose:
+    """A geometry_msgs/PoseStamped in the mocap system's own units and axes."""
+
+    position: Vector
+    attitude: Vector  # w, x, y, z

@@ -1,0 +1,1 @@
+"""PX4's frames, records and conventions."""

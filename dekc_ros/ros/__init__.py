@@ -1,0 +1,1 @@
+"""What every node shares: the adapter, wire types, parameters and the executor."""

@@ -1,0 +1,78 @@
+"""A node for commands and tests that look at a running graph and call its services."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import rclpy
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.signals import SignalHandlerOptions
+from std_srvs.srv import Trigger
+
+from dekc_ros.messages.topics import Topic
+from dekc_ros.ros import wire
+from dekc_ros.ros.interfaces import interface
+from dekc_ros.trajectories.request import TrajectoryRequest
+
+_POLL = 0.05  # s
+
+
+class GraphClient(Node):
+    """It polls, and keeps only the newest of each topic, so that it costs the graph little."""
+
+    def __init__(self, namespace: str, context: Any) -> None:
+        super().__init__("dekc_client", namespace=namespace, context=context, start_parameter_services=False)
+        self.newest: dict[Topic, Any] = {}
+        self._spinner = SingleThreadedExecutor(context=context)
+        self._spinner.add_node(self)
+        self._callers: dict[str, Any] = {}
+
+    def watch(self, topic: Topic, each: Callable[[Any], None] | None = None) -> None:
+        """Keep the topic's newest record in `newest`, or pass every record to `each`."""
+        decode, handle = wire.decoder(topic.record), each or (lambda record: self.newest.update({topic: record}))
+        delivery = wire.qos(topic, False) if each else QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+        kind, name = wire.message_type(topic.record), wire.topic_name(topic)
+        self.create_subscription(kind, name, lambda message: handle(decode(message)), delivery)
+
+    def poll(self) -> None:
+        """Wait a moment, then handle what has arrived."""
+        time.sleep(_POLL)
+        for _ in range(len(list(self.subscriptions)) + 2):
+            self._spinner.spin_once(timeout_sec=0)
+
+    def wait_for(self, condition: Callable[[], Any], timeout: float) -> bool:
+        deadline = time.monotonic() + timeout
+        while not (met := bool(condition())) and time.monotonic() < deadline:
+            self.poll()
+        return met
+
+    def caller(self, kind: Any, service: str) -> Any:
+        if service not in self._callers:
+            self._callers[service] = self.create_client(kind, service)
+        return self._callers[service]
+
+    def request(self, name: str, trajectory: TrajectoryRequest) -> tuple[Any, Any]:
+        """The client and the request for one of the operator's requests: start, or a service that takes nothing."""
+        if name != "start":
+            return self.caller(Trigger, f"dekc/{name}"), Trigger.Request()
+        kind = interface("dekc_msgs", "srv", "StartTrajectory")
+        request = kind.Request(trajectory=trajectory.source, vehicle_id=trajectory.vehicle_id)
+        request.duration, request.time_scale = float(trajectory.duration), float(trajectory.time_scale)
+        request.offset = [float(value) for value in trajectory.offset]
+        return self.caller(kind, "dekc/start_trajectory"), request
+
+
+@contextmanager
+def connect(namespace: str = "/") -> Iterator[GraphClient]:
+    """A client in the ROS domain that the environment names at present."""
+    context = rclpy.Context()
+    rclpy.init(args=[], context=context, signal_handler_options=SignalHandlerOptions.NO)
+    client = GraphClient(namespace, context)
+    try:
+        yield client
+    finally:
+        client.destroy_node()
+        rclpy.shutdown(context=context)

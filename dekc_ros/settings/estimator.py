@@ -1,0 +1,18 @@
+"""Parameters of the forecaster."""
+
+from dataclasses import dataclass
+
+from dekc_ros.settings.declaration import parameter
+
+ESTIMATORS = ("dekc", "paper", "hold", "regression", "none")
+
+
+@dataclass(frozen=True)
+class EstimatorSettings:
+    """The disturbance forecaster."""
+
+    type: str = parameter("dekc", "The estimator", choices=ESTIMATORS, change="flight")
+    learning_rate: float = parameter(0.01, "Step size of dekc and paper", "", (0, 0.5), change="flight")
+    hold_bandwidth: float = parameter(20.0, "Bandwidth of hold", "rad/s", (0.5, 200), change="flight")
+    checkpoint: str = parameter("", "Learned state from dekc train, for a warm start", change="ground")
+    seed: int = parameter(0, "Seed of the network's first weights", "", (0, 2**31 - 1), change="ground")

@@ -1,0 +1,33 @@
+"""Parameters of the mocap node."""
+
+from dataclasses import dataclass
+
+from dekc_ros.settings.declaration import Triple, parameter
+
+
+@dataclass(frozen=True)
+class MocapSettings:
+    """The motion-capture input and its gate."""
+
+    source: str = parameter(
+        "topic",
+        "A PoseStamped topic, or a system reached through the motioncapture package",
+        choices=("topic", "vrpn", "optitrack", "vicon", "qualisys"),
+    )
+    topic: str = parameter("mocap/pose", "The PoseStamped topic; best-effort or reliable")
+    host: str = parameter("", "Address of the server, for a direct source")
+    body: str = parameter("", "Name of the rigid body, for a direct source")
+    units: str = parameter("m", "Unit of incoming positions", choices=("m", "cm", "mm"), change="ground")
+    up_axis: str = parameter("z", "The incoming axis that points up", choices=("z", "y"), change="ground")
+    mount_offset: Triple = parameter(
+        (0.0, 0.0, 0.0), "The rigid body's origin in the vehicle's FLU frame", "m", (-1, 1), change="ground"
+    )
+    mount_rotation: Triple = parameter(
+        (0.0, 0.0, 0.0),
+        "The rigid body's roll, pitch and yaw on the vehicle",
+        "deg",
+        (-180, 180),
+        change="ground",
+    )
+    latency: float = parameter(0.01, "From exposure to a pose's arrival", "s", (0, 0.1), change="ground")
+    max_jump: float = parameter(0.1, "Largest unexplained step between poses", "m", (0.02, 1), change="flight")

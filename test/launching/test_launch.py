@@ -1,0 +1,96 @@
+"""The launch files under the real `ros2 launch`, where that is installed."""
+
+import os
+import shutil
+import signal
+import subprocess
+from contextlib import contextmanager
+from pathlib import Path
+
+import pytest
+from ros import PATIENCE, Console
+from std_msgs.msg import Float64
+
+from dekc_ros.common.errors import MissingDependency
+from dekc_ros.launching.flight import scored
+from dekc_ros.ros.client import connect
+from dekc_ros.settings import Settings
+from dekc_ros.simulation.gazebo import missing_programs, sitl_programs
+from dekc_ros.simulation.score import FlightResult
+
+LAUNCH = Path(__file__).parents[2] / "launch"
+PX4 = Path(os.environ.get("PX4_DIR", "~/PX4-Autopilot")).expanduser()
+needs_ros2 = pytest.mark.skipif(not shutil.which("ros2"), reason="the ros2 command is not installed")
+
+
+@contextmanager
+def launched(name, folder, *arguments):
+    command = ["ros2", "launch", str(LAUNCH / f"{name}.launch.py"), *arguments]
+    with subprocess.Popen(command, cwd=folder, stdin=subprocess.DEVNULL) as launch:
+        try:
+            yield launch
+        finally:
+            launch.send_signal(signal.SIGINT)
+
+
+def ros2_param(verb, *arguments):
+    command = ["ros2", "param", verb, "--no-daemon", "--spin-time", "3", *map(str, arguments)]
+    run = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE, check=True)
+    return run.stdout + run.stderr
+
+
+def fly_lemniscate(console, duration):
+    assert console.ask("start", "lemniscate", duration).success
+    console.until(lambda status: status.completed or status.outcome, 300)
+    console.land()
+
+
+@needs_ros2
+def test_ros2_param_tunes_a_launched_flight(domain, tmp_path):
+    with launched("sim", tmp_path, f"domain:={domain}", "payload:=0.26", "speed:=0.5"), connect() as client:
+        console = Console(client)
+        console.take_off()
+        console.until(lambda status: status.phase == "hold")
+        assert "successful" in ros2_param("set", "/estimator", "learning_rate", 0.02)
+        assert "start-up" in ros2_param("set", "/offboard", "vehicle.mass", 2.0)
+        dump = tmp_path / "dump.yaml"
+        # Jazzy's ros2 param, on the wheels' newer rclpy, finds a file's parameters only under the wildcard.
+        dump.write_text(ros2_param("dump", "/estimator").replace("/estimator:", "/**:"))
+        assert "learning_rate: 0.02" in dump.read_text()
+        assert "Set parameter learning_rate successful" in ros2_param("load", "/estimator", dump)
+        fly_lemniscate(console, 8)
+    assert scored(FlightResult("", True, ""), next(tmp_path.glob("flights/*.mcap"))).tracking.rmse_3d < 0.05
+
+
+@needs_ros2
+def test_the_flight_launch_waits_for_a_vehicle_and_does_not_arm(domain, tmp_path):
+    with launched("flight", tmp_path, "vehicle:=paper", "namespace:=uav_1", "cores:=0"), connect("/uav_1") as client:
+        console = Console(client)
+        console.until(lambda status: not any(problem.startswith(("nmpc", "estimator")) for problem in status.problems))
+        assert "MicroXRCEAgent" in console.ask("takeoff").message
+
+
+@needs_ros2
+def test_the_tsr_launch_runs(domain, tmp_path):
+    with launched("tsr", tmp_path, f"domain:={domain}", "set:=tsr.scenario=B"), connect() as client:
+        times = []
+        client.create_subscription(Float64, "/tsr/time", lambda message: times.append(message.data), 1)
+        assert client.wait_for(lambda: times and times[-1] > 0.5, PATIENCE)
+
+
+def test_missing_sitl_programs_are_named_at_once(tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    with pytest.raises(MissingDependency, match=r"PX4 is not built.*MicroXRCEAgent.*Gazebo Harmonic"):
+        sitl_programs(Settings(), tmp_path, tmp_path, "/", 77, False)
+
+
+@needs_ros2
+@pytest.mark.skipif(bool(missing_programs(PX4)), reason="PX4 (in $PX4_DIR), its agent or Gazebo is not installed")
+def test_real_px4_flies_a_load_in_gazebo(domain, tmp_path):
+    arguments = f"domain:={domain}", "payload:=0.26", "speed:=0.5", "namespace:=px4_1", "system_id:=2"
+    with launched("sitl", tmp_path, *arguments), connect("/px4_1") as client:
+        console = Console(client)
+        console.take_off()
+        console.until(lambda status: status.phase == "hold")
+        fly_lemniscate(console, 12)
+    assert scored(FlightResult("", True, ""), next(tmp_path.glob("flights/*.mcap"))).tracking.rmse_3d < 0.06
