@@ -1,5 +1,6 @@
 """The messages of dekc_msgs as plain records. Each field's frame and unit stand in msg/msg/<Name>.msg."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -23,6 +24,17 @@ class State:
     held: Vector
     learn: bool
     reference: Array  # float32, flat
+    sampled_position: Vector = UNKNOWN
+    sampled_velocity: Vector = UNKNOWN
+    sampled_attitude: Vector = (math.nan, *UNKNOWN)
+    sampled_thrust: float = math.nan
+    specific_force: Vector = UNKNOWN
+    felt: Vector = UNKNOWN
+    vibration: float = math.nan
+    round_trip: float = math.nan
+    motor_lag: float = math.nan
+    rate_lags: Vector = UNKNOWN
+    softness: float = math.nan
 
     @property
     def window(self) -> Array:
@@ -75,6 +87,21 @@ class Cycle:
     voltage: float
     latency: float
     solve_time: float
+    measured_rates: Vector = UNKNOWN
+    specific_force: Vector = UNKNOWN
+    odometry_age: float = math.nan
+
+
+@dataclass(slots=True)
+class Dynamics:
+    stamp: float
+    identified: bool
+    link: float
+    link_spread: float
+    round_trip: float
+    motor_lag: float
+    rate_lags: Vector
+    softness: float
 
 
 @dataclass(slots=True)

@@ -30,6 +30,18 @@ class VehicleOdometry:
     reset_counter: int = 0
 
 
+@dataclass(slots=True)
+class SensorCombined:
+    timestamp: int
+    accelerometer_m_s2: Vector  # specific force, FRD, with its bias
+
+
+@dataclass(slots=True)
+class FailsafeFlags:
+    timestamp: int
+    offboard_control_signal_lost: bool
+
+
 # On the three inputs below, a timestamp of 0 means "on arrival", which no clock jump can make stale.
 
 

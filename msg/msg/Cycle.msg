@@ -15,3 +15,6 @@ bool saturated
 float64 voltage        # NaN if unknown
 float64 latency        # from the odometry's arrival to publication, s; NaN if no odometry caused it
 float64 solve_time     # s; NaN for the backup controller
+float64[3] measured_rates  # at the stamp
+float64[3] specific_force  # the accelerometer's mean over the cycle, m/s^2; NaN without one
+float64 odometry_age       # from the stamp to its arrival, s; NaN if no odometry caused the setpoint

@@ -16,3 +16,20 @@ bool learn             # airborne, with a residual that can be trusted
 
 # horizon + 1 rows, a cycle apart from stamp + lead: position (3), velocity (3), acceleration (3), yaw.
 float32[] reference
+
+# The vehicle at the stamp itself.
+float64[3] sampled_position
+float64[3] sampled_velocity
+float64[4] sampled_attitude
+float64 sampled_thrust     # per mass, after the motor lag
+
+# The accelerometer over the cycle that ended at the stamp. NaN without one.
+float64[3] specific_force  # its mean, in the body frame, m/s^2
+float64[3] felt            # the residual as it measures it, in the world, with its bias
+float64 vibration          # RMS of a single sample on each axis, m/s^2
+
+# What the loops are tuned for, as in Dynamics.
+float64 round_trip
+float64 motor_lag
+float64[3] rate_lags
+float64 softness

@@ -47,6 +47,7 @@ class Offboard(Component):
     def inputs(self) -> Mapping[Topic, Handler]:
         return {
             topics.ODOMETRY: self._on_odometry,
+            topics.IMU: self._sensing.accelerometer.on_sample,
             topics.COMMAND: self._on_command,
             topics.VEHICLE_STATUS: self._on_vehicle_status,
             topics.COMMAND_ACK: self._autopilot.on_ack,
@@ -66,7 +67,7 @@ class Offboard(Component):
             self.report(now, "warning", f"{sensing.odometry.discontinuity}; learning is paused")
         if sensing.begins_cycle(sample):
             grounded = supervisor.on_ground(sample.position[2] - supervisor.guidance.ground)
-            residual = sensing.meter.take(self.settings.offboard.backup_bandwidth, grounded)
+            residual = sensing.end_cycle(sample, self.settings.offboard.backup_bandwidth, grounded)
             if self._may_send(now):
                 self._piloting.cycle(sample, residual, now)
 

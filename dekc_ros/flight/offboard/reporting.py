@@ -44,6 +44,9 @@ class Reporting:
             voltage=self._senses.autopilot.voltage,
             latency=now - asked.arrival,
             solve_time=solve,
+            measured_rates=sample.rates,
+            specific_force=asked.state.specific_force,
+            odometry_age=asked.arrival - sample.time,
         )
         self._publish(topics.CYCLE, cycle)
 

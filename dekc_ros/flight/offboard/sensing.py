@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from dekc_ros.common.types import Array, Vector
+from dekc_ros.flight.offboard.inertial import Accelerometer, Inertial
 from dekc_ros.flight.offboard.residual import ResidualMeter
 from dekc_ros.messages.records import State
 from dekc_ros.models.quadrotor import Motion, NominalModel
@@ -28,6 +29,8 @@ class Sensing:
         self.model = NominalModel(settings.vehicle)
         self.meter = ResidualMeter(self.model)
         self.odometry = OdometryReader(settings.vehicle.odometry_delay)
+        self.accelerometer = Accelerometer()
+        self._inertial = Inertial()
         self._dt = settings.loop.dt
         self._cycle_due = self._learn_after = -math.inf
 
@@ -47,6 +50,11 @@ class Sensing:
             return False
         self._cycle_due = max(self._cycle_due + self._dt, sample.time + 0.7 * self._dt)
         return True
+
+    def end_cycle(self, sample: Motion, bandwidth: float, grounded: bool) -> Vector:
+        """Sum up the samples since the last cycle, and return their residual."""
+        self._inertial = self.accelerometer.take(sample)
+        return self.meter.take(bandwidth, grounded)
 
     def pause_learning(self, now: float) -> None:
         self._learn_after = now + _SETTLING
@@ -70,4 +78,11 @@ class Sensing:
             held=self.meter.held,
             learn=False,
             reference=reference,
+            sampled_position=sample.position,
+            sampled_velocity=sample.velocity,
+            sampled_attitude=sample.attitude,
+            sampled_thrust=sample.thrust,
+            specific_force=self._inertial.specific_force,
+            felt=self._inertial.felt,
+            vibration=self._inertial.vibration,
         )
