@@ -1,10 +1,13 @@
 """Options that several commands share."""
 
-from collections.abc import Callable
+import dataclasses
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import click
+
+from dekc_ros.trajectories.request import TrajectoryRequest
 
 
 def settings_options(command: Callable[..., Any]) -> Callable[..., Any]:
@@ -41,7 +44,7 @@ class _Offset(click.ParamType):
 
 
 def trajectory_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Add the fields of a `TrajectoryRequest`: `duration`, `time_scale`, `offset` and `vehicle_id`."""
+    """Add the fields of a `TrajectoryRequest` but its source, for `trajectory_request`."""
     positive = click.FloatRange(min=0, min_open=True)
     options = [
         click.option(
@@ -54,9 +57,29 @@ def trajectory_options(command: Callable[..., Any]) -> Callable[..., Any]:
         click.option("--time-scale", type=positive, default=1.0, metavar="K", help="2 takes twice as long."),
         click.option("--offset", type=_Offset(), default="0,0,0", metavar="X,Y,Z", help="Move the path, in metres."),
         click.option(
-            "--id", "vehicle_id", default="", metavar="ID", help="Which vehicle of a file that holds several."
+            "--id", "vehicle_id", default="", metavar="ID", help="Which vehicle or topic of a file that holds several."
+        ),
+        click.option(
+            "--rate",
+            type=positive,
+            callback=lambda _context, _option, hertz: hertz or 0.0,
+            metavar="HZ",
+            help="The rows are samples at this rate. Any times in the file are not used.",
+        ),
+        click.option("--ignore-yaw", is_flag=True, help="Keep the heading, whatever the file says."),
+        click.option(
+            "--columns",
+            default="",
+            metavar="NAMES",
+            help="What the columns hold, in order, such as t[ms],x,y,-z,_,yaw; or by header, such as x=east,y=north.",
         ),
     ]
     for option in reversed(options):
         command = option(command)
     return command
+
+
+def trajectory_request(source: str, options: Mapping[str, Any]) -> TrajectoryRequest:
+    """The request that a command's `trajectory_options` make."""
+    names = {field.name for field in dataclasses.fields(TrajectoryRequest)}
+    return TrajectoryRequest(source=source, **{name: options[name] for name in names & options.keys()})

@@ -12,7 +12,10 @@ class TrajectoryRequest:
     duration: float = 0.0  # s as flown; 0 for the trajectory's own
     time_scale: float = 1.0  # 2 takes twice as long; 0 means 1, as in a service request left blank
     offset: Vector = (0.0, 0.0, 0.0)  # m, ENU
-    vehicle_id: str = ""  # which vehicle of a file that holds several
+    vehicle_id: str = ""  # which vehicle or topic of a file that holds several
+    rate: float = 0.0  # Hz, for samples without times; 0 for none
+    ignore_yaw: bool = False  # keep the heading, whatever the file says
+    columns: str = ""  # what a table's columns hold, such as "t,x,y,z,_"; empty to go by its header
 
 
 @dataclass(frozen=True)
@@ -22,3 +25,9 @@ class Plan:
     trajectory: Trajectory
     begin: float  # s from the table's start
     end: float
+    notices: tuple[str, ...] = ()  # sentences: how the path was read, moved or retimed, and the heights flown
+
+    @property
+    def acceptance(self) -> str:
+        """The answer to whoever asked for it."""
+        return " ".join(["accepted.", *self.notices]) if self.notices else "accepted"
