@@ -3,7 +3,7 @@
  * share one. */
 #pragma once
 
-#include "kernel.h"
+#include "lanes.h"
 
 #define ROW(triangle, i) ((triangle) + (i) * ((i) + 1) / 2)
 #define ROWS_AT_ONCE 4 /* Independent sums keep the multipliers busy. */
@@ -33,7 +33,7 @@ static inline void eliminate(const lanes *factor, lanes *row, int64_t end) {
 }
 
 /* Factor matrix + diag(ridge). */
-static void factorise(const lanes *matrix, const lanes *ridge, lanes *factor, int64_t n) {
+static inline void factorise(const lanes *matrix, const lanes *ridge, lanes *factor, int64_t n) {
     lanes scaled[n], inverse[n];
     EACH(i, n) {
         lanes *row = ROW(factor, i), pivot = ROW(matrix, i)[i] + ridge[i];
@@ -48,13 +48,13 @@ static void factorise(const lanes *matrix, const lanes *ridge, lanes *factor, in
 }
 
 /* The first half of a solve: x becomes inv(L D) x. */
-static void solve_forward(const lanes *factor, lanes *x, int64_t n) {
+static inline void solve_forward(const lanes *factor, lanes *x, int64_t n) {
     eliminate(factor, x, n);
     EACH(i, n) x[i] *= ROW(factor, i)[i];
 }
 
 /* The second half: x becomes inv(L') x, in the entries from `first` on. */
-static void solve_backward(const lanes *factor, lanes *x, int64_t first, int64_t n) {
+static inline void solve_backward(const lanes *factor, lanes *x, int64_t first, int64_t n) {
     for (int64_t i = n - 1; i > first; i--) {
         const lanes *row = ROW(factor, i), known = x[i];
         for (int64_t j = first; j < i; j++) x[j] -= row[j] * known;

@@ -168,7 +168,7 @@ static void advise(const State *s, Block *k) {
 /* Start from the last measurement and move towards each expert in turn, as far as doing so has lately cut
  * the error in this bin and the nearer ones. Advice to come is scored only after its lead, so a regression
  * that is suddenly bolder than its record is heeded less. */
-static void blend(const State *s, Block *k) {
+static void heed(const State *s, Block *k) {
     int64_t now = slot(s, 0);
     lanes agreement[s->n_experts], boldness[s->n_experts];
     EACH(e, s->n_experts) agreement[e] = boldness[e] = (lanes){0};
@@ -291,7 +291,7 @@ void dekc_step(State *s, int planned) {
         if (training) backpropagate(s, &k, b, hidden, slope);
         bound(s, &k);
         advise(s, &k);
-        blend(s, &k);
+        heed(s, &k);
         accumulate(s, &k, b);
         write_forecast(s, &k);
         EACH(l, k.width) skill += clamp(1 - (k.miss_square[0][l] + TINY) / (k.miss_square[1][l] + TINY), 0, 1);

@@ -7,16 +7,7 @@
  */
 #pragma once
 
-#include <math.h>
-#include <stdint.h>
-#include <string.h>
-
-#define LANES 4
-#define EACH(i, count) for (int64_t i = 0; i < (count); i++)
-#define TINY 1e-200 /* Keeps 0/0 away without setting a scale. */
-
-/* GCC and Clang turn sums on this type into whatever the processor has. */
-typedef double lanes __attribute__((vector_size(LANES * sizeof(double)), aligned(sizeof(double))));
+#include "lanes.h"
 
 typedef struct {
     int64_t n_disturbance;
@@ -107,11 +98,6 @@ typedef struct {
     lanes *past_advice;    /* [n_blocks][span][n_bins][n_experts] */
     lanes *past_change;    /* [n_blocks][span][n_bins] the forecast, less the level */
 } State;
-
-/* Limit x to [low, high]. A NaN becomes low. */
-static inline double clamp(double x, double low, double high) {
-    return x > high ? high : x > low ? x : low;
-}
 
 /* The place in the rings of the step `age` steps ago. */
 static inline int64_t slot(const State *s, int64_t age) {

@@ -15,7 +15,7 @@ static inline int64_t per_signal(const State *s) {
 /* Follow a channel of the disturbance and return its change, less any jump.
  * A step or a spike says nothing of the dynamics, and a fitted operator would amplify it. A wild
  * burst would swamp all that was learned, so it has to last longer before it is believed. */
-static double follow_disturbance(State *s, int64_t c) {
+static inline double follow_disturbance(State *s, int64_t c) {
     double change = s->measured[c] - s->last[c], surprise = change - s->expected[c];
     s->last[c] = s->measured[c];
     s->jump[c] = 0;
@@ -38,7 +38,7 @@ static double follow_disturbance(State *s, int64_t c) {
 }
 
 /* Follow a feature or a planned input and return its change. A wild value counts only if it lasts. */
-static double follow_input(State *s, int64_t i) {
+static inline double follow_input(State *s, int64_t i) {
     double offset = s->measured[i] - s->centre[i];
     int wild = s->clock > 2 && offset * offset > GLITCH * GLITCH * s->spread[i];
     if (wild && s->jump_streak[i]++ < LONGEST_JUMP) return 0;
@@ -50,7 +50,7 @@ static double follow_input(State *s, int64_t i) {
 
 /* Advance a signal's delay coordinates: its successive differences, and the gaps between the stages
  * of a chain of ever slower filters. None of them depends on the signal's offset. */
-static void remember(State *s, int64_t i, double change) {
+static inline void remember(State *s, int64_t i, double change) {
     double *pool = s->pool + i * per_signal(s), *smoothed = s->smoothed + i * s->n_bands;
     double input = s->level[i] += change;
     EACH(j, s->n_differences) {
@@ -70,7 +70,7 @@ static void remember(State *s, int64_t i, double change) {
 }
 
 /* Take the first measurement as one that has always been so. */
-static void start_signals(State *s) {
+static inline void start_signals(State *s) {
     EACH(i, s->n_signals) {
         s->level[i] = s->centre[i] = s->measured[i];
         EACH(j, s->n_bands) s->smoothed[i * s->n_bands + j] = s->measured[i];
@@ -82,7 +82,7 @@ static void start_signals(State *s) {
 }
 
 /* How far each planned input will be from its present value, on average over each window. */
-static void summarise_plan(State *s) {
+static inline void summarise_plan(State *s) {
     double *pool = s->pool + s->n_signals * per_signal(s);
     EACH(w, s->n_windows) {
         int64_t first = s->window_edge[2 * w], end = s->window_edge[2 * w + 1];
@@ -96,7 +96,7 @@ static void summarise_plan(State *s) {
 }
 
 /* Scale each input of the network by its own running mean and variance, so that units do not matter. */
-static void standardise(State *s, double *input) {
+static inline void standardise(State *s, double *input) {
     *s->input_count += 1 - s->forgetting * *s->input_count;
     double rate = 1 / *s->input_count;
     EACH(i, s->n_inputs - 1) {
@@ -110,7 +110,7 @@ static void standardise(State *s, double *input) {
     input[s->n_inputs - 1] = 1;
 }
 
-static void run_network(const State *s, const double *input, double *hidden) {
+static inline void run_network(const State *s, const double *input, double *hidden) {
     EACH(h, s->n_hidden) {
         double sum = 0;
         EACH(i, s->n_inputs) sum += s->weights[h * s->n_inputs + i] * input[i];
@@ -119,7 +119,7 @@ static void run_network(const State *s, const double *input, double *hidden) {
 }
 
 /* Fill the pool from a measurement. */
-static void lift(State *s) {
+static inline void lift(State *s) {
     EACH(i, s->n_signals) {
         int absent = i >= s->n_disturbance + s->n_features && !s->has_plan;
         remember(s, i, i < s->n_disturbance ? follow_disturbance(s, i) : absent ? 0 : follow_input(s, i));
@@ -134,7 +134,7 @@ static void lift(State *s) {
 
 /* Take one gradient step, given the loss's slope along each output for one past input.
  * The step's length is limited, and no unit's weights leave a ball. */
-static void train_network(State *s, const double *input, const double *hidden, const double *slope) {
+static inline void train_network(State *s, const double *input, const double *hidden, const double *slope) {
     const double largest_norm = 4;
     double square = 0;
     EACH(h, s->n_hidden) EACH(i, s->n_inputs) {
