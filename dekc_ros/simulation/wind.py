@@ -7,16 +7,15 @@ from dekc_ros.common.types import Vector
 
 _GUST, _LULL = (2.0, 5.0), (1.0, 3.0)  # s
 _RISE = 0.4  # s
-_EDDY = 0.3  # s; the correlation time of the turbulence
 _MEAN, _INTENSITY = 0.85, (0.15, 0.15, 0.08)  # as shares of the peak
 
 
 class Wind:
-    """Blows along x, and never faster than its peak."""
+    """Blows along x, and never faster than its peak. The turbulence is correlated over `eddy_time` seconds."""
 
-    def __init__(self, peak: float, rng: random.Random) -> None:
+    def __init__(self, peak: float, rng: random.Random, eddy_time: float = 0.3) -> None:
         self.velocity: Vector = (0.0, 0.0, 0.0)
-        self._peak, self._rng = peak, rng
+        self._peak, self._rng, self._eddy_time = peak, rng, eddy_time
         self._blowing, self._remaining, self._strength = False, rng.uniform(*_LULL), 0.0
         self._eddies = [0.0, 0.0, 0.0]
 
@@ -28,7 +27,7 @@ class Wind:
             self._blowing = not self._blowing
             self._remaining = self._rng.uniform(*(_GUST if self._blowing else _LULL))
         self._strength += (self._blowing - self._strength) * dt / _RISE
-        kept = math.exp(-dt / _EDDY)
+        kept = math.exp(-dt / self._eddy_time)
         fresh = math.sqrt(1 - kept * kept)
         self._eddies = [
             kept * eddy + fresh * self._rng.gauss(0, size) for eddy, size in zip(self._eddies, _INTENSITY, strict=True)
