@@ -1,0 +1,25 @@
+"""Parameters of the slung load."""
+
+from dataclasses import dataclass
+
+from dekc_ros.settings.declaration import parameter
+
+FOLLOWED = ("vehicle", "load")
+
+
+@dataclass(frozen=True)
+class LoadSettings:
+    """The slung load. Its mass and its cable are estimated in flight unless they are given."""
+
+    follow: str = parameter("vehicle", "What paths, goals and streams are for", choices=FOLLOWED, change="ground")
+    mass: float = parameter(0.0, "The load's mass; 0 if it is not known", "kg", (0, 50), change="ground")
+    cable: float = parameter(
+        0.0, "From the hook to the load's centre; 0 if it is not known", "m", (0, 5), change="ground"
+    )
+    damping: float = parameter(
+        1.2, "Rate at which a swing is made to die away; 0 leaves it alone", "1/s", (0, 2), change="flight"
+    )
+    max_swing: float = parameter(
+        65.0, "The cable's angle at which the vehicle gives way on its path", "deg", (10, 80), change="flight"
+    )
+    clearance: float = parameter(0.15, "The load's least height above the floor", "m", (0.05, 2), change="ground")
