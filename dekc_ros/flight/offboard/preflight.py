@@ -1,7 +1,7 @@
 """The checks before arming. Each failure says how to fix it."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 from dekc_ros.flight.offboard.envelope import outside_volume
 from dekc_ros.flight.offboard.senses import Senses
@@ -16,6 +16,7 @@ CHECKS = (
     "status",
     "system id",
     "battery",
+    "link",
     "mocap",
     "fusion",
     "agreement",
@@ -31,11 +32,17 @@ _MAX_ANGLE = math.radians(10)
 Failure = tuple[str, str]
 
 
-def preflight_problems(senses: Senses, settings: Settings, signatures: Mapping[str, str], now: float) -> list[str]:
-    """Every failed check, as "check: what is wrong and what to do". `signatures` are those the nodes must have."""
+def preflight_problems(
+    senses: Senses, settings: Settings, signatures: Mapping[str, str], now: float, more: Iterable[Failure] = ()
+) -> list[str]:
+    """Every failed check, as "check: what is wrong and what to do".
+
+    `signatures` are those that the nodes must have, and `more` are the failures that other parts have found.
+    """
     failures = [
         *_publishers(senses),
         *_link(senses, settings, now),
+        *more,
         *_localisation(senses, settings, now),
         *_vehicle(senses, settings, now),
         *_nodes(senses, signatures, now),
@@ -126,7 +133,7 @@ def _localisation(senses: Senses, settings: Settings, now: float) -> Iterator[Fa
     turn = abs(wrapped(yaw_of(mocap.attitude) - yaw_of(vehicle.attitude)))
     if senses.mocap_offset > _MAX_OFFSET or turn > _MAX_ANGLE:
         apart = f"{senses.mocap_offset:.2f} m and {math.degrees(turn):.0f}°"
-        yield "agreement", f"mocap and EKF2 are {apart} apart; turn off GPS, barometer and compass fusion"
+        yield "agreement", f"mocap and EKF2 are {apart} apart; load sim/px4/mocap.params into PX4, and reboot it"
 
 
 def _vehicle(senses: Senses, settings: Settings, now: float) -> Iterator[Failure]:

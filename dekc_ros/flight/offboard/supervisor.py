@@ -7,11 +7,10 @@ from dekc_ros.common.types import Vector
 from dekc_ros.flight.offboard.autopilot import Order
 from dekc_ros.flight.offboard.envelope import breach, outside_volume
 from dekc_ros.flight.offboard.guidance import Guidance
+from dekc_ros.flight.offboard.landing import Landing, Next
 from dekc_ros.flight.offboard.senses import Senses
-from dekc_ros.flight.offboard.touchdown import TouchdownDetector
 from dekc_ros.messages.phases import CRUISING, FLYING, IN_CONTROL, TRANSITIONS, Phase
 from dekc_ros.models.quadrotor import Motion
-from dekc_ros.models.rotations import tilt_of
 from dekc_ros.px4 import records as px4
 from dekc_ros.settings import Settings
 from dekc_ros.trajectories.check import first_violation
@@ -20,13 +19,13 @@ from dekc_ros.trajectories.table import POSITION
 
 _PRIMING = 1.1  # s of heartbeat that PX4 asks for before offboard mode
 _ARMING_TIMEOUT = 6.0  # s
-_PROVEN_LANDING, _DISARMING_TIMEOUT = 3.0, 6.0  # s after touchdown
-_SUPPORTED = 5.0  # m/s² of upward disturbance that only the ground can give
 _PARTING_TIME = 1.5  # s for which a last order is repeated; later, somebody else may be flying
 _LIFTED = 0.04  # m above the take-off point
 _MIN_HEIGHT = 0.3  # m above the take-off point, for a goal
 _MAX_MOCAP_OFFSET = 0.6  # m between mocap and EKF2 in flight
-_LOST_TIME = 1.0  # s far off a landing's course, or on its side, before PX4 gets the vehicle
+_LONGEST_WAIT = 20.0  # s
+
+Wait = Callable[[float], str]  # given the time, what is not yet done, or ""
 
 
 class Refused(Exception):
@@ -39,15 +38,17 @@ class Supervisor:
     def __init__(self, settings: Settings, senses: Senses, report: Callable[[float, str, str], None]) -> None:
         self.settings = settings
         self.guidance = Guidance(settings.loop)
+        self.landing = Landing(senses, self.guidance)
+        self.climb_waits: list[Wait] = []  # each keeps the take-off from ending
+        self.start_waits: list[Wait] = []  # each keeps an accepted trajectory from beginning
         self.phase, self.since = Phase.PREFLIGHT, -math.inf
         self.outcome = self.reason = ""
         self.completed = False
         self.track_begin = self.track_end = math.nan
         self._senses, self._report = senses, report
         self._plan: Plan | None = None
-        self._touchdown = TouchdownDetector(0.0)
+        self._waiting = False  # the plan is accepted, and begins when `start_waits` allow
         self._parting: Order | None = None
-        self._on_course_at = -math.inf
 
     # Requests. Each raises Refused, or takes effect at once.
 
@@ -62,10 +63,10 @@ class Supervisor:
     def start(self, plan: Plan, now: float) -> None:
         """Fly a plan that was made from the present `planning_inputs`, and so checked against the limits."""
         self._require_hover(now)
-        self._plan, self.completed = plan, False
-        self.track_begin, self.track_end = now + plan.begin, now + plan.end
-        self.guidance.follow(plan.trajectory, now)
+        self._plan, self._waiting, self.completed = plan, True, False
+        self.track_begin = self.track_end = math.nan
         self._enter(Phase.TRANSIT, now)
+        self._begin_plan(plan, now)
 
     def go_to(self, position: Vector, yaw: float | None, now: float) -> None:
         self._require_hover(now)
@@ -88,6 +89,11 @@ class Supervisor:
         if self.phase is not Phase.HOLD:
             self.guidance.stop(now)
             self._enter(Phase.HOLD, now)
+
+    def land_because(self, reason: str, now: float) -> None:
+        """Land at once for a fault. It does nothing unless the vehicle is flying, and not yet landing."""
+        if self.phase in CRUISING:
+            self._begin_landing(now, reason)
 
     def land(self, now: float) -> None:
         self._require({*FLYING, Phase.ARMING, Phase.DISARMING}, "land")
@@ -123,7 +129,7 @@ class Supervisor:
     def on_ground(self, height: float) -> bool:
         """Whether the ground's friction may be among the disturbances, at this height above the take-off point."""
         if self.phase is Phase.LANDING:
-            return self._touchdown.feels_ground(self._senses.meter.held[2])
+            return self.landing.feels_ground()
         return self.phase not in FLYING or (self.phase is Phase.TAKEOFF and height < _LIFTED)
 
     # The machine.
@@ -143,9 +149,9 @@ class Supervisor:
                 if self.phase in CRUISING:
                     self._cruise(vehicle, solver_silence, now)
                 elif self.phase is Phase.LANDING:
-                    self._descend(vehicle, now)
+                    self._go(self.landing.descend(vehicle, now), now)
                 else:
-                    self._disarm(vehicle, now)
+                    self._go(self.landing.disarm(vehicle, now - self.since), now)
         elif self.phase is not Phase.PREFLIGHT and disarmed and now - self.since > _PARTING_TIME:
             self._enter(Phase.PREFLIGHT, now)
         return self._order(status, now)
@@ -157,10 +163,7 @@ class Supervisor:
         if self.phase in (Phase.HANDED_OVER, Phase.STOPPED) and now - self.since < _PARTING_TIME:
             return self._parting if in_offboard or self.phase is Phase.STOPPED else None
         if self.phase is Phase.DISARMING:
-            # After mocap is lost, a drifting velocity can hide the landing from PX4. A vehicle that has had no
-            # thrust for this long without falling is on the ground all the same.
-            at_rest = now - self.since > _PROVEN_LANDING and self._senses.meter.held[2] > _SUPPORTED
-            return Order.KILL if at_rest else Order.DISARM
+            return Order.KILL if self.landing.proven(now - self.since) else Order.DISARM
         return None
 
     def _arm(self, status: px4.VehicleStatus, vehicle: Motion, now: float) -> None:
@@ -212,11 +215,23 @@ class Supervisor:
         if reason := self._reason_to_land(vehicle, solver_silence, now):
             self._begin_landing(now, reason)
         elif self.phase is Phase.TRANSIT and self._plan is not None:
-            if now >= self.track_begin:
+            if self._waiting:
+                self._begin_plan(self._plan, now)
+            elif now >= self.track_begin:
                 self._enter(Phase.TRACK, now)
+        elif self.phase is Phase.TAKEOFF and (awaited := _awaited(self.climb_waits, now)):
+            if now > self.guidance.end + _LONGEST_WAIT:
+                self._begin_landing(now, f"the take-off could not end: {awaited}")
         elif self.phase is not Phase.HOLD and now >= self.guidance.end:
             self.completed |= self.phase is Phase.TRACK
             self._enter(Phase.HOLD, now)
+
+    def _begin_plan(self, plan: Plan, now: float) -> None:
+        if not (awaited := _awaited(self.start_waits, now)):
+            self._waiting, self.track_begin, self.track_end = False, now + plan.begin, now + plan.end
+            self.guidance.follow(plan.trajectory, now)
+        elif now - self.since > _LONGEST_WAIT:
+            self._enter(Phase.HOLD, now, f"the trajectory could not begin: {awaited}")
 
     def _reason_to_land(self, vehicle: Motion, solver_silence: float, now: float) -> str:
         senses, settings = self._senses, self.settings
@@ -231,33 +246,18 @@ class Supervisor:
         return breach(vehicle, self.guidance.at(vehicle.time)[POSITION], settings.limits)
 
     def _begin_landing(self, now: float, reason: str = "") -> None:
-        meter = self._senses.meter
-        assert meter.latest is not None  # no phase in the air is entered without odometry
-        self.guidance.land(meter.latest, self.settings.offboard.landing_speed, now)
-        if self.phase is not Phase.DISARMING:
-            on_ground = meter.latest.position[2] < self.guidance.ground + 0.1
-            self._touchdown = TouchdownDetector(0.0 if on_ground else meter.held[2])
-        self._on_course_at = now
+        self.landing.begin(self.settings, now, reason=reason, again=self.phase is Phase.DISARMING)
         self._enter(Phase.LANDING, now, reason)
 
-    def _descend(self, vehicle: Motion, now: float) -> None:
-        senses = self._senses
-        astray = math.dist(vehicle.position[:2], self.guidance.at(now)[:2]) > 1.5
-        if not astray and tilt_of(vehicle.attitude) < math.radians(80):
-            self._on_course_at = now
-        if self._touchdown.update(senses.thrust, senses.meter.held[2], vehicle.velocity[2], now):
-            self._enter(Phase.DISARMING, now)
-        elif now - self._on_course_at > _LOST_TIME:
-            self.hand_over("the landing could not hold its course", now)
-        elif now > self.guidance.end:
-            self.hand_over("the landing found no ground", now)
-
-    def _disarm(self, vehicle: Motion, now: float) -> None:
-        """Thrust is cut, which lets PX4's own land detector agree. Only then does it accept disarming."""
-        if vehicle.velocity[2] < -0.8 and self._senses.meter.held[2] < _SUPPORTED:
-            self._begin_landing(now, "the touchdown was false")
-        elif now - self.since > _DISARMING_TIMEOUT:
-            self.hand_over("PX4 does not detect the landing", now)
+    def _go(self, step: Next | None, now: float) -> None:
+        if step is None:
+            return
+        if step.phase is Phase.HANDED_OVER:
+            self.hand_over(step.reason, now)
+        elif step.phase is Phase.LANDING:
+            self._begin_landing(now, step.reason)
+        else:
+            self._enter(step.phase, now, step.reason)
 
     def _require(self, phases: set[Phase], action: str) -> None:
         if self.phase not in phases:
@@ -269,3 +269,7 @@ class Supervisor:
         if reason:
             self.reason = f"{self.reason}; then {reason}" if self.reason else reason
         self._report(now, "warning" if reason else "info", f"{phase.value}: {reason}" if reason else phase.value)
+
+
+def _awaited(waits: Sequence[Wait], now: float) -> str:
+    return "; ".join(filter(None, (wait(now) for wait in waits)))
