@@ -13,6 +13,7 @@ class SimulatorNode(ComponentNode[Simulator]):
         super().__init__(Simulator)
 
     def start_ticking(self) -> None:
+        self.component.tick_period = Simulator.tick_period  # type: ignore[misc]  # a faster timer would cost a core
         speed = self.settings.simulator.speed
         if speed == 1:
             super().start_ticking()

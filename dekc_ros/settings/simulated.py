@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from dekc_ros.settings.declaration import parameter
+from dekc_ros.common.errors import InputError
+from dekc_ros.settings.declaration import Triple, parameter
 
 
 @dataclass(frozen=True)
@@ -11,7 +12,7 @@ class SimulatorSettings:
 
     payload: float = parameter(0.0, "Mass of the slung load", "kg", (0, 10))
     cable: float = parameter(0.5, "Length of the cable", "m", (0.1, 3))
-    hook: float = parameter(0.0, "Distance of the cable's hook below the centre of mass", "m", (0, 0.04))
+    hook: float = parameter(0.0, "Distance of the cable's hook below the centre of mass", "m", (0, 0.3))
     wind: float = parameter(0.0, "Peak speed of the gusts", "m/s", (0, 20))
     thrust_error: float = parameter(0.05, "Share by which thrust is weaker than configured", "", (-0.5, 0.5))
     thrust_sag: float = parameter(0.05, "Further share of thrust lost per minute of flight", "1/min", (0, 0.5))
@@ -25,3 +26,25 @@ class SimulatorSettings:
     )
     faults: str = parameter("", "Faults as KIND@S or KIND@S+SECONDS, separated by commas")
     seed: int = parameter(0, "Seed of the noise and the wind", "", (0, 2**31 - 1))
+    link_delay: float = parameter(0.005, "Delay each way between PX4 and the nodes, on every topic", "s", (0, 0.3))
+    link_jitter: float = parameter(0.0, "Further random delay, up to this much; order is kept", "s", (0, 0.1))
+    motor_lag: float = parameter(0.0, "True lag of the motors; 0 follows vehicle.motor_lag", "s", (0, 0.3))
+    rate_lag: float = parameter(0.0, "True lag of roll and pitch rate; 0 follows vehicle.rate_lag", "s", (0, 0.3))
+    yaw_rate_lag: float = parameter(0.0, "True lag of yaw rate; 0 follows vehicle.yaw_rate_lag", "s", (0, 1))
+    offboard_timeout: float = parameter(0.0, "True COM_OF_LOSS_T; 0 follows px4.offboard_timeout", "s", (0, 60))
+    mocap_latency: float = parameter(0.01, "True age of a pose as it is sent", "s", (0, 0.2))
+    mocap_burst: float = parameter(0.0, "Poses are held, and delivered together this often", "s", (0, 0.5))
+    mocap_yaw: float = parameter(0.0, "The rigid body's x axis, anticlockwise from the nose", "deg", (-180, 180))
+    tilt_error: float = parameter(0.0, "Peak of a slowly wandering error in EKF2's roll and pitch", "deg", (0, 10))
+    vibration: float = parameter(0.5, "RMS noise on each axis of the accelerometer", "m/s²", (0, 10))
+    gust_time: float = parameter(0.3, "Correlation time of the turbulence in the gusts", "s", (0.05, 10))
+    fan: Triple = parameter(
+        (0.0, 0.0, 0.0), "A jet along +y: its x, height and speed", "m, m, m/s", (-100, 100), change="flight"
+    )
+
+    def __post_init__(self) -> None:
+        for name in ("motor_lag", "rate_lag", "yaw_rate_lag"):
+            if 0 < getattr(self, name) < 0.01:
+                raise InputError(f"simulator.{name} must be 0.01 s or more, or 0 to follow vehicle.{name}")
+        if not 0 <= self.fan[2] <= 20:
+            raise InputError(f"simulator.fan is [x, z, speed], with a speed from 0 to 20 m/s, not {self.fan[2]:g}")

@@ -8,13 +8,15 @@ from dekc_ros.common.types import Vector
 from dekc_ros.messages.records import UNKNOWN, Pose
 from dekc_ros.models.rotations import about, multiply, normalised
 
-LATENCY = 0.01  # s
+LATENCY = 0.01  # s, of the reference plant
 _POSITION_NOISE, _ANGLE_NOISE = 0.001, 0.002  # m, rad
 
 
 class MocapSystem:
-    def __init__(self, rng: random.Random) -> None:
+    def __init__(self, rng: random.Random, yaw: float = 0.0) -> None:
+        """`yaw` is the rigid body's turn from the nose, in degrees."""
         self._rng = rng
+        self._mount = about(2, math.radians(yaw)) if yaw else None
         self._last: Pose | None = None
 
     def measure(self, position: Vector, attitude: Vector, faults: Container[str] = ()) -> Pose | None:
@@ -23,6 +25,8 @@ class MocapSystem:
             return None
         if "mocap-freeze" in faults:
             return self._last
+        if self._mount:
+            attitude = multiply(attitude, self._mount)
         gauss, half = self._rng.gauss, _ANGLE_NOISE / 2
         x, y, z = (gauss(value, _POSITION_NOISE) for value in position)
         attitude = normalised(multiply(attitude, (1.0, gauss(0, half), gauss(0, half), gauss(0, half))))

@@ -2,20 +2,24 @@
 
 import math
 import re
+from collections import deque
 from string import Template
 
 from dekc_ros.common.assets import asset
 from dekc_ros.common.errors import require
 from dekc_ros.common.types import Vector
 from dekc_ros.messages.records import UNKNOWN
-from dekc_ros.settings.groups import VehicleSettings
+from dekc_ros.models.rotations import conjugate, rotate
+from dekc_ros.settings.groups import GRAVITY, VehicleSettings
 from dekc_ros.settings.simulated import SimulatorSettings
 
 STEP = 1 / 600  # s; the 5 ms delays are three steps
 
+# The drags are the paper's vehicle's. `Airframe` scales them.
 _ROTOR_DRAG = 0.2  # N per m/s in the rotor plane
 _BODY_DRAG = 0.02  # N per (m/s)²
 _LOAD_DRAG = 0.005  # N per (m/s)²
+_IMU_STEPS = 3  # PX4 averages the accelerometer over 5 ms
 _CRASH_SPEED = 1.5  # m/s
 _CRASH_TILT = math.radians(50)
 
@@ -29,6 +33,11 @@ class Airframe:
         self.leg = 0.04 * size
         self.torque_per_thrust = 0.012 * size
         self.roll_inertia, self.yaw_inertia = 0.0016 * size**5, 0.0027 * size**5
+        self.rotor_drag = _ROTOR_DRAG * size**2.5  # it goes with the rotors' radius and the root of their thrust
+        self.body_drag, self.load_drag = _BODY_DRAG * size**2, _LOAD_DRAG * size**2
+        self.load_radius = 0.03 * size
+        self.disc_radius = 0.076 * size  # of one rotor with the area of all four
+        self.rotor_height = 0.02 * size  # above the centre of mass
 
 
 class Plant:
@@ -37,28 +46,49 @@ class Plant:
     def __init__(self, vehicle: VehicleSettings, world: SimulatorSettings) -> None:
         mujoco = require("mujoco", "standalone")
         self.frame = Airframe(vehicle)
+        # The hook folds away on the ground. Legs grow only where the cable could not otherwise lie slack.
+        self.frame.leg = max(self.frame.leg, world.hook + self.frame.load_radius - 0.8 * world.cable)
         self._vehicle, self._world = vehicle, world
         self._model = mujoco.MjModel.from_xml_string(self._description())
         self._data = data = mujoco.MjData(self._model)
         self._step = mujoco.mj_step
         self._positions, self._velocities, self._forces = data.qpos, data.qvel, data.qfrc_applied
         self._load_origin = self._model.body("load").pos.tolist() if world.payload else UNKNOWN
-        self._motor_gain = -math.expm1(-STEP / vehicle.motor_lag)
+        self._motor_gain = -math.expm1(-STEP / (world.motor_lag or vehicle.motor_lag))
         self._thrusts = (0.0, 0.0, 0.0, 0.0)
+        self._attached = world.payload > 0
         self.charge_effect = 1.0  # share of thrust that the battery has left
         self.on_ground, self.has_flown, self.crashed = True, False, False
+        self.crash_steps = 0  # steps in which it hit the ground hard, or lay on its side
         self.touchdown_speed = math.nan
+        self._recent: deque[Vector] = deque([(0.0, 0.0, 0.0)] * _IMU_STEPS, maxlen=_IMU_STEPS)  # velocities
         self._read()
 
     @property
+    def specific_force(self) -> Vector:
+        """What a perfect accelerometer at the centre of mass reads: thrust, drag, the cable and the ground."""
+        (x, y, z), (x0, y0, z0), span = self.velocity, self._recent[0], _IMU_STEPS * STEP
+        return rotate(conjugate(self.attitude), ((x - x0) / span, (y - y0) / span, (z - z0) / span + GRAVITY))
+
+    @property
     def load_position(self) -> Vector:
-        moved = self._positions[7:].tolist() or UNKNOWN
-        return [origin + way for origin, way in zip(self._load_origin, moved, strict=True)]
+        (x, y, z), (dx, dy, dz) = self._load_origin, self._load_moved or UNKNOWN
+        return [x + dx, y + dy, z + dz]
+
+    @property
+    def swing(self) -> float:
+        """The angle from straight down of the line from the hook to the load. NaN unless a load is attached."""
+        if not self._attached:
+            return math.nan
+        hook = rotate(self.attitude, (0.0, 0.0, -self._world.hook))
+        x, y, z = (load - p - h for load, p, h in zip(self.load_position, self.position, hook, strict=True))
+        return math.atan2(math.hypot(x, y), -z)
 
     def drop_load(self) -> None:
+        self._attached = False
         self._model.tendon_limited[:] = 0
 
-    def step(self, throttles: Vector | None, wind: Vector) -> None:
+    def step(self, throttles: Vector | None, wind: Vector, wind_at_load: Vector | None = None) -> None:
         """Advance by STEP. Throttles of None stop the motors."""
         vehicle, frame = self._vehicle, self.frame
         t0, t1, t2, t3 = self._thrusts
@@ -82,8 +112,11 @@ class Plant:
         nx, ny, nz = 2 * (x * z + w * y), 2 * (y * z - w * x), 1 - 2 * (x * x + y * y)
         vx, vy, vz = self.velocity
         ax, ay, az = vx - wind[0], vy - wind[1], vz - wind[2]
-        drag = _ROTOR_DRAG + _BODY_DRAG * math.hypot(ax, ay, az)
-        along = t0 + t1 + t2 + t3 + _ROTOR_DRAG * (ax * nx + ay * ny + az * nz)  # rotor drag has no axial part
+        drag = frame.rotor_drag + frame.body_drag * math.hypot(ax, ay, az)
+        # Ground effect, after Cheeseman and Bennett: 11% more thrust when standing, and under 1% from 0.2 m.
+        nearness = frame.disc_radius / (4 * (max(self.position[2], frame.leg) + frame.rotor_height))
+        thrust = (t0 + t1 + t2 + t3) / (1 - nearness * nearness)
+        along = thrust + frame.rotor_drag * (ax * nx + ay * ny + az * nz)  # rotor drag has no axial part
         forces = [
             *(along * nx - drag * ax, along * ny - drag * ay, along * nz - drag * az),
             frame.arm * (t0 + t1 - t2 - t3),
@@ -92,22 +125,24 @@ class Plant:
         ]
         if self._load_velocity:
             lx, ly, lz = self._load_velocity
-            lx, ly, lz = lx - wind[0], ly - wind[1], lz - wind[2]
-            drag = -_LOAD_DRAG * math.hypot(lx, ly, lz)
+            wx, wy, wz = wind if wind_at_load is None else wind_at_load
+            lx, ly, lz = lx - wx, ly - wy, lz - wz
+            drag = -frame.load_drag * math.hypot(lx, ly, lz)
             forces += drag * lx, drag * ly, drag * lz
         self._forces[:] = forces
+        self._recent.append(self.velocity)
         self._step(self._model, self._data)
         self._read()
         self._watch_ground(math.hypot(vx, vy, vz), nz)
 
     def _read(self) -> None:
         positions, velocities = self._positions.tolist(), self._velocities.tolist()
-        self.position, self.attitude = positions[:3], positions[3:7]
+        self.position, self.attitude, self._load_moved = positions[:3], positions[3:7], positions[7:]
         self.velocity, self.rates, self._load_velocity = velocities[:3], velocities[3:6], velocities[6:]
 
     def _watch_ground(self, speed: float, upright: float) -> None:
         height, frame = self.position[2], self.frame
-        if height > 0.2 * frame.size:
+        if height > frame.leg + 0.16 * frame.size:
             self.on_ground, self.has_flown = False, True
             return
         w, x, y, z = self.attitude
@@ -115,8 +150,9 @@ class Plant:
         touching = height - frame.leg * abs(upright) - 1.5 * frame.arm * slope < 0.001  # its lowest corner
         if touching and not self.on_ground and self.has_flown:
             self.touchdown_speed = speed if math.isnan(self.touchdown_speed) else max(speed, self.touchdown_speed)
-            self.crashed |= speed > _CRASH_SPEED
-        self.crashed |= touching and upright < math.cos(_CRASH_TILT)
+            self.crash_steps += speed > _CRASH_SPEED
+        self.crash_steps += touching and upright < math.cos(_CRASH_TILT)
+        self.crashed |= self.crash_steps > 0
         self.on_ground = touching
 
     def _description(self) -> str:
@@ -135,6 +171,5 @@ class Plant:
             hook=world.hook,
             payload=world.payload,
             cable=world.cable,
-            load_x=world.start[0] + min(0.15, world.cable / 2),
-            load_radius=0.03,
+            load_x=world.start[0] + min(0.15 * frame.size, world.cable / 2),
         )

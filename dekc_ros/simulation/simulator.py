@@ -12,13 +12,18 @@ from dekc_ros.messages.component import Component, Handler, Publish
 from dekc_ros.messages.records import UNKNOWN, Pose, Status, Truth
 from dekc_ros.messages.topics import Topic
 from dekc_ros.settings import Settings
+from dekc_ros.simulation.fan import Fan
 from dekc_ros.simulation.faults import PROCESS_FAULTS, FaultSchedule, parse_faults
-from dekc_ros.simulation.mocap_system import LATENCY, MocapSystem
+from dekc_ros.simulation.link import Link
+from dekc_ros.simulation.mocap_system import MocapSystem
 from dekc_ros.simulation.plant import STEP, Plant
 from dekc_ros.simulation.px4.standin import Px4StandIn
 from dekc_ros.simulation.wind import Wind
 
 _FRAME_STEPS = 6  # 100 Hz: mocap, the wind and the published truth
+_REPORT_STEPS = 3  # 200 Hz: PX4's slow topics
+_LINK_DELAY = 0.04  # s each way that the fault link-delay adds
+_RECOVERY = 1.0  # s of flight after a kill, from which a crash is ours again
 _CLOCK_JUMP = 1.8e9  # s, as when PX4's time synchronisation resets
 
 
@@ -26,7 +31,7 @@ class Simulator(Component):
     name = "simulator"
     outputs = (
         *(topics.ODOMETRY, topics.VEHICLE_STATUS, topics.COMMAND_ACK, topics.BATTERY, topics.FUSION),
-        *(topics.POSE, topics.TRUTH),
+        *(topics.IMU, topics.FAILSAFE_FLAGS, topics.POSE, topics.TRUTH),
     )
     tick_period = 0.005
 
@@ -35,13 +40,25 @@ class Simulator(Component):
         world = settings.simulator
         self.plant = Plant(settings.vehicle, world)
         self.px4 = Px4StandIn(settings, self.plant, random.Random(f"px4 {world.seed}"), self._downlink)
-        self._wind = Wind(world.wind, random.Random(f"wind {world.seed}"))
-        self._mocap = MocapSystem(random.Random(f"mocap {world.seed}"))
+        self._wind = Wind(world.wind, random.Random(f"wind {world.seed}"), world.gust_time)
+        self.fan = Fan(world.fan, random.Random(f"fan {world.seed}"))
+        self._mocap = MocapSystem(random.Random(f"mocap {world.seed}"), world.mocap_yaw)
+        link = world.link_delay, world.link_jitter
+        self.uplink: Link[tuple[Handler, Any]] = Link(*link, random.Random(f"uplink {world.seed}"))
+        self.downlink: Link[tuple[Topic, Any]] = Link(*link, random.Random(f"downlink {world.seed}"))
+        ticks = [delay / self.tick_period for delay in (world.link_delay, world.mocap_latency, world.mocap_burst)]
+        if world.link_jitter or not world.link_delay or any(abs(count - round(count)) > 0.01 for count in ticks):
+            self.tick_period = STEP  # type: ignore[misc]  # so that no delay is rounded up to a tick
         self._schedule = FaultSchedule([f for f in parse_faults(world.faults) if f.kind not in PROCESS_FAULTS])
         self._faults: Counter[str] = Counter()
         self._poses: deque[tuple[float, Pose]] = deque()
         self._origin = math.nan  # the nodes' time at the plant's time 0
         self._steps = 0
+        self._crashed, self._crash_steps = False, 0
+        self._dropped_at = -math.inf  # when the vehicle was last falling or lying where the kill switch left it
+
+    def adopt(self, settings: Settings, now: float) -> None:
+        self.fan.x, self.fan.z, self.fan.speed = settings.simulator.fan
 
     def inputs(self) -> Mapping[Topic, Handler]:
         return {
@@ -62,31 +79,61 @@ class Simulator(Component):
             self._origin = now
         for kind, begins in self._schedule.due(now):
             self._inject(kind, begins, now)
-        plant, due = self.plant, round((now - self._origin) / STEP)
+        due = round((now - self._origin) / STEP)
         while self._steps < due:
-            if self._steps % _FRAME_STEPS == 0:
-                self._frame()
-            plant.step(self.px4.throttles(self._steps * STEP), self._wind.velocity)
-            self._steps += 1
-        time = self._steps * STEP
-        self.px4.report(time)
-        while self._poses and self._poses[0][0] <= time + STEP / 2:
+            self._step()
+        time = (self._steps + 0.5) * STEP
+        for topic, record in self.downlink.arrived(time):
+            self.publish(topic, record)
+        while self._poses and self._poses[0][0] <= time:
             self.publish(topics.POSE, self._poses.popleft()[1])
         super().tick(now)
 
+    def _step(self) -> None:
+        plant, fan, time = self.plant, self.fan, self._steps * STEP
+        for handler, record in self.uplink.arrived(time + STEP / 2):
+            handler(record, time)
+        if self._steps % _FRAME_STEPS == 0:
+            self._frame()
+        throttles, wind = self.px4.throttles(time), self._wind.velocity
+        if self._steps % _REPORT_STEPS == 0:
+            self.px4.report(time)
+        if fan.speed:
+            plant.step(throttles, fan.added_to(wind, plant.position), fan.added_to(wind, plant.load_position))
+        else:
+            plant.step(throttles, wind)
+        self._steps += 1
+
     def _frame(self) -> None:
-        plant, time = self.plant, self._steps * STEP
+        plant, world, time = self.plant, self.settings.simulator, self._steps * STEP
         self._wind.advance(_FRAME_STEPS * STEP)
+        self.fan.advance(_FRAME_STEPS * STEP)
         if pose := self._mocap.measure(plant.position, plant.attitude, self._faults):
-            self._poses.append((time + LATENCY, pose))
+            sent, burst = time + world.mocap_latency, world.mocap_burst
+            self._poses.append((math.ceil(sent / burst - 1e-6) * burst if burst else sent, pose))
+        self._blame(time)
         finished = plant.has_flown and plant.on_ground and not self.px4.commander.armed
         motion = plant.position, plant.velocity, plant.load_position
-        self.publish(topics.TRUTH, Truth(self._origin + time, *motion, plant.touchdown_speed, plant.crashed, finished))
+        self.publish(topics.TRUTH, Truth(self._origin + time, *motion, plant.touchdown_speed, self._crashed, finished))
+
+    def _blame(self, time: float) -> None:
+        """A fall by the kill switch is the pilot's doing. It shows in the touchdown speed, and is not our crash."""
+        plant, dropped = self.plant, time - self._dropped_at < _RECOVERY
+        if (self.px4.killed and not plant.on_ground) or (dropped and plant.on_ground):
+            self._dropped_at = time
+        elif not dropped:
+            self._crashed |= plant.crash_steps > self._crash_steps
+        self._crash_steps = plant.crash_steps
 
     def _inject(self, kind: str, begins: bool, now: float) -> None:
         self._faults += Counter({kind: 1 if begins else -1})  # adding drops the kinds that reach zero
         if kind == "clock-jump":
             self.px4.clock_offset += _CLOCK_JUMP if begins else -_CLOCK_JUMP
+        elif kind == "link-delay":
+            for link in (self.uplink, self.downlink):
+                link.delay += _LINK_DELAY if begins else -_LINK_DELAY
+        elif kind == "kill-switch":
+            self.px4.kill(kind in self._faults, now - self._origin)
         if not begins:
             return
         self.report(now, "info", f"injected {kind}")
@@ -102,12 +149,12 @@ class Simulator(Component):
     def _uplink(self, handler: Handler) -> Handler:
         def deliver(record: Any, now: float) -> None:
             if "link-loss" not in self._faults and math.isfinite(self._origin):
-                handler(record, now - self._origin)
+                self.uplink.send((handler, record), now - self._origin)
 
         return deliver
 
     def _downlink(self, topic: Topic, record: Any) -> None:
         if topic is topics.ODOMETRY and "odometry-nan" in self._faults:
             record = dataclasses.replace(record, position=UNKNOWN, velocity=UNKNOWN)
-        if "link-loss" not in self._faults:
-            self.publish(topic, record)
+        if "link-loss" not in self._faults and "downlink-loss" not in self._faults:
+            self.downlink.send((topic, record), self._steps * STEP)

@@ -10,6 +10,7 @@ from dekc_ros.models.rotations import about, multiply, normalised, wrapped, yaw_
 from dekc_ros.px4 import records as px4
 from dekc_ros.simulation.plant import Plant
 from dekc_ros.simulation.px4.frames import other_attitude, other_body, other_world
+from dekc_ros.simulation.px4.imu import TiltError
 
 _POSITION_NOISE, _VELOCITY_NOISE, _ANGLE_NOISE, _RATE_NOISE = 0.001, 0.01, 0.001, 0.01
 _BIAS_WALK = 0.01  # m/s² per √s, in the accelerometer
@@ -22,8 +23,8 @@ _START_SPACING, _STOP_GAP, _DEAD_RECKONING = 0.2, 0.4, 4.2  # s
 class Ekf:
     """Errors are kept in ENU. At boot the estimate is zero and faces north, wherever the vehicle is."""
 
-    def __init__(self, plant: Plant, rng: random.Random) -> None:
-        self._plant, self._rng = plant, rng
+    def __init__(self, plant: Plant, rng: random.Random, tilt_error: TiltError | None = None) -> None:
+        self._plant, self._rng, self._tilt_error = plant, rng, tilt_error
         self._position_error = [-value for value in plant.position]
         self._velocity_error, self._bias = [0.0, 0.0, 0.0], [0.0, 0.0, 0.0]
         self._baro_error = 0.0
@@ -58,11 +59,14 @@ class Ekf:
 
     @property
     def attitude(self) -> Vector:
-        return multiply(about(2, self._yaw_error), self._plant.attitude)
+        attitude = multiply(about(2, self._yaw_error), self._plant.attitude)
+        return multiply(attitude, self._tilt_error.at(self._time)) if self._tilt_error else attitude
 
     def advance(self, time: float) -> None:
         dt, self._time = time - self._time, time
         walk = _BIAS_WALK * math.sqrt(dt)
+        if self._history:
+            self._misplace_acceleration(self._history[-1][1])
         for k in range(3):
             self._bias[k] += self._rng.gauss(0, walk)
             self._velocity_error[k] += self._bias[k] * dt
@@ -73,6 +77,13 @@ class Ekf:
             self._follow_barometer(dt)
         self._times.append(time)
         self._history.append((self._plant.position, self._plant.velocity, yaw_of(self._plant.attitude)))
+
+    def _misplace_acceleration(self, earlier_velocity: Vector) -> None:
+        """With a wrong heading, each change of velocity is integrated in the wrong direction."""
+        x, y = self._plant.velocity[0] - earlier_velocity[0], self._plant.velocity[1] - earlier_velocity[1]
+        cos, sin = math.cos(self._yaw_error), math.sin(self._yaw_error)
+        self._velocity_error[0] += (cos - 1) * x - sin * y
+        self._velocity_error[1] += sin * x + (cos - 1) * y
 
     def _follow_barometer(self, dt: float) -> None:
         """The height wanders with the barometer, but the error in the climb rate stays bounded."""

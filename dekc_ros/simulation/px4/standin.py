@@ -1,8 +1,11 @@
-"""The parts of the stand-in, joined and put on PX4's topics. Times are seconds on the plant's clock."""
+"""The parts of the stand-in, joined and put on PX4's topics.
 
+Times are seconds on the plant's clock, at PX4's end of the link.
+"""
+
+import dataclasses
 import math
 import random
-from collections import deque
 from typing import Any
 
 from dekc_ros.common.types import Vector
@@ -16,11 +19,14 @@ from dekc_ros.simulation.plant import STEP, Plant
 from dekc_ros.simulation.px4.commander import Commander
 from dekc_ros.simulation.px4.ekf import Ekf
 from dekc_ros.simulation.px4.frames import other_body
+from dekc_ros.simulation.px4.imu import Accelerometer, TiltError
 from dekc_ros.simulation.px4.land_detector import LandDetector
 from dekc_ros.simulation.px4.own_modes import LAND_SPEED, OwnModes
 from dekc_ros.simulation.px4.rate_control import RateControl
 
-DELAY = 0.005  # s, on commands and on odometry
+DELAY = 0.005  # s each way, on the reference plant's link
+_KILL_DISARM = 5.0  # s; COM_KILL_DISARM
+_CHECK_PERIOD = 0.1  # s between PX4's health checks
 _FULL_VOLTAGE = 16.8  # V; thrust goes with its square
 _USABLE_SAG = 0.4  # the share of thrust lost when the battery is empty
 _SITL_SPACING = ((0.008, 0.016, 0.044, 0.104), (7500, 2490, 8, 2))  # s between samples, and how often
@@ -29,9 +35,18 @@ _PILOT_HOVER = 2.0  # s for which a pilot who has taken over hovers, before land
 
 class Px4StandIn:
     def __init__(self, settings: Settings, plant: Plant, rng: random.Random, publish: Publish) -> None:
-        vehicle = settings.vehicle
+        world = settings.simulator
+        vehicle = dataclasses.replace(
+            settings.vehicle,
+            rate_lag=world.rate_lag or settings.vehicle.rate_lag,
+            yaw_rate_lag=world.yaw_rate_lag or settings.vehicle.yaw_rate_lag,
+        )
+        timeout = world.offboard_timeout or settings.px4.offboard_timeout
+        tilt_error = TiltError(world.tilt_error, random.Random(f"tilt {world.seed}")) if world.tilt_error else None
         hover = throttle_for(vehicle, vehicle.mass * GRAVITY)
-        self.commander, self.ekf = Commander(settings.px4), Ekf(plant, rng)
+        self.commander = Commander(dataclasses.replace(settings.px4, offboard_timeout=timeout))
+        self.ekf = Ekf(plant, rng, tilt_error)
+        self.accelerometer = Accelerometer(plant, world.vibration, random.Random(f"imu {world.seed}"))
         self.clock_offset = 100.0  # s from the plant's clock to the stamps
         self.charge_lost = 0.0  # beyond what the flight has used
         self._plant, self._rng, self._publish = plant, rng, publish
@@ -39,25 +54,38 @@ class Px4StandIn:
         self._uneven = settings.simulator.uneven_odometry
         self._rate_control, self._own_modes = RateControl(vehicle, plant.frame), OwnModes(hover)
         self._land_detector = LandDetector(hover)
-        self._setpoints: deque[tuple[float, px4.VehicleRatesSetpoint]] = deque()
         self._throttle = 0.0
         self._rates: Vector = (0.0, 0.0, 0.0)
-        self._odometry: deque[tuple[float, px4.VehicleOdometry]] = deque()
+        self._killed_at = math.inf
+        self._heartbeat_at, self._check_due = -math.inf, 0.0
         self._sample_due = self._updated_at = 0.0
         self._pilot_lands_at = math.inf
         self._reported: dict[topics.Topic, tuple[float, tuple[Any, ...]]] = {}
 
+    @property
+    def killed(self) -> bool:
+        return self._killed_at < math.inf
+
     def on_setpoint(self, setpoint: px4.VehicleRatesSetpoint, time: float) -> None:
-        self._setpoints.append((time + DELAY, setpoint))
+        """A setpoint never expires, and is taken in any mode."""
+        rates = other_body((setpoint.roll, setpoint.pitch, setpoint.yaw))
+        self._rates = [now if math.isnan(new) else new for new, now in zip(rates, self._plant.rates, strict=True)]
+        self._throttle = min(1.0, max(0.0, -setpoint.thrust_body[2]))
 
     def on_heartbeat(self, mode: px4.OffboardControlMode, time: float) -> None:
-        self.commander.heartbeat(mode, self._inbound_time(mode.timestamp, time))
+        stamped_at = self._inbound_time(mode.timestamp, time)
+        self.commander.heartbeat(mode, stamped_at)
+        if mode.body_rate or mode.position or mode.velocity or mode.acceleration or mode.attitude:
+            self._heartbeat_at = stamped_at
 
     def on_vision(self, vision: px4.VehicleOdometry, time: float) -> None:
         self.ekf.fuse(vision, self._inbound_time(vision.timestamp_sample, time))
 
     def on_command(self, command: px4.VehicleCommand, time: float) -> None:
-        if (result := self.commander.handle(command, time)) is not None:
+        was_armed, result = self.commander.armed, self.commander.handle(command, time)
+        if self.killed and self.commander.armed and not was_armed:
+            self.commander.armed, result = False, px4.TEMPORARILY_REJECTED
+        if result is not None:
             source = command.source_system, command.source_component
             self._publish(
                 topics.COMMAND_ACK, px4.VehicleCommandAck(self._stamp(time), command.command, result, *source)
@@ -67,29 +95,29 @@ class Px4StandIn:
         self.commander.switch(px4.NAV_POSITION, time)
         self._pilot_lands_at = time + _PILOT_HOVER
 
+    def kill(self, engaged: bool, time: float) -> None:
+        """The kill switch stops the motors. PX4 stays armed and in its mode for 5 s, and a release restores them."""
+        self._killed_at = min(self._killed_at, time) if engaged else math.inf
+
     def throttles(self, time: float) -> Vector | None:
-        """One step of the inner loop. A setpoint never expires, and is taken in any mode."""
-        while self._setpoints and self._setpoints[0][0] <= time + STEP / 2:
-            setpoint = self._setpoints.popleft()[1]
-            rates = other_body((setpoint.roll, setpoint.pitch, setpoint.yaw))
-            self._rates = [now if math.isnan(new) else new for new, now in zip(rates, self._plant.rates, strict=True)]
-            self._throttle = min(1.0, max(0.0, -setpoint.thrust_body[2]))
+        """One step of the inner loop."""
         if time >= self._sample_due - STEP / 2:
             self._sample(time)
-        if not self.commander.armed:
+        if not self.commander.armed or self.killed:
             return None
         return self._rate_control.throttles(self._throttle, self._rates, self._plant.rates, self.commander.landed)
 
     def report(self, time: float) -> None:
         """Publish whatever is due."""
-        while self._odometry and self._odometry[0][0] <= time + STEP / 2:
-            self._publish(topics.ODOMETRY, self._odometry.popleft()[1])
         commander, ekf = self.commander, self.ekf
         arming = px4.ARMED if commander.armed else px4.DISARMED
         mode = (commander.nav_state, commander.intention, commander.failsafe)
-        self._on_change(
-            topics.VEHICLE_STATUS, 0.5, time, arming, *mode, commander.settings.system_id, commander.can_arm(time)
-        )
+        checks_pass = commander.can_arm(time) and not self.killed
+        self._on_change(topics.VEHICLE_STATUS, 0.5, time, arming, *mode, commander.settings.system_id, checks_pass)
+        if time >= self._check_due:  # the flags leave with a check: on a change, or once over 0.5 s old
+            self._check_due = time + _CHECK_PERIOD - STEP / 2
+            lost = time - self._heartbeat_at >= commander.settings.offboard_timeout
+            self._on_change(topics.FAILSAFE_FLAGS, 0.5 + STEP, time, lost)
         fusing = ekf.fusing_position
         self._on_change(topics.FUSION, 1.0, time, ekf.yaw_aligned, fusing, fusing, ekf.fusing_yaw)
         battery_period = 0.009 if self._uneven else 1.0  # PX4 1.15 and 1.16 send 100 Hz, and 1.17 sends 1 Hz
@@ -111,7 +139,11 @@ class Px4StandIn:
         self._sample_due += self._rng.choices(*_SITL_SPACING)[0] if self._uneven else 0.01
         commander, ekf, detector = self.commander, self.ekf, self._land_detector
         ekf.advance(time)
-        self._odometry.append((time + DELAY, ekf.odometry(self._stamp(time))))
+        stamp = self._stamp(time)
+        self._publish(topics.IMU, self.accelerometer.sample(stamp))
+        self._publish(topics.ODOMETRY, ekf.odometry(stamp))
+        if time - self._killed_at >= _KILL_DISARM:
+            commander.armed = commander.failsafe = False
         detector.update(commander.armed, self._throttle, ekf.velocity, self._plant.rates, dt)
         commander.update(detector, ekf.position_valid, time)
         if commander.nav_state != px4.NAV_OFFBOARD:

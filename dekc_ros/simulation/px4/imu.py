@@ -1,0 +1,44 @@
+"""The accelerometer, and the error in the tilt that EKF2 draws from it."""
+
+import math
+import random
+
+from dekc_ros.models.rotations import Quaternion, normalised
+from dekc_ros.px4 import records as px4
+from dekc_ros.simulation.plant import Plant
+from dekc_ros.simulation.px4.frames import other_body
+
+_BIAS = 0.08  # m/s², the spread of what calibration leaves on each axis
+_RANGE = 157.0  # m/s², or 16 g
+_WANDER = ((0.7, 20.0, 40.0), (0.3, 8.0, 15.0))  # each wave's share of the peak, and the range of its period in s
+
+
+class Accelerometer:
+    def __init__(self, plant: Plant, vibration: float, rng: random.Random) -> None:
+        self._plant, self._vibration, self._rng = plant, vibration, rng
+        self.bias = [rng.gauss(0, _BIAS) for _ in range(3)]
+
+    def sample(self, stamp: int) -> px4.SensorCombined:
+        gauss, vibration = self._rng.gauss, self._vibration
+        felt = [gauss(true + bias, vibration) for true, bias in zip(self._plant.specific_force, self.bias, strict=True)]
+        if math.hypot(*felt) > _RANGE:
+            felt = [max(-_RANGE, min(_RANGE, value)) for value in felt]
+        return px4.SensorCombined(timestamp=stamp, accelerometer_m_s2=other_body(felt))
+
+
+class TiltError:
+    """Roll and pitch each wander within the peak, which is in degrees."""
+
+    def __init__(self, peak: float, rng: random.Random) -> None:
+        self._waves = [
+            [
+                (share * math.radians(peak), math.tau / rng.uniform(*periods), rng.uniform(0, math.tau))
+                for share, *periods in _WANDER
+            ]
+            for _ in range(2)
+        ]
+
+    def at(self, time: float) -> Quaternion:
+        """The turn from the true body frame to the estimated one."""
+        roll, pitch = (sum(size * math.sin(rate * time + phase) for size, rate, phase in axis) for axis in self._waves)
+        return normalised((1.0, roll / 2, pitch / 2, 0.0))
