@@ -4,20 +4,21 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import click
 from tqdm import tqdm
 
-from dekc_ros.cli.options import settings_options, trajectory_options
+from dekc_ros.cli.options import settings_options, trajectory_options, trajectory_request
 from dekc_ros.cli.output import json_option, out_option, print_json
 from dekc_ros.common.outputs import claim_path
 from dekc_ros.messages.records import Event, Status
 from dekc_ros.settings import Settings
 from dekc_ros.settings.files import load_settings
 from dekc_ros.settings.groups import CONTROLLERS, ESTIMATORS
+from dekc_ros.settings.load import FOLLOWED
 from dekc_ros.simulation.faults import DURATIONS, parse_faults
 from dekc_ros.simulation.score import FlightResult
 from dekc_ros.trajectories.check import LimitError
@@ -28,6 +29,7 @@ from dekc_ros.trajectories.request import TrajectoryRequest
 _SHORTHANDS: dict[str, tuple[str, Any, str | None, str]] = {
     "estimator": ("estimator.type", click.Choice(ESTIMATORS), None, "The forecaster; none is the nominal MPC."),
     "controller": ("nmpc.controller", click.Choice(CONTROLLERS), None, "The control law."),
+    "follow": ("load.follow", click.Choice(FOLLOWED), None, "What flies the path, and is scored."),
     "payload": ("simulator.payload", float, "KG", "A load on a cable, of which the flight code is not told."),
     "cable": ("simulator.cable", float, "M", "The cable's length."),
     "wind": ("simulator.wind", float, "M_PER_S", "The gusts' peak speed."),
@@ -37,7 +39,7 @@ _SHORTHANDS: dict[str, tuple[str, Any, str | None, str]] = {
 
 
 def flight_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    defaults = Settings().values(["estimator", "nmpc", "simulator"])
+    defaults = Settings().values(["estimator", "nmpc", "simulator", "load"])
     options = [
         click.option(
             "--trajectory",
@@ -74,6 +76,7 @@ class FlightCommand:
     request: TrajectoryRequest
     out: Path
     as_json: bool
+    notices: list[str] = field(default_factory=list)  # how the path was moved or retimed, once it is planned
 
     @classmethod
     def from_options(cls, options: dict[str, Any]) -> "FlightCommand":
@@ -82,18 +85,18 @@ class FlightCommand:
             values["simulator.faults"] = ",".join(options["faults"])
         settings = load_settings(options["configs"], options["assignments"]).updated(values)
         parse_faults(settings.simulator.faults)
-        request = TrajectoryRequest(
-            *(options[field] for field in ("trajectory", "duration", "time_scale", "offset", "vehicle_id"))
-        )
+        request = trajectory_request(options["trajectory"], options)
         return cls(settings, request, options["out"], options["as_json"])
 
     def refuse_if_infeasible(self) -> None:
         """Plan from where the vehicle will hover, so that it does not take off for nothing."""
-        world = self.settings.simulator
+        hover = (*self.settings.simulator.start, self.settings.offboard.takeoff_height)
         try:
-            plan_flight(self.request, self.settings, (*world.start, self.settings.offboard.takeoff_height), 0.0, 0.0)
+            self.notices.extend(plan_flight(self.request, self.settings, hover, 0.0, 0.0).notices)
         except LimitError as error:
             self.finish(FlightResult("refused", False, str(error)), None)
+        for notice in self.notices:
+            click.echo(notice, err=True)
 
     def new_log(self) -> Path:
         name = f"{time.strftime('%Y%m%d-%H%M%S')}-{Path(self.request.source).stem}-{self.settings.estimator.type}.mcap"
@@ -112,6 +115,7 @@ class FlightCommand:
                     "rmse_3d_m": tracking and tracking.rmse_3d,
                     "max_error_m": tracking and tracking.max_error,
                     "touchdown_speed_mps": result.touchdown_speed,
+                    "notices": self.notices,
                     "log": log,
                 }
             )

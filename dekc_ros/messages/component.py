@@ -29,6 +29,7 @@ class Component:
         self.publish = publish
         self.sequence = 0  # of the last state handled
         self.armed = False
+        self.priority = -1  # real-time, as in Health; whoever runs this as a process sets it
         self._health_due = 0.0
         self._announced = False
 
@@ -53,7 +54,8 @@ class Component:
             self._announce(now)
         if now >= self._health_due:
             self._health_due = now + 0.9 * HEALTH_PERIOD
-            self.publish(topics.HEALTH, Health(now, self.name, *self.health(now), self.signature(self.name)))
+            health = Health(now, self.name, *self.health(now), self.signature(self.name), self.priority)
+            self.publish(topics.HEALTH, health)
 
     def signature(self, node: str) -> str:
         """A digest of our values of the parameters on which `node` must agree with the offboard node."""

@@ -90,6 +90,26 @@ class Cycle:
     measured_rates: Vector = UNKNOWN
     specific_force: Vector = UNKNOWN
     odometry_age: float = math.nan
+    sampled_thrust: float = math.nan
+    follows_load: bool = False
+
+
+@dataclass(slots=True)
+class Load:
+    stamp: float
+    known: bool
+    condition: str
+    position: Vector = UNKNOWN
+    velocity: Vector = UNKNOWN
+    offset: Vector = UNKNOWN
+    swing: float = math.nan
+    mass: float = math.nan
+    cable: float = math.nan
+    hook: float = math.nan
+    reach: float = math.nan
+    drag: Vector = UNKNOWN
+    doubt: float = math.nan
+    compute_time: float = math.nan
 
 
 @dataclass(slots=True)
@@ -127,6 +147,7 @@ class Health:
     ok: bool
     message: str
     signature: str
+    priority: int = -1
 
 
 @dataclass(slots=True)
@@ -164,6 +185,7 @@ class Truth:
     touchdown_speed: float
     crashed: bool
     finished: bool
+    swing: float = math.nan
 
 
 @dataclass(slots=True)

@@ -40,10 +40,11 @@ COMMAND = Topic("dekc/command", records.Command, "control")
 CYCLE = Topic("dekc/cycle", records.Cycle, "stream")
 STATUS = Topic("dekc/status", records.Status, "stream")
 DYNAMICS = Topic("dekc/dynamics", records.Dynamics, "stream")
+LOAD = Topic("dekc/load_estimate", records.Load, "stream")
 HEALTH = Topic("dekc/health", records.Health, "stream")
 EVENT = Topic("dekc/event", records.Event, "latched")
 PARAMETERS = Topic("dekc/parameters", records.Parameters, "latched")
 TRUTH = Topic("dekc/truth", records.Truth, "stream")
 
 # A forecast carries its state, so these hold all that a report or a replay needs.
-LOGGED: tuple[Topic, ...] = (CYCLE, FORECAST, STATUS, MOCAP_STATUS, EVENT, PARAMETERS, TRUTH, DYNAMICS)
+LOGGED: tuple[Topic, ...] = (CYCLE, FORECAST, STATUS, MOCAP_STATUS, EVENT, PARAMETERS, TRUTH, DYNAMICS, LOAD)

@@ -19,6 +19,7 @@ from dekc_ros.settings.groups import (
     RecorderSettings,
     VehicleSettings,
 )
+from dekc_ros.settings.load import LoadSettings
 from dekc_ros.settings.simulated import SimulatorSettings
 from dekc_ros.settings.tsr import TsrSettings
 
@@ -39,6 +40,7 @@ class Settings:
     recorder: RecorderSettings = field(default_factory=RecorderSettings)
     simulator: SimulatorSettings = field(default_factory=SimulatorSettings)
     tsr: TsrSettings = field(default_factory=TsrSettings)
+    load: LoadSettings = field(default_factory=LoadSettings)
 
     def updated(self, values: Mapping[str, Any]) -> "Settings":
         """Return a copy with these full names changed, or raise InputError for the first bad one."""
@@ -81,8 +83,8 @@ PARAMETERS: dict[str, Parameter] = {
 
 NODE_GROUPS: dict[str, tuple[str, ...]] = {
     "mocap": ("mocap", "vehicle"),
-    "offboard": ("offboard", "vehicle", "loop", "limits", "px4", "feedback"),
-    "estimator": ("estimator", "loop"),
+    "offboard": ("offboard", "vehicle", "loop", "limits", "px4", "feedback", "load"),
+    "estimator": ("estimator", "loop", "vehicle", "load"),
     "nmpc": ("nmpc", "vehicle", "loop", "feedback"),
     "recorder": ("recorder",),
     "simulator": ("simulator", "vehicle", "px4"),

@@ -18,3 +18,5 @@ float64 solve_time     # s; NaN for the backup controller
 float64[3] measured_rates  # at the stamp
 float64[3] specific_force  # the accelerometer's mean over the cycle, m/s^2; NaN without one
 float64 odometry_age       # from the stamp to its arrival, s; NaN if no odometry caused the setpoint
+float64 sampled_thrust     # per mass at the stamp, as the commands and the motors' lag make it, m/s^2
+bool follows_load          # the reference is the load's position, not the vehicle's

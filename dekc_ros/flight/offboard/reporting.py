@@ -47,6 +47,7 @@ class Reporting:
             measured_rates=sample.rates,
             specific_force=asked.state.specific_force,
             odometry_age=asked.arrival - sample.time,
+            sampled_thrust=sample.thrust,
         )
         self._publish(topics.CYCLE, cycle)
 
