@@ -35,6 +35,9 @@ class State:
     motor_lag: float = math.nan
     rate_lags: Vector = UNKNOWN
     softness: float = math.nan
+    hook_gain: float = math.nan
+    spin_up: Vector = (math.nan, math.nan)
+    rate_offsets: Vector = (math.nan, math.nan)
 
     @property
     def window(self) -> Array:
@@ -122,6 +125,7 @@ class Dynamics:
     motor_lag: float
     rate_lags: Vector
     softness: float
+    hook_gain: float = 0.0
 
 
 @dataclass(slots=True)
@@ -158,6 +162,8 @@ class MocapStatus:
     rate: float
     position: Vector
     attitude: Vector
+    mount_yaw: float = math.nan
+    twist: float = math.nan
 
 
 @dataclass(slots=True)

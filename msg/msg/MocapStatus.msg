@@ -5,3 +5,5 @@ string problem
 float64 rate           # accepted poses, Hz
 float64[3] position    # of the last accepted pose, ENU
 float64[4] attitude    # w, x, y, z
+float64 mount_yaw      # the yaw of mocap.mount_rotation in force, rad
+float64 twist          # by how much the rigid body is turned beyond that, rad; NaN until it has tilted enough to tell
