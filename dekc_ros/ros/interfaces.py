@@ -5,6 +5,7 @@ import functools
 import importlib
 import importlib.util
 import os
+import re
 import shutil
 import sys
 import sysconfig
@@ -18,7 +19,7 @@ from dekc_ros.common.cache import build_once, run_build_step
 from dekc_ros.common.errors import InputError, MissingDependency, require
 from dekc_ros.common.native import find_compiler
 
-PACKAGES = ("dekc_msgs", "px4_msgs")
+PACKAGES = ("dekc_msgs", "px4_msgs", "tf2_msgs")  # every graph needs these; others in msg/foreign are built on use
 PX4_VERSIONS = ("1.15", "1.16", "1.17")
 
 
@@ -59,12 +60,26 @@ def _sources(package: str) -> dict[str, str]:
     }
     if package == "dekc_msgs":
         return files | {f"{path.parent.name}/{path.name}": path.read_text() for path in root.glob("[ms][sr][gv]/*.*")}
+    if package != "px4_msgs":
+        return _with_foreign_layouts(files, root / "foreign" / package)
     version = os.environ.get("DEKC_PX4_VERSION", PX4_VERSIONS[0])
     if version not in PX4_VERSIONS:
         raise InputError(f"DEKC_PX4_VERSION must be one of {', '.join(PX4_VERSIONS)}, not {version!r}")
     for folder in PX4_VERSIONS[: PX4_VERSIONS.index(version) + 1]:  # each holds only what changed
         files |= {f"msg/{path.name}": path.read_text() for path in (root / "px4" / folder).glob("*.msg")}
     return files
+
+
+def _with_foreign_layouts(files: dict[str, str], folder: Path) -> dict[str, str]:
+    """Add another project's wire layouts, and depend on the standard packages that they name."""
+    layouts = {f"msg/{path.name}": path.read_text() for path in folder.glob("*.msg")}
+    if not layouts:
+        raise MissingDependency(f"the message package {folder.name} is not installed")
+    needs = sorted(set(re.findall(r"^(\w+)/", "\n".join(layouts.values()), re.MULTILINE)) - {folder.name})
+    finding = "".join(f"find_package({name} REQUIRED)\n" for name in needs)
+    cmake = files["CMakeLists.txt"].replace("file(GLOB", f"{finding}file(GLOB")
+    cmake = cmake.replace("${interfaces})", f"${{interfaces}} DEPENDENCIES {' '.join(needs)})")
+    return files | layouts | {"CMakeLists.txt": cmake}
 
 
 def _build(package: str, files: dict[str, str], folder: Path) -> None:
