@@ -8,7 +8,7 @@ from dekc_ros.common.errors import InputError
 from dekc_ros.flight.controlling import Controlling
 from dekc_ros.flight.forecasting import flight_estimator
 from dekc_ros.ros.interfaces import ensure_built
-from dekc_ros.settings import NODE_GROUPS, Settings, ros_names
+from dekc_ros.settings import NODE_GROUPS, PARAMETERS, Settings, ros_names
 
 FLIGHT_NODES = ("mocap", "offboard", "estimator", "nmpc")
 GRAPHS = {
@@ -38,6 +38,8 @@ def describe(graph: str, settings: Settings, namespace: str = "") -> list[NodeDe
     """The nodes of a graph. Each is given its own parameters and no others."""
     namespace = checked_namespace(namespace)
     simulated_time = graph == "sitl" or (graph == "sim" and settings.simulator.speed < 1)
+    if graph in ("sim", "sitl") and "offboard.require_realtime" in PARAMETERS:  # nothing can break in a simulation
+        settings = settings.updated({"offboard.require_realtime": False})
     nodes = []
     for node in GRAPHS[graph]:
         values = settings.values(NODE_GROUPS[node])

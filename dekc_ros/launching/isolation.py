@@ -6,36 +6,26 @@ import socket
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from dekc_ros.common.assets import asset
 from dekc_ros.common.errors import InputError
+from dekc_ros.ros import network
 
 SIMULATION_DOMAIN = 77  # of the launch files, so that another terminal can join them
 _PRIVATE_DOMAINS = range(78, 101)  # higher ones collide with Linux's ephemeral ports
-_WAYS_OUT = (
-    "ROS_STATIC_PEERS",
-    "ROS_DISCOVERY_SERVER",
-    "ROS_LOCALHOST_ONLY",
-    "FASTRTPS_DEFAULT_PROFILES_FILE",
-    "FASTDDS_DEFAULT_PROFILES_FILE",
-    "CYCLONEDDS_URI",
-)
 
 
 def loopback_environment(domain: int) -> dict[str, str]:
     """The present environment, changed so that ROS and Gazebo find only this computer's nodes in this domain."""
     if not 1 <= domain <= 101:
         raise InputError(f"a simulation's ROS domain must be from 1 to 101, not {domain}; real vehicles default to 0")
-    environment = {name: value for name, value in os.environ.items() if name not in _WAYS_OUT}
+    environment = {name: value for name, value in os.environ.items() if name not in (*network.WAYS_OUT, network.SWITCH)}
     environment.update(ROS_DOMAIN_ID=str(domain), ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST")
     environment.update(GZ_IP="127.0.0.1", GZ_PARTITION=f"dekc_{domain}")
-    distribution = os.environ.get("ROS_DISTRO")
-    if "fastrtps" in (os.environ.get("RMW_IMPLEMENTATION") or "fastrtps"):
+    if network.uses_fast_dds(environment):
         # ROS's own localhost setting forces shared memory on, over which a process that joins or dies can cut
         # the others off from each other. The profile finds the same peers without it.
-        vendor = "FASTRTPS" if distribution in ("humble", "jazzy") else "FASTDDS"
-        environment[f"{vendor}_DEFAULT_PROFILES_FILE"] = str(asset("config/loopback.xml").resolve(strict=True))
-        environment["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "SYSTEM_DEFAULT"
-    elif distribution == "humble":
+        environment.update(network.profile_environment(str(network.loopback_profile())))
+        environment[network.SWITCH] = "board"
+    elif os.environ.get("ROS_DISTRO") == "humble":
         environment["ROS_LOCALHOST_ONLY"] = "1"
     return environment
 

@@ -2,13 +2,26 @@
 
 import signal
 import subprocess
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from types import TracebackType
 
 from dekc_ros.ros.children import child_command
 
 _PATIENCE = 8.0  # s between asking a process to end and killing it
+
+
+@contextmanager
+def _deaf_to_ctrl_c() -> Iterator[None]:
+    main = threading.current_thread() is threading.main_thread()  # no other gets signals, or may set their handlers
+    interrupt = signal.signal(signal.SIGINT, signal.SIG_IGN) if main else None
+    try:
+        yield
+    finally:
+        if main:
+            signal.signal(signal.SIGINT, interrupt)
 
 
 class Processes:
@@ -22,12 +35,9 @@ class Processes:
         return self
 
     def __exit__(self, *_: type[BaseException] | BaseException | TracebackType | None) -> None:
-        interrupt = signal.signal(signal.SIGINT, signal.SIG_IGN)  # a second Ctrl-C must not cut the log short
-        try:
+        with _deaf_to_ctrl_c():  # a second one must not cut the log short
             self._end([name for name in self.children if name != "recorder"])
             self._end([name for name in self.children if name == "recorder"])
-        finally:
-            signal.signal(signal.SIGINT, interrupt)
 
     def start(self, name: str, module: str, arguments: Sequence[str]) -> None:
         with self.output.open("ab") as output:
@@ -46,6 +56,8 @@ class Processes:
         for name in names:
             self.children[name].terminate()
             self.children[name].send_signal(signal.SIGCONT)
+        if "mocap" in names:  # it would wait for a landing, which will not come once the simulator has ended
+            self.children["mocap"].send_signal(signal.SIGINT)
         for name in names:
             try:
                 self.children[name].wait(_PATIENCE)

@@ -2,7 +2,8 @@
 
 import signal
 
-from dekc_ros.nodes.nmpc import NmpcNode
+from dekc_ros.nodes.nmpc import NmpcFront, NmpcNode
+from dekc_ros.ros.front import serving
 from dekc_ros.ros.runtime import run
 from dekc_ros.simulation.sabotage import FallibleControlling
 
@@ -14,4 +15,4 @@ def _poison(number: int, _: object) -> None:
 if __name__ == "__main__":
     signal.signal(signal.SIGUSR1, _poison)
     signal.signal(signal.SIGUSR2, _poison)
-    run(lambda: NmpcNode(FallibleControlling))
+    run(lambda: NmpcNode(FallibleControlling), serving(NmpcFront))

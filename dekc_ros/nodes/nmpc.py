@@ -1,44 +1,56 @@
 """The NMPC node."""
 
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
 from geometry_msgs.msg import WrenchStamped
 from nav_msgs.msg import Path
 from visualization_msgs.msg import Marker
 
-from dekc_ros.common.types import Vector
+from dekc_ros.common.types import Array, Vector
 from dekc_ros.control.nmpc import Nmpc
 from dekc_ros.flight.controlling import Controlling
-from dekc_ros.messages.records import Forecast
 from dekc_ros.ros.component_node import ComponentNode
-from dekc_ros.ros.display import arrow_message, display, path_message, wrench_message
+from dekc_ros.ros.display import arrow_message, path_message, stamped, wrench_message
+from dekc_ros.ros.front import Front, serving
+from dekc_ros.ros.link import Link
 from dekc_ros.ros.runtime import run
+
+
+class _View(NamedTuple):
+    time: float
+    position: Vector
+    force: Vector  # N, the mean over the next few stages, since a single one is noisy
+    states: Array | None  # as the NMPC predicts them
 
 
 class NmpcNode(ComponentNode[Controlling]):
     def __init__(self, kind: type[Controlling] = Controlling) -> None:
         super().__init__(kind)
-        law = self.component.law
-        if isinstance(law, Nmpc):
-            display(self, Path, "dekc/predicted_path", lambda: self._recent() and path_message(law.predicted_states()))
-        display(
-            self, WrenchStamped, "dekc/force", lambda: (last := self._recent()) and wrench_message(self._force(last))
-        )
-        display(
-            self,
-            Marker,
-            "dekc/force_arrow",
-            lambda: (last := self._recent()) and arrow_message(last.state.position, self._force(last)),
-        )
 
-    def _recent(self) -> Forecast | None:
-        return self.component.forecast if self.now() - self.component.solved_at < 0.1 else None
+    def housekeep(self) -> None:
+        super().housekeep()
+        law, forecast, solved_at = self.component.law, self.component.forecast, self.component.solved_at
+        if self.watched and forecast and self.now() - solved_at < 0.1:
+            force = (self.settings.vehicle.mass * forecast.rows[:5].mean(axis=0)).tolist()
+            states = law.predicted_states() if isinstance(law, Nmpc) else None
+            self.show(_View(solved_at, forecast.state.position, force, states))
 
-    def _force(self, forecast: Forecast) -> Vector:
-        """The mean over the next few stages, in newtons. A single stage is noisy."""
-        return (self.settings.vehicle.mass * forecast.rows[:5].mean(axis=0)).tolist()
+
+class NmpcFront(Front):
+    def __init__(self, link: Link) -> None:
+        super().__init__(link, Controlling.name)
+        if self.settings.nmpc.controller == "nmpc":
+            self._display(Path, "dekc/predicted_path", lambda view: path_message(view.states))
+        self._display(WrenchStamped, "dekc/force", lambda view: wrench_message(view.force))
+        self._display(Marker, "dekc/force_arrow", lambda view: arrow_message(view.position, view.force))
+
+    def _display(self, kind: Any, name: str, make: Callable[[Any], Any]) -> None:
+        self.display(kind, name, lambda view: stamped(make(view), self.stamp(view.time)))
 
 
 def main() -> None:
-    run(NmpcNode)
+    run(NmpcNode, serving(NmpcFront))
 
 
 if __name__ == "__main__":

@@ -1,116 +1,137 @@
-"""The offboard node, with the operator's services."""
+"""The offboard node: its loop, and its front with the operator's services."""
 
-import concurrent.futures
+import contextlib
+import math
+import threading
 from collections.abc import Callable
 from typing import Any
 
-from geometry_msgs.msg import PoseStamped
-from rclpy.callback_groups import ReentrantCallbackGroup
-from rclpy.task import Future
 from std_srvs.srv import Trigger
 
 from dekc_ros.common.errors import InputError
 from dekc_ros.flight.offboard import Offboard
 from dekc_ros.flight.offboard.supervisor import Refused
+from dekc_ros.messages import topics
 from dekc_ros.messages.phases import FLYING
-from dekc_ros.models.rotations import about
+from dekc_ros.nodes.offboard_displays import OffboardDisplays, View
 from dekc_ros.ros import wire
 from dekc_ros.ros.component_node import ComponentNode
-from dekc_ros.ros.display import display, pose_message
+from dekc_ros.ros.front import Front, serving
 from dekc_ros.ros.interfaces import interface
-from dekc_ros.ros.runtime import run, steady_timer
+from dekc_ros.ros.link import Link
+from dekc_ros.ros.runtime import run
 from dekc_ros.trajectories.background import BackgroundPlanner
 from dekc_ros.trajectories.request import Plan, TrajectoryRequest
-from dekc_ros.trajectories.table import POSITION, YAW
+
+_VIEW_PERIOD = 0.015  # s at least, which is every second sample
 
 
 class OffboardNode(ComponentNode[Offboard]):
+    refusals = (Refused, InputError)
+
     def __init__(self) -> None:
         super().__init__(Offboard)
         offboard, supervisor = self.component, self.component.supervisor
-        self._planning: tuple[concurrent.futures.Future[Plan], Future] | None = None
-        self._planner = BackgroundPlanner()
+        self._shown_at = -math.inf
         offboard.senses.expected_names = {topic.name: wire.topic_name(topic) for topic in self.inputs()}
-        self._serve(Trigger, "takeoff", lambda _, now: offboard.take_off(now))
-        self._serve(Trigger, "hold", lambda _, now: supervisor.hold(now))
-        self._serve(Trigger, "land", lambda _, now: supervisor.land(now))
-        self._serve(Trigger, "emergency_stop", lambda _, now: supervisor.emergency_stop(now))
-        self._serve(
-            interface("dekc_msgs", "srv", "GoTo"),
-            "go_to",
-            lambda goal, now: supervisor.go_to(goal.position.tolist(), goal.yaw if goal.set_yaw else None, now),
-        )
-        start = interface("dekc_msgs", "srv", "StartTrajectory")
-        # In a group of its own, so that the loop and the other services go on while it waits for its plan.
-        self.create_service(start, "dekc/start_trajectory", self._start, callback_group=ReentrantCallbackGroup())
-        display(self, PoseStamped, "dekc/pose", self._pose)
-        display(self, PoseStamped, "dekc/reference", self._reference)
-        steady_timer(self, 0.25, self._look_at_graph)
+        self.actions |= {
+            "takeoff": offboard.take_off,
+            "hold": supervisor.hold,
+            "land": supervisor.land,
+            "emergency_stop": supervisor.emergency_stop,
+            "go_to": supervisor.go_to,
+            "planning_inputs": supervisor.planning_inputs,
+            "start": self._start,
+            "publishers": lambda counts, _: setattr(offboard.senses, "publishers", counts),
+        }
 
     def tick(self) -> None:
+        self.attend()
         super().tick()
-        if self._planning and self._planning[0].done() and not self._planning[1].done():
-            self._planning[1].set_result(None)
+        vehicle, supervisor = self.component.senses.meter.latest, self.component.supervisor
+        if self.watched and vehicle and abs(vehicle.time - self._shown_at) >= _VIEW_PERIOD:
+            self._shown_at = vehicle.time
+            self.show(View(vehicle, supervisor.guidance.at(vehicle.time) if supervisor.phase in FLYING else None))
 
-    def destroy_node(self) -> None:
-        super().destroy_node()
-        self._planner.close()
+    def front_ended(self) -> None:
+        """Nobody could ask for a landing any more."""
+        super().front_ended()
+        with contextlib.suppress(Refused):
+            self.component.supervisor.land(self.now())
 
-    def _serve(self, kind: Any, name: str, action: Callable[[Any, float], None]) -> None:
-        def callback(request: Any, response: Any) -> Any:
-            try:
-                action(request, self.now())
-            except Refused as refusal:
-                return self._answer(response, name, refusal)
-            return self._answer(response, name)
+    def _start(self, plan: Plan, inputs: tuple[Any, ...], now: float) -> None:
+        if self.component.supervisor.planning_inputs(now) != inputs:
+            raise Refused("the hover point or the parameters changed while the trajectory was being read")
+        self.component.supervisor.start(plan, now)
 
-        self.create_service(kind, f"dekc/{name}", callback)
 
-    async def _start(self, request: Any, response: Any) -> Any:
-        supervisor = self.component.supervisor
-        try:
-            if self._planning:
-                raise Refused("another trajectory is being read")
-            offset = tuple(request.offset.tolist())
-            wanted = TrajectoryRequest(
-                request.trajectory, request.duration, request.time_scale or 1.0, offset, request.vehicle_id
-            )
-            inputs = supervisor.planning_inputs(self.now())
-            self._planning = job, ready = self._planner.plan(wanted, *inputs), Future(executor=self.executor)
-            await ready
-            self._planning = None
-            if supervisor.planning_inputs(self.now()) != inputs:
-                raise Refused("the hover point or the parameters changed while the trajectory was being read")
-            supervisor.start(job.result(), self.now())
-        except (Refused, InputError) as refusal:
-            return self._answer(response, "start_trajectory", refusal)
-        return self._answer(response, "start_trajectory")
+class OffboardFront(Front):
+    def __init__(self, link: Link) -> None:
+        super().__init__(link, Offboard.name, (topics.STATUS,))
+        self._planner, self._planning = BackgroundPlanner(), threading.Lock()
+        self._views = OffboardDisplays(self)
+        for name in ("takeoff", "hold", "land", "emergency_stop"):
+            self.create_service(Trigger, f"dekc/{name}", self._answering(name, lambda _, name=name: self.ask(name)))
+        go_to, start = (interface("dekc_msgs", "srv", name) for name in ("GoTo", "StartTrajectory"))
+        self.create_service(go_to, "dekc/go_to", self._answering("go_to", self._go_to))
+        self.serve_slowly(start, "dekc/start_trajectory", self._answering("start_trajectory", self._start))
 
-    def _answer(self, response: Any, name: str, refusal: Exception | None = None) -> Any:
-        response.success, response.message = refusal is None, str(refusal or "accepted")
-        if refusal:
-            self.component.report(self.now(), "warning", f"{name} refused: {refusal}")
-        return response
-
-    def _look_at_graph(self) -> None:
+    def look_around(self) -> None:
         """Count the publishers of PX4's topics in any namespace, for the preflight checks."""
-        if not self.component.armed:
+        super().look_around()
+        self._views.look_around()
+        status = self.newest.get(topics.STATUS.name)
+        if status is None or status.phase not in FLYING:
             ours = self.get_namespace().rstrip("/") + "/"
             names = [name for name, _ in self.get_topic_names_and_types() if "/fmu/" in name]
-            self.component.senses.publishers = {name.removeprefix(ours): self.count_publishers(name) for name in names}
+            self.tell("publishers", {name.removeprefix(ours): self.count_publishers(name) for name in names})
 
-    def _pose(self) -> PoseStamped | None:
-        vehicle = self.component.senses.meter.latest
-        return vehicle and pose_message(vehicle.position, vehicle.attitude)
+    def close(self) -> None:
+        self._planner.close()
 
-    def _reference(self) -> PoseStamped | None:
-        supervisor = self.component.supervisor
-        row = supervisor.guidance.at(self.now())
-        return pose_message(row[POSITION], about(2, row[YAW])) if supervisor.phase in FLYING else None
+    def _answering(self, name: str, action: Callable[..., str | None]) -> Callable[[Any, Any], Any]:
+        def callback(request: Any, response: Any) -> Any:
+            try:
+                response.success, response.message = True, action(request) or "accepted"
+            except (Refused, InputError) as refusal:
+                response.success, response.message = False, str(refusal)
+                self.tell("report", "warning", f"{name} refused: {refusal}")
+            return response
+
+        return callback
+
+    def _go_to(self, goal: Any) -> None:
+        self.ask("go_to", goal.position.tolist(), goal.yaw if goal.set_yaw else None)
+
+    def _start(self, request: Any) -> str:
+        if not self._planning.acquire(blocking=False):
+            raise Refused("another trajectory is being read")
+        try:
+            inputs = self.ask("planning_inputs")
+            plan = self._planner.plan(_trajectory_request(request), *inputs).result()
+            self.ask("start", plan, inputs)
+        finally:
+            self._planning.release()
+        for notice in plan.notices:
+            self.tell("report", "info", notice)
+        return plan.acceptance
+
+
+def _trajectory_request(request: Any) -> TrajectoryRequest:
+    return TrajectoryRequest(
+        source=request.trajectory,
+        duration=request.duration,
+        time_scale=request.time_scale or 1.0,
+        offset=tuple(request.offset.tolist()),
+        vehicle_id=request.vehicle_id,
+        rate=request.rate,
+        ignore_yaw=request.ignore_yaw,
+        columns=request.columns,
+    )
 
 
 def main() -> None:
-    run(OffboardNode)
+    run(OffboardNode, serving(OffboardFront))
 
 
 if __name__ == "__main__":

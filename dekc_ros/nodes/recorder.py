@@ -62,7 +62,7 @@ class RecorderNode(ComponentNode[Recorder]):
 
 
 def main() -> None:
-    run(RecorderNode)
+    run(RecorderNode, on_network=True)
 
 
 if __name__ == "__main__":

@@ -76,7 +76,7 @@ class TsrNode(Node):
 
 
 def main() -> None:
-    run(TsrNode)
+    run(TsrNode, on_network=True)
 
 
 if __name__ == "__main__":

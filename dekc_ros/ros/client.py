@@ -8,7 +8,6 @@ from typing import Any
 import rclpy
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
-from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 from std_srvs.srv import Trigger
 
@@ -33,7 +32,7 @@ class GraphClient(Node):
     def watch(self, topic: Topic, each: Callable[[Any], None] | None = None) -> None:
         """Keep the topic's newest record in `newest`, or pass every record to `each`."""
         decode, handle = wire.decoder(topic.record), each or (lambda record: self.newest.update({topic: record}))
-        delivery = wire.qos(topic, False) if each else QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+        delivery = wire.qos(topic, False) if each else wire.NEWEST
         kind, name = wire.message_type(topic.record), wire.topic_name(topic)
         self.create_subscription(kind, name, lambda message: handle(decode(message)), delivery)
 
@@ -59,9 +58,16 @@ class GraphClient(Node):
         if name != "start":
             return self.caller(Trigger, f"dekc/{name}"), Trigger.Request()
         kind = interface("dekc_msgs", "srv", "StartTrajectory")
-        request = kind.Request(trajectory=trajectory.source, vehicle_id=trajectory.vehicle_id)
-        request.duration, request.time_scale = float(trajectory.duration), float(trajectory.time_scale)
-        request.offset = [float(value) for value in trajectory.offset]
+        request = kind.Request(
+            trajectory=trajectory.source,
+            duration=float(trajectory.duration),
+            time_scale=float(trajectory.time_scale),
+            offset=[float(value) for value in trajectory.offset],
+            vehicle_id=trajectory.vehicle_id,
+            rate=float(trajectory.rate),
+            ignore_yaw=bool(trajectory.ignore_yaw),
+            columns=trajectory.columns,
+        )
         return self.caller(kind, "dekc/start_trajectory"), request
 
 

@@ -1,41 +1,66 @@
 """The adapter that puts a flight component on ROS."""
 
+import functools
 import time
 from collections.abc import Callable, Mapping
 from typing import Any, Generic, TypeVar
 
 from rclpy.node import Node
 
+from dekc_ros.common.errors import InputError, MissingDependency
 from dekc_ros.messages import topics
 from dekc_ros.messages.component import Component, Handler
 from dekc_ros.messages.topics import Topic
 from dekc_ros.ros import wire
+from dekc_ros.ros.link import Link
 from dekc_ros.ros.parameters import declare_settings, on_change
-from dekc_ros.ros.runtime import publish_diagnostics, steady_timer
+from dekc_ros.ros.runtime import publish_diagnostics, steady_timer, without_services
+from dekc_ros.settings import Settings
 
 C = TypeVar("C", bound=Component)
+
+PUBLIC = (topics.STATUS, topics.EVENT)  # these leave through the front, so that the network gets them too
+
+_DIAGNOSTICS_PERIOD = 0.95  # s
 
 
 class ComponentNode(Node, Generic[C]):
     """Its time is the computer's monotonic clock, or /clock under use_sim_time.
 
+    In a process that has a front, it is a hidden node, and the front has its name, parameters and services.
     It never prints, because a paused terminal would stop it. The recorder prints every node's events.
     """
 
+    refusals: tuple[type[Exception], ...] = (InputError,)  # an action's errors that go back to whoever asked
+
     def __init__(self, kind: type[C]) -> None:
-        super().__init__(kind.name)
-        self.settings = declare_settings(self, kind.name)
-        self._on_ros_time = self.get_parameter("use_sim_time").value
+        self.role, self._link = kind.name, Link.to_front
+        if self._link:
+            self.settings, self._on_ros_time = _opening(self._link)
+            super().__init__(f"_{kind.name}_loop", **without_services(self._on_ros_time))
+        else:
+            super().__init__(kind.name)
+            self.settings = declare_settings(self, kind.name)
+            self._on_ros_time = self.get_parameter("use_sim_time").value
         self.now: Callable[[], float] = self.ros_time if self._on_ros_time else time.monotonic
-        outputs = (*kind.outputs, topics.HEALTH, topics.EVENT, topics.PARAMETERS)
-        self._outputs = {topic: wire.publisher(self, topic) for topic in outputs}
-        self._setpoint_at = 0.0
+        self._outputs = {
+            topic: self._output(topic) for topic in (*kind.outputs, topics.HEALTH, topics.EVENT, topics.PARAMETERS)
+        }
+        self._setpoint_at = self._diagnostics_due = 0.0
+        self.watched = False  # whether anybody listens to the front's displays
         self.component = component = kind(self.settings, self._publish)
+        # What the front may ask for. Each is given its arguments and then the time.
+        self.actions: dict[str, Callable[..., Any]] = {
+            "configure": component.configure,
+            "report": lambda level, text, now: component.report(now, level, text),
+            "watch": lambda watched, _: setattr(self, "watched", watched),
+        }
         self.start_ticking()
         for topic, handler in self.inputs().items():
             self.create_subscription(*self.endpoint(topic), self._callback(topic, handler), wire.qos(topic, False))
-        on_change(self, kind.name, lambda values: component.configure(values, self.now()))
-        publish_diagnostics(self, lambda: component.health(self.now()))
+        if not self._link:
+            on_change(self, kind.name, lambda values: component.configure(values, self.now()))
+            publish_diagnostics(self, lambda: component.health(self.now()))
 
     def ros_time(self) -> float:
         return self.get_clock().now().nanoseconds * 1e-9
@@ -56,9 +81,48 @@ class ComponentNode(Node, Generic[C]):
     def tick(self) -> None:
         self.component.tick(self.now())
 
+    def started(self, priority: int) -> None:
+        self.component.priority = priority
+
+    def housekeep(self) -> None:
+        self.attend()
+        if self._link and time.monotonic() >= self._diagnostics_due:
+            self._diagnostics_due, now = time.monotonic() + _DIAGNOSTICS_PERIOD, self.now()
+            self._link.post("health", now, *self.component.health(now), self.component.priority)
+
+    def attend(self) -> None:
+        """Do what the front has asked for. A request that has waited too long is dropped: its caller was told so."""
+        if not self._link or self._link.closed:
+            return
+        for ticket, deadline, action, arguments in self._link.receive():
+            if time.monotonic() < deadline:
+                try:
+                    answer = self.actions[action](*arguments, self.now())
+                except self.refusals as refusal:
+                    answer = refusal
+                if ticket:
+                    self._link.post("answer", ticket, answer)
+        if self._link.closed:
+            self.front_ended()
+
+    def front_ended(self) -> None:
+        """Events cannot leave through a front that has died, so the loop publishes them itself from now on."""
+        self._outputs |= {topic: wire.publisher(self, topic) for topic in PUBLIC if topic in self._outputs}
+        self.component.report(self.now(), "error", "the process that serves this node's parameters and services ended")
+
+    def show(self, view: Any) -> None:
+        """Hand the front what its displays are made from."""
+        if self._link and not self._link.congested:
+            self._link.post("view", view)
+
     def destroy_node(self) -> None:
         self.component.shut_down(self.now())
         super().destroy_node()
+
+    def _output(self, topic: Topic) -> Callable[[Any], None]:
+        if self._link and topic in PUBLIC:
+            return functools.partial(self._link.post, "record", topic.name)
+        return wire.publisher(self, topic)
 
     def _callback(self, topic: Topic, handler: Handler) -> Callable[[Any], None]:
         decode, clock = wire.decoder(topic.record), self.now
@@ -75,3 +139,11 @@ class ComponentNode(Node, Generic[C]):
         self._outputs[topic](record)
         if topic is topics.SETPOINT:
             self._setpoint_at = self.now()
+
+
+def _opening(link: Link) -> tuple[Settings, bool]:
+    """The settings and use_sim_time, which the front has read. It sends nothing more until it hears from us."""
+    [(opening,)] = link.receive(wait=True) or [(MissingDependency("the node's front did not start"),)]
+    if isinstance(opening, Exception):
+        raise opening
+    return opening

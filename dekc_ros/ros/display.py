@@ -1,32 +1,76 @@
-"""Standard topics for RViz. They are made at 10 Hz, and only while somebody listens."""
+"""Standard messages for RViz and for other programs, in the frames of REP 103 and 105."""
 
 from collections.abc import Callable
 from typing import Any
 
-from geometry_msgs.msg import Point, PoseStamped, WrenchStamped
-from nav_msgs.msg import Path
+from geometry_msgs.msg import Point, PoseStamped, TransformStamped, WrenchStamped
+from nav_msgs.msg import Odometry, Path
 from rclpy.node import Node
-from visualization_msgs.msg import Marker
+from visualization_msgs.msg import Marker, MarkerArray
 
 from dekc_ros.common.types import Array, Vector
 from dekc_ros.messages.records import Pose
+from dekc_ros.models.quadrotor import Motion
+from dekc_ros.models.rotations import conjugate, rotate
 from dekc_ros.ros.runtime import steady_timer
 from dekc_ros.ros.wire import fill_pose
 
 FRAME = "map"
+PERIOD = 0.1  # s, of the topics that are only looked at
+UPRIGHT = (1.0, 0.0, 0.0, 0.0)
 _ARROW_SCALE = 0.2  # m per N
 
 
 def display(node: Node, kind: Any, name: str, make: Callable[[], Any]) -> None:
-    """Publish what `make` returns, unless that is None."""
+    """While somebody listens, publish what `make` returns, unless that is None. Flight nodes use `Front.display`."""
     publisher = node.create_publisher(kind, name, 1)
 
     def publish() -> None:
         if publisher.get_subscription_count() and (message := make()) is not None:
-            message.header.frame_id, message.header.stamp = FRAME, node.get_clock().now().to_msg()
-            publisher.publish(message)
+            publisher.publish(stamped(message, node.get_clock().now().to_msg()))
 
-    steady_timer(node, 0.1, publish)
+    steady_timer(node, PERIOD, publish)
+
+
+def frame_of(namespace: str, link: str) -> str:
+    """A vehicle's own frame, such as uav_1/base_link. All vehicles share `map`."""
+    return f"{namespace}/{link}".lstrip("/")
+
+
+def stamped(message: Any, stamp: Any) -> Any:
+    message.header.frame_id, message.header.stamp = FRAME, stamp
+    return message
+
+
+def odometry_message(vehicle: Motion, frame: str) -> Odometry:
+    """The twist is in the vehicle's own frame, as the message's definition asks."""
+    message = Odometry(child_frame_id=frame)
+    fill_pose(message.pose, Pose(vehicle.position, vehicle.attitude))
+    linear, angular = message.twist.twist.linear, message.twist.twist.angular
+    linear.x, linear.y, linear.z = map(float, rotate(conjugate(vehicle.attitude), vehicle.velocity))
+    angular.x, angular.y, angular.z = map(float, vehicle.rates)
+    return message
+
+
+def transform_message(position: Vector, attitude: Vector, frame: str) -> TransformStamped:
+    message = TransformStamped(child_frame_id=frame)
+    shift, turn = message.transform.translation, message.transform.rotation
+    shift.x, shift.y, shift.z = map(float, position)
+    turn.w, turn.x, turn.y, turn.z = map(float, attitude)
+    return message
+
+
+def load_markers(vehicle: Vector, load: Vector, stamp: Any) -> MarkerArray:
+    """The cable and the load. They fade once the load is no longer known."""
+    ends = [Point(x=float(x), y=float(y), z=float(z)) for x, y, z in (vehicle, load)]
+    cable = Marker(id=0, type=Marker.LINE_STRIP, points=ends)
+    ball = Marker(id=1, type=Marker.SPHERE_LIST, points=ends[1:])
+    cable.scale.x = 0.005
+    ball.scale.x = ball.scale.y = ball.scale.z = 0.08
+    for marker in (cable, ball):
+        marker.color.r, marker.color.g, marker.color.b, marker.color.a = 0.9, 0.9, 0.3, 1.0
+        marker.lifetime.nanosec = 500_000_000
+    return MarkerArray(markers=[stamped(cable, stamp), stamped(ball, stamp)])
 
 
 def pose_message(position: Vector, attitude: Vector) -> PoseStamped:

@@ -1,23 +1,32 @@
 """Run one node as a process."""
 
 import gc
+import os
 import signal
 import sys
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import rclpy
-from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.clock import Clock, ClockType
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
+from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
 
 from dekc_ros.common.errors import InputError, MissingDependency
+from dekc_ros.ros import network
+from dekc_ros.ros.link import Link, fork_front
 from dekc_ros.ros.realtime import request_realtime
 
+HOUSEKEEPING_PERIOD = 0.1  # s
+LONGEST_STOP = 60.0  # s for which a launcher lets a node outlive its first signal
+
 _STEADY = Clock(clock_type=ClockType.STEADY_TIME)  # one for all timers: the executor keeps a thread for each clock
+_ECHO = 1.0  # s within which the same signal again is one Ctrl-C, from both the terminal and the launcher
 
 
 def make_executor() -> Any:
@@ -34,38 +43,88 @@ def steady_timer(node: Node, period: float, callback: Callable[[], None]) -> Non
     node.create_timer(period, callback, clock=_STEADY)
 
 
-def publish_diagnostics(node: Node, health: Callable[[], tuple[bool, str]]) -> None:
-    """Put whether the node is well, and a line about it, on /diagnostics every second."""
-    publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+def without_services(use_sim_time: bool = False) -> dict[str, Any]:
+    """The options of a Node that answers nobody, since a reply can keep its sender waiting."""
+    given = {"use_sim_time": use_sim_time, "start_type_description_service": False}
+    overrides = [Parameter(name, value=value) for name, value in given.items()]
+    return {"start_parameter_services": False, "enable_rosout": False, "parameter_overrides": overrides}
 
-    def publish() -> None:
-        ok, text = health()
+
+def diagnostics_publisher(node: Node) -> Callable[[Any, bool, str, Mapping[str, object]], None]:
+    """A function that puts a stamp, whether the node is well, a line about it and further values on /diagnostics."""
+    publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+    name, vehicle = node.get_fully_qualified_name(), node.get_namespace()
+
+    def publish(stamp: Any, ok: bool, text: str, values: Mapping[str, object]) -> None:
         level = DiagnosticStatus.OK if ok else DiagnosticStatus.WARN
-        name, vehicle = node.get_fully_qualified_name(), node.get_namespace()
-        message = DiagnosticArray(status=[DiagnosticStatus(level=level, name=name, message=text, hardware_id=vehicle)])
-        message.header.stamp = node.get_clock().now().to_msg()
+        pairs = [KeyValue(key=key, value=str(value)) for key, value in values.items()]
+        status = DiagnosticStatus(level=level, name=name, message=text, hardware_id=vehicle, values=pairs)
+        message = DiagnosticArray(status=[status])
+        message.header.stamp = stamp
         publisher.publish(message)
 
-    steady_timer(node, 1.0, publish)
+    return publish
 
 
-def run(make_node: Callable[[], Node]) -> None:
-    """Spin until SIGINT or SIGTERM. The node is destroyed while it can still publish its last words."""
-    signals: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, lambda number, _: signals.append(number))
+def publish_diagnostics(node: Node, health: Callable[[], tuple[bool, str]]) -> None:
+    """Put whether the node is well, and a line about it, on /diagnostics every second."""
+    publish = diagnostics_publisher(node)
+    steady_timer(node, 1.0, lambda: publish(node.get_clock().now().to_msg(), *health(), {}))
+
+
+def start_node(make_node: Callable[[], Node], on_network: bool) -> Node:
+    """Start ROS in this process, on loopback or on as much of the network as DEKC_NETWORK allows."""
+    reach = network.Reach.of(os.environ)
+    network.choose_profile(reach, on_network)
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    if not (on_network and reach.hosts):
+        return make_node()
+    opener = Node("_opening", use_global_arguments=False, **without_services())  # DDS's sockets come with a first node
+    network.admit_only(reach.hosts)
+    node = make_node()
+    opener.destroy_node()
+    return node
+
+
+def run(make_node: Callable[[], Node], front: Callable[[Link], None] | None = None, on_network: bool = False) -> None:
+    """Spin until SIGINT or SIGTERM. The node is destroyed while it can still publish its last words.
+
+    It stays on loopback unless `on_network`. `front` serves the network for it, from another process. A node may have:
+    `started(priority)`, called once; `housekeep()`, called every 0.1 s; and `may_stop(waited)`, which is asked as
+    often after a first signal, with the seconds since. A second signal ends the node whatever that says.
+    """
+    signals: list[tuple[int, float]] = []
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, lambda number, _: signals.append((number, time.monotonic())))
+    link = fork_front(front) if front else None
     try:
-        node = make_node()
+        _spin(start_node(make_node, on_network), signals)
     except (InputError, MissingDependency) as error:
         print(f"dekc: {error}", file=sys.stderr)
         sys.exit(2)
+    finally:
+        if link:
+            link.close()
+
+
+def _spin(node: Node, signals: list[tuple[int, float]]) -> None:
     executor, stopped = make_executor(), Future()
-    steady_timer(node, 0.1, lambda: stopped.set_result(None) if signals and not stopped.done() else None)
+    housekeep, may_stop = getattr(node, "housekeep", lambda: None), getattr(node, "may_stop", lambda _: True)
+
+    def look_up() -> None:
+        housekeep()
+        if signals and not stopped.done():
+            first, began = signals[0]
+            again = any(number != first or at > began + _ECHO for number, at in signals if number != signal.SIGHUP)
+            if again or may_stop(time.monotonic() - began):
+                stopped.set_result(None)
+
+    steady_timer(node, HOUSEKEEPING_PERIOD, look_up)
     executor.add_node(node)
     gc.collect()
     gc.freeze()  # later collections see only the few young objects, so none pauses the loop
-    request_realtime(node.get_name())
+    priority = request_realtime(getattr(node, "role", node.get_name()))
+    getattr(node, "started", lambda _: None)(priority)
     try:
         while not stopped.done():  # without a timeout, the wheels' events executor waits by spinning the processor
             executor.spin_until_future_complete(stopped, timeout_sec=60.0)

@@ -19,6 +19,8 @@ from dekc_ros.ros.interfaces import interface
 
 Convert = Callable[[Any], Any]
 
+NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)  # for a reader that wants no backlog
+
 
 def message_type(record: type) -> Any:
     if record is records.Pose:
@@ -40,7 +42,7 @@ def qos(topic: Topic, publishing: bool) -> QoSProfile:
     if topic.delivery in ("px4_out", "px4_in", "sensor"):  # a best-effort reader matches either kind of writer
         return QoSProfile(depth=10, reliability=best_effort)
     if topic.delivery == "control":  # written reliably, for the recorder
-        return QoSProfile(depth=100) if publishing else QoSProfile(depth=1, reliability=best_effort)
+        return QoSProfile(depth=100) if publishing else NEWEST
     if topic.delivery == "latched":
         return QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
     return QoSProfile(depth=200) if publishing else QoSProfile(depth=10, reliability=best_effort)
