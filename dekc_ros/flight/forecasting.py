@@ -9,6 +9,7 @@ import numpy as np
 from dekc_ros.common.errors import InputError, MissingDependency
 from dekc_ros.common.types import Array, Vector
 from dekc_ros.estimation import Dimensions, Estimator, make_estimator
+from dekc_ros.estimation.fusion import Fusion
 from dekc_ros.messages import topics
 from dekc_ros.messages.component import Component, Handler, Publish
 from dekc_ros.messages.records import UNKNOWN, Forecast, State
@@ -20,9 +21,12 @@ _FADE = 0.5  # s over which one forecast gives way to another
 _MAX_DISTURBANCE = 25.0  # m/s² per axis; no vehicle of ours could answer more
 
 
-def estimator_steps(state: State, cycles: float) -> list[tuple[Vector, Vector]]:
-    """The arguments of `Estimator.step` for a state that comes this many cycles after the last one."""
-    step = state.residual if state.learn else UNKNOWN, state.velocity
+def estimator_steps(state: State, cycles: float, measured: Vector | None = None) -> list[tuple[Vector, Vector]]:
+    """The arguments of `Estimator.step` for a state that comes this many cycles after the last one.
+
+    `measured` takes the place of the state's residual.
+    """
+    step = (state.residual if measured is None else measured) if state.learn else UNKNOWN, state.velocity
     # The samples on either side of a missed cycle are not neighbours.
     return [(UNKNOWN, state.velocity), step] if cycles > 1.75 else [step]
 
@@ -54,6 +58,7 @@ class Forecasting(Component):
     def __init__(self, settings: Settings, publish: Publish) -> None:
         super().__init__(settings, publish)
         self.estimator = flight_estimator(settings)
+        self.fusion = Fusion(settings.loop.dt)
         self.forecast: Forecast | None = None  # the newest
         self._stamp = -np.inf
         self._outgoing: Array | None = None  # the forecast that is being faded out
@@ -83,7 +88,7 @@ class Forecasting(Component):
         started, dt = time.perf_counter(), self.settings.loop.dt
         missed = (state.stamp - self._stamp) / dt
         self.sequence, self._stamp = state.sequence, state.stamp
-        for arguments in estimator_steps(state, missed):
+        for arguments in estimator_steps(state, missed, self._measure(state)):
             forecast = self.estimator.step(*arguments)
 
         # At take-off, and whenever it may not learn, the estimator's forecast gives way to the held estimate.
@@ -100,3 +105,11 @@ class Forecasting(Component):
         name, elapsed = self.settings.estimator.type, time.perf_counter() - started
         self.forecast = Forecast(state, name, False, self.estimator.trust, elapsed, rows.ravel())
         self.publish(topics.FORECAST, self.forecast)
+
+    def _measure(self, state: State) -> Vector:
+        """The disturbance, by the sensors that the chosen estimator uses."""
+        chosen = self.settings.estimator
+        fused = self.fusion.step(state.residual if state.learn else UNKNOWN, state.felt, state.vibration)
+        if chosen.type == "indi":
+            return self.fusion.corrected
+        return fused if chosen.type == "dekc" and chosen.accelerometer else state.residual

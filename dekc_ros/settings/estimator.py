@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from dekc_ros.settings.declaration import parameter
 
-ESTIMATORS = ("dekc", "paper", "hold", "regression", "none")
+ESTIMATORS = ("dekc", "paper", "hold", "indi", "regression", "none")
 
 
 @dataclass(frozen=True)
@@ -13,6 +13,7 @@ class EstimatorSettings:
 
     type: str = parameter("dekc", "The estimator", choices=ESTIMATORS, change="flight")
     learning_rate: float = parameter(0.01, "Step size of dekc and paper", "", (0, 0.5), change="flight")
-    hold_bandwidth: float = parameter(20.0, "Bandwidth of hold", "rad/s", (0.5, 200), change="flight")
+    hold_bandwidth: float = parameter(20.0, "Bandwidth of hold and indi", "rad/s", (0.5, 200), change="flight")
+    accelerometer: bool = parameter(True, "Whether dekc measures with the accelerometer as well", change="flight")
     checkpoint: str = parameter("", "Learned state from dekc train, for a warm start", change="ground")
     seed: int = parameter(0, "Seed of the network's first weights", "", (0, 2**31 - 1), change="ground")
