@@ -9,6 +9,7 @@ from dekc_ros.messages.component import Handler
 from dekc_ros.messages.topics import Topic
 from dekc_ros.nodes.direct_mocap import DirectMocap
 from dekc_ros.ros.component_node import ComponentNode
+from dekc_ros.ros.front import front_of
 from dekc_ros.ros.runtime import run, steady_timer
 
 
@@ -39,7 +40,7 @@ class MocapNode(ComponentNode[Mocap]):
 
 
 def main() -> None:
-    run(MocapNode)
+    run(MocapNode, front_of(Mocap.name), on_network=True)  # poses come from another computer
 
 
 if __name__ == "__main__":
