@@ -1,8 +1,19 @@
-"""Parameters of the mocap node."""
+"""Parameters of the mocap node, and the choice of localisation."""
 
 from dataclasses import dataclass
 
 from dekc_ros.settings.declaration import Triple, parameter
+
+
+@dataclass(frozen=True)
+class LocalisationSettings:
+    """Where the vehicle's position comes from."""
+
+    source: str = parameter(
+        "mocap",
+        "Motion capture; odometry from VIO or lidar, on mocap.topic; or EKF2's own sensors, with no mocap node",
+        choices=("mocap", "odometry", "ekf2"),
+    )
 
 
 @dataclass(frozen=True)

@@ -114,7 +114,8 @@ class Simulator(Component):
         self._blame(time)
         finished = plant.has_flown and plant.on_ground and not self.px4.commander.armed
         motion = plant.position, plant.velocity, plant.load_position
-        self.publish(topics.TRUTH, Truth(self._origin + time, *motion, plant.touchdown_speed, self._crashed, finished))
+        ending = plant.touchdown_speed, self._crashed, finished
+        self.publish(topics.TRUTH, Truth(self._origin + time, *motion, *ending, swing=plant.swing))
 
     def _blame(self, time: float) -> None:
         """A fall by the kill switch is the pilot's doing. It shows in the touchdown speed, and is not our crash."""
