@@ -1,5 +1,6 @@
 """The cost of each step, on the inputs of a simulated flight. Rivals take turns, so that they share the noise."""
 
+import dataclasses
 import importlib.util
 import math
 import statistics
@@ -70,13 +71,14 @@ def estimator_times(settings: Settings, forecasts: Sequence[Forecast], with_pape
 
 
 def nmpc_times(settings: Settings, forecasts: Sequence[Forecast]) -> dict[str, float]:
-    """Our whole step; and the same problems through acados' Python interface, with and without its `set` calls."""
+    """Our whole step, also on even stages; and acados' Python interface, with and without its `set` calls."""
     loop = settings.loop
     scout, ours = (Nmpc(settings.nmpc, settings.vehicle, loop) for _ in range(2))
     problems = []
     for forecast in forecasts:
         scout.command(forecast.state, forecast.rows)
-        problems.append((forecast, scout.predicted_states()[0], scout.stage_parameters()))
+        problems.append((forecast, scout.stage_states()[0], scout.stage_parameters()))
+    even = Nmpc(dataclasses.replace(settings.nmpc, stage_growth=1.0), settings.vehicle, loop)
     usual = _python_solver(settings, scout)
     solves = []
 
@@ -91,21 +93,22 @@ def nmpc_times(settings: Settings, forecasts: Sequence[Forecast]) -> dict[str, f
         solves.append(time.perf_counter() - started)
         usual.get(0, "u")
 
-    for stage in range(loop.horizon + 1):
+    for stage in range(len(scout.lengths) + 1):
         usual.set(stage, "x", problems[0][1])
     steps = {
         "nmpc_step_us": lambda problem: ours.command(problem[0].state, problem[0].rows),
+        "nmpc_even_us": lambda problem: even.command(problem[0].state, problem[0].rows),
         "nmpc_usual_us": usual_step,
     }
     return median_microseconds(steps, problems) | {"nmpc_solve_us": 1e6 * statistics.median(solves)}
 
 
 def _python_solver(settings: Settings, like: Nmpc) -> Any:
-    loop = settings.loop
-    description = solver_library(loop).parents[1] / "ocp.json"
-    ocp = build_ocp(loop.horizon, loop.dt)
+    loop, stages = settings.loop, len(like.lengths)
+    description = solver_library(loop, stages).parents[1] / "ocp.json"
+    ocp = build_ocp(stages, loop.dt)
     solver = find_acados().template().AcadosOcpSolver(ocp, json_file=str(description), build=False, generate=False)
-    for stage in range(loop.horizon):
+    for stage in range(stages):
         for name, values in like.bounds().items():
             if stage or name in ("lbu", "ubu"):
                 solver.constraints_set(stage, name, np.array(values))

@@ -75,6 +75,7 @@ def _print(figures: dict[str, Any], rate: float) -> None:
         row("paper step in PyTorch, against dekc", "estimator_torch_us", "estimator_us"),
         row("acados' bare solve", "nmpc_solve_us"),
         row("whole NMPC step, against the solve", "nmpc_step_us", "nmpc_solve_us"),
+        row("a step on even stages, against ours", "nmpc_even_us", "nmpc_step_us"),
         row("per-stage set calls, against the solve", "nmpc_usual_us", "nmpc_solve_us"),
         row("floor: empty hops and the solve", "pipeline_floor_p50_ms"),
         row("odometry to setpoint, against the floor", "pipeline_p50_ms", "pipeline_floor_p50_ms"),

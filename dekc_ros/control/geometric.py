@@ -6,7 +6,9 @@ With a held estimate it is also the backup, since it needs no solver.
 import math
 
 from dekc_ros.common.types import Array, Vector
-from dekc_ros.control.law import Setpoint, Situation
+from dekc_ros.control.law import Setpoint, Situation, known_spin_up
+from dekc_ros.control.tuning import feedback_slowdown
+from dekc_ros.models.response import Response
 from dekc_ros.models.rotations import body_z, conjugate, rotate, wrapped, yaw_of
 from dekc_ros.settings.groups import GRAVITY, FeedbackSettings, LoopSettings, VehicleSettings
 
@@ -15,13 +17,27 @@ _MAX_CORRECTION = 6.0  # m/s² per axis from the position error, so that a large
 _MIN_LIFT = 1.0  # m/s²: rotors that stop cannot steer
 _THRUST_SHARE = 0.9  # of full thrust; tilt is limited to what this can hold up
 _LEAST_STEERING = 0.15  # rad of tilt that are allowed even so
+_RATE_LAG, _RATE_INERTIA = 0.05, 0.00135  # s, s²: the rate loop that the default gains are made for
+_MAX_STIFFNESS = 2.0
+_YAW_LAG = 0.2  # s up to which the yaw gain holds
 _SLOPE_ROWS = 5  # over which the feed-forward rates are differenced
 
 
 class GeometricController:
     def __init__(self, gains: FeedbackSettings, vehicle: VehicleSettings, loop: LoopSettings) -> None:
-        self._gains, self._vehicle, self._dt = gains, vehicle, loop.dt
+        self._gains, self._dt = gains, loop.dt
         self._most = _THRUST_SHARE * vehicle.max_thrust / vehicle.mass
+        self.adapt(Response.configured(vehicle))
+
+    def adapt(self, response: Response) -> None:
+        """Suit the gains to these lags."""
+        self.response, slow = response, feedback_slowdown(response)
+        self._slowdowns = (slow, slow, max(1.0, slow / 2))  # height has only the motors to wait for
+        # Feedback of the rate and its slope gives each rate loop the same shape against the tilt loop around it.
+        self._shaping, settled = [], slow / response.softness
+        for lag in response.rate_lags[:2]:
+            stiffness = min(max(lag * response.motor_lag / (_RATE_INERTIA * settled**2), 1.0), _MAX_STIFFNESS)
+            self._shaping.append((stiffness, max(stiffness * _RATE_LAG * settled - lag, 0.0)))
 
     def command(self, now: Situation, forecast: Array, continued: bool = True) -> Setpoint:
         """The thrust and rates for this cycle. The law has no memory, so `continued` makes no difference."""
@@ -30,21 +46,30 @@ class GeometricController:
         push, later_push = forecast[[0, min(_SLOPE_ROWS, len(forecast) - 1)]].tolist()
         span = _SLOPE_ROWS * self._dt
         wanted, jerk = [0.0, 0.0, GRAVITY], [0.0, 0.0, 0.0]
-        for k in range(3):
+        for k, slow in enumerate(self._slowdowns):
             position_error = row[k] - now.position[k] - push[k] * lead * lead / 2
             velocity_error = row[3 + k] - now.velocity[k] - push[k] * lead
-            correction = max(-_MAX_CORRECTION, min(_MAX_CORRECTION, gains.position_gain * position_error))
-            wanted[k] += row[6 + k] + correction + gains.velocity_gain * velocity_error - push[k]
+            correction = max(-_MAX_CORRECTION, min(_MAX_CORRECTION, gains.position_gain / slow**2 * position_error))
+            wanted[k] += row[6 + k] + correction + gains.velocity_gain / slow * velocity_error - push[k]
             jerk[k] = (later[6 + k] - row[6 + k] - later_push[k] + push[k]) / span
-        lift = max(wanted[2] + jerk[2] * self._vehicle.motor_lag, _MIN_LIFT)
+        lift = max(wanted[2] + jerk[2] * self.response.motor_lag, _MIN_LIFT)
         # Tilt is worked out for most of the weight at least: on the ground and in a fast descent, where little
         # lift is wanted, a small sideways demand must not tip the vehicle over.
         upward = max(wanted[2], 0.7 * GRAVITY)
         sideways = math.hypot(wanted[0], wanted[1])
         spare = math.sqrt(max(self._most**2 - upward**2, (_LEAST_STEERING * upward) ** 2))
         share = min(1.0, min(upward * math.tan(_MAX_TILT), spare) / max(sideways, 1e-9))
-        roll, pitch = self._tilt_rates(now.attitude, (share * wanted[0], share * wanted[1], upward), jerk)
-        yaw = gains.yaw_gain * wrapped(row[9] - yaw_of(now.attitude)) + (later[9] - row[9]) / span
+        rates = self._tilt_rates(now.attitude, (share * wanted[0], share * wanted[1], upward), jerk)
+        roll, pitch = (
+            now.rates[k] + stiffness * (rates[k] - now.rates[k]) - damping * known_spin_up(now)[k]
+            for k, (stiffness, damping) in enumerate(self._shaping)
+        )
+        yaw = (
+            gains.yaw_gain
+            / max(self.response.softness, self.response.rate_lags[2] / _YAW_LAG)
+            * wrapped(row[9] - yaw_of(now.attitude))
+            + (later[9] - row[9]) / span
+        )
         # Height comes first, but thrust fades as the vehicle passes 60° and would only push it sideways.
         level = body_z(now.attitude)[2]
         thrust = min(lift / level if level > 0.5 else max(4 * level * lift, _MIN_LIFT), self._most * 1.05)
@@ -55,5 +80,5 @@ class GeometricController:
         x, y, z = rotate(to_body, direction)
         jerk_x, jerk_y, _ = rotate(to_body, jerk)
         across, norm = math.hypot(x, y), math.hypot(x, y, z)
-        gain = self._gains.tilt_gain * math.atan2(across, z) / max(across, 1e-9)
+        gain = self._gains.tilt_gain / self._slowdowns[0] * math.atan2(across, z) / max(across, 1e-9)
         return -gain * y - jerk_y / norm, gain * x + jerk_x / norm

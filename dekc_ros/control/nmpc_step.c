@@ -1,38 +1,31 @@
 /* One NMPC step in one call: references from the plan and the forecast, stage parameters, bounds, the solve.
- * Setting 51 stages from Python would cost more than solving. Layouts follow ocp.py and nmpc.py. */
+ * Setting each stage from Python would cost more than solving. The structures of nmpc_layout.h come from layout.py. */
 
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "acados_solver_dekc.h"
+#include "nmpc_layout.h"
 
-enum { N = DEKC_N, NX = DEKC_NX, NU = DEKC_NU, ROW = 10, ATTITUDE = 6, THRUST = 10, TILT = 6, RATES = 10 /* the last two in the scales */ };
-enum { SMOOTHING = 4 }; /* stages either side, in the forecast from which attitude references are made */
-static const double GRAVITY = 9.81, SATURATED_BANDWIDTH = 4; /* rad/s */
-
-typedef struct {
-    double lower[NU], upper[NU], velocity, tilt;
-} Bounds;
+enum { N = DEKC_N, NX = DEKC_NX, NU = DEKC_NU, ROW = 10 /* of the plan */ };
+enum { SMOOTHING = 4 }; /* cycles either side, in the forecast from which attitude references are made */
+static const double GRAVITY = 9.81;
 
 typedef struct {
-    double state[NX], lead, dt, lags[NU], scales[13];
-    Bounds bounds;
-} Problem;
-
-typedef struct {
-    double disturbance[3], position[3], velocity[3], attitude[4], input[NU], lags[NU], scales[13];
-} Stage;
+    double disturbance[3], attitude[4], input[NU]; /* the last two fly the reference */
+} Cycle;
 
 typedef struct {
     dekc_solver_capsule *capsule;
     int warm;
+    int begins[N + 1]; /* the cycle at which each stage begins; the last is the horizon */
     Bounds bounds;
     Stage stages[N + 1];
-    double inputs[N + 1][NU]; /* thrust and rates that fly the reference */
+    Cycle cycles[];
 } Nmpc;
 
-static void set_iterate(Nmpc *nmpc, int stage, const char *field, double *value) {
+static void set_iterate(Nmpc *nmpc, int stage, const char *field, void *value) {
     dekc_solver_capsule *c = nmpc->capsule;
 #if OUT_SET_TAKES_IN
     ocp_nlp_out_set(c->nlp_config, c->nlp_dims, c->nlp_out, c->nlp_in, stage, field, value);
@@ -41,12 +34,12 @@ static void set_iterate(Nmpc *nmpc, int stage, const char *field, double *value)
 #endif
 }
 
-static void get_iterate(Nmpc *nmpc, int stage, const char *field, double *value) {
+static void get_iterate(Nmpc *nmpc, int stage, const char *field, void *value) {
     dekc_solver_capsule *c = nmpc->capsule;
     ocp_nlp_out_get(c->nlp_config, c->nlp_dims, c->nlp_out, stage, field, value);
 }
 
-static void set_bound(Nmpc *nmpc, int stage, const char *field, double *value) {
+static void set_bound(Nmpc *nmpc, int stage, const char *field, void *value) {
     dekc_solver_capsule *c = nmpc->capsule;
 #if BOUNDS_SET_TAKES_OUT
     ocp_nlp_constraints_model_set(c->nlp_config, c->nlp_dims, c->nlp_in, c->nlp_out, stage, field, value);
@@ -89,13 +82,14 @@ static void attitude_for(const double thrust[3], double norm, double yaw, double
  * at its bound that term outweighs the cost's own, and without it the solution swings between the rate bounds.
  * It is the costate's demand for thrust, as a pull towards the last solution's attitude. Two pulls on the attitude
  * are one pull towards their weighted mean, so it is folded into the stage's reference and weight. */
-static void add_curvature(Nmpc *nmpc, int i, Stage *stage) {
-    double x[NX], costate[NX], *q = x + ATTITUDE, *reference = stage->attitude;
-    get_iterate(nmpc, i + 1, "x", x);
-    get_iterate(nmpc, i, "pi", costate);
-    double demand = -costate[3] * 2 * (q[1] * q[3] + q[0] * q[2]) - costate[4] * 2 * (q[2] * q[3] - q[0] * q[1]) -
-                    costate[5] * (1 - 2 * (q[1] * q[1] + q[2] * q[2]));
-    double own = stage->scales[TILT] * stage->scales[TILT], added = demand * x[THRUST] - own;
+static void add_curvature(Nmpc *nmpc, int i, double bandwidth, Stage *stage) {
+    State x, costate;
+    get_iterate(nmpc, i, "x", &x);
+    get_iterate(nmpc, i, "pi", &costate);
+    double *q = x.attitude, *pull = costate.velocity, *reference = stage->attitude;
+    double demand = -pull[0] * 2 * (q[1] * q[3] + q[0] * q[2]) - pull[1] * 2 * (q[2] * q[3] - q[0] * q[1]) -
+                    pull[2] * (1 - 2 * (q[1] * q[1] + q[2] * q[2]));
+    double own = stage->scales.tilt[0] * stage->scales.tilt[0], added = demand * x.thrust - own;
     if (!(added > 0)) return;
     double alike = 0, norm = 0;
     for (int k = 0; k < 4; k++) alike += q[k] * reference[k];
@@ -104,79 +98,117 @@ static void add_curvature(Nmpc *nmpc, int i, Stage *stage) {
         norm += reference[k] * reference[k];
     }
     for (int k = 0; k < 4; k++) reference[k] /= sqrt(norm);
-    stage->scales[TILT] = stage->scales[TILT + 1] = sqrt(own + added);
+    stage->scales.tilt[0] = stage->scales.tilt[1] = sqrt(own + added);
     /* The rates' weight keeps pace, or the attitude loop would become faster than PX4's rate loop can follow. */
-    for (int k = RATES; k < RATES + 3; k++)
-        stage->scales[k] = fmax(stage->scales[k], sqrt(added) / SATURATED_BANDWIDTH);
+    for (int k = 0; k < 3; k++) stage->scales.rates[k] = fmax(stage->scales.rates[k], sqrt(added) / bandwidth);
 }
 
-static void fill_stages(Nmpc *nmpc, const Problem *problem, const float *plan, const float *forecast) {
-    Stage *stages = nmpc->stages;
+static void fill_cycles(Nmpc *nmpc, const Problem *problem, const float *plan, const float *forecast) {
+    Cycle *cycles = nmpc->cycles;
+    const Bounds *bounds = &problem->tuning.bounds;
+    int horizon = nmpc->begins[N];
     double share;
-    for (int i = 0; i <= N; i++) { /* the stages begin `lead` after the forecast's rows */
-        const float *row = forecast + 3 * locate(i + problem->lead / problem->dt, N - 1, &share);
-        for (int k = 0; k < 3; k++) stages[i].disturbance[k] = row[k] + share * (row[k + 3] - row[k]);
+    for (int i = 0; i <= horizon; i++) { /* the cycles begin `lead` after the forecast's rows */
+        const float *row = forecast + 3 * locate(i + problem->lead / problem->dt, horizon - 1, &share);
+        for (int k = 0; k < 3; k++) cycles[i].disturbance[k] = row[k] + share * (row[k + 3] - row[k]);
     }
     /* The references cancel the forecast, so that the cost does not fight the compensation. They are
      * differentiated for the rates, hence the smoothing: a local straight-line fit, which has no lag at the ends. */
-    for (int i = 0; i <= N; i++) {
+    for (int i = 0; i <= horizon; i++) {
         const float *row = plan + ROW * i;
-        int first = i < SMOOTHING ? 0 : i > N - SMOOTHING ? N - 2 * SMOOTHING : i - SMOOTHING;
+        int first = i < SMOOTHING ? 0 : i > horizon - SMOOTHING ? horizon - 2 * SMOOTHING : i - SMOOTHING;
         int middle = first + SMOOTHING;
         double thrust[3] = {row[6], row[7], row[8] + GRAVITY};
         for (int j = -SMOOTHING; j <= SMOOTHING; j++) {
             double weight = (1 + 3 * j * (i - 0.5 - middle) / (SMOOTHING * (SMOOTHING + 1))) / (2 * SMOOTHING + 1);
-            for (int k = 0; k < 3; k++) thrust[k] -= weight * stages[middle + j].disturbance[k];
+            for (int k = 0; k < 3; k++) thrust[k] -= weight * cycles[middle + j].disturbance[k];
         }
         /* Where the rotors cannot give all of it, height comes first. */
-        double most = problem->bounds.upper[0], sideways = sqrt(thrust[0] * thrust[0] + thrust[1] * thrust[1]);
-        thrust[2] = fmin(fmax(thrust[2], problem->bounds.lower[0]), 0.98 * most);
+        double most = bounds->upper[0], sideways = sqrt(thrust[0] * thrust[0] + thrust[1] * thrust[1]);
+        thrust[2] = fmin(fmax(thrust[2], bounds->lower[0]), 0.98 * most);
         double kept = fmin(1, sqrt(most * most - thrust[2] * thrust[2]) / fmax(sideways, 1e-9));
         thrust[0] *= kept, thrust[1] *= kept;
-        nmpc->inputs[i][0] = sqrt(thrust[0] * thrust[0] + thrust[1] * thrust[1] + thrust[2] * thrust[2]);
-        attitude_for(thrust, nmpc->inputs[i][0], row[9], stages[i].attitude);
-        for (int k = 0; k < 3; k++) stages[i].position[k] = row[k], stages[i].velocity[k] = row[3 + k];
+        cycles[i].input[0] = sqrt(thrust[0] * thrust[0] + thrust[1] * thrust[1] + thrust[2] * thrust[2]);
+        attitude_for(thrust, cycles[i].input[0], row[9], cycles[i].attitude);
     }
-    for (int i = 0; i < N; i++) { /* rates over each stage, from conj(a) * b */
-        const double *a = stages[i].attitude, *b = stages[i + 1].attitude;
+    for (int i = 0; i < horizon; i++) { /* rates over each cycle, from conj(a) * b */
+        const double *a = cycles[i].attitude, *b = cycles[i + 1].attitude;
         for (int k = 1; k <= 3; k++) {
             int m = k % 3 + 1, n = m % 3 + 1;
-            nmpc->inputs[i][k] = 2 * (a[0] * b[k] - b[0] * a[k] - a[m] * b[n] + a[n] * b[m]) / problem->dt;
+            cycles[i].input[k] = 2 * (a[0] * b[k] - b[0] * a[k] - a[m] * b[n] + a[n] * b[m]) / problem->dt;
         }
-    }
-    for (int i = 0; i <= N; i++) {
-        for (int k = 0; k < NU; k++) { /* a command leads its effect by the lag */
-            int j = locate(i + problem->lags[k] / problem->dt + (k == 0 ? 0.5 : 0), N - 1, &share);
-            stages[i].input[k] = nmpc->inputs[j][k] + share * (nmpc->inputs[j + 1][k] - nmpc->inputs[j][k]);
-        }
-        memcpy(stages[i].lags, problem->lags, sizeof problem->lags);
-        memcpy(stages[i].scales, problem->scales, sizeof problem->scales);
-        if (nmpc->warm && i < N) add_curvature(nmpc, i, &stages[i]);
-        dekc_acados_update_params(nmpc->capsule, i, (double *)&stages[i], DEKC_NP);
     }
 }
 
-/* Start from the last solution moved on by a stage or, failing that, from staying as we are. */
-static void guess(Nmpc *nmpc, double state[NX]) {
-    double x[NX], u[NU] = {state[THRUST], 0, 0, 0};
-    memcpy(x, state, sizeof x);
+/* A stage's disturbance and input are the means over its cycles. */
+static void average_cycles(const Nmpc *nmpc, const Problem *problem, int begin, int length, Stage *stage) {
+    const Cycle *cycles = nmpc->cycles;
+    double share;
+    for (int i = begin; i < begin + length; i++) {
+        for (int k = 0; k < 3; k++) stage->disturbance[k] += cycles[i].disturbance[k] / length;
+        for (int k = 0; k < NU; k++) { /* a command leads its effect by the lag */
+            double place = i + problem->tuning.input_leads[k] / problem->dt + (k == 0 ? 0.5 : 0);
+            const Cycle *low = cycles + locate(place, nmpc->begins[N] - 1, &share);
+            stage->input[k] += (low[0].input[k] + share * (low[1].input[k] - low[0].input[k])) / length;
+        }
+    }
+}
+
+/* A state counts for half of the stage on either side of it, and an input for its own stage. */
+static void weigh(Scales *scales, int before, int length) {
+    double state = sqrt((before + length) / 2.0), input = sqrt(length);
+    for (int k = 0; k < 3; k++) scales->position[k] *= state, scales->velocity[k] *= state, scales->rates[k] *= input;
+    scales->tilt[0] *= state, scales->tilt[1] *= state, scales->yaw *= state, scales->thrust *= input;
+}
+
+static void fill_stages(Nmpc *nmpc, const Problem *problem, const Lags *lags, const float *plan) {
+    for (int i = 0, before = 1; i <= N; i++) {
+        Stage *stage = nmpc->stages + i;
+        int begin = nmpc->begins[i], length = i < N ? nmpc->begins[i + 1] - begin : 0;
+        const float *row = plan + ROW * begin;
+        *stage = (Stage){.scales = problem->tuning.scales, .lags = lags[i < N ? i : N - 1]};
+        for (int k = 0; k < 3; k++) stage->position[k] = row[k], stage->velocity[k] = row[3 + k];
+        memcpy(stage->attitude, nmpc->cycles[begin].attitude, sizeof stage->attitude);
+        if (i < N) {
+            average_cycles(nmpc, problem, begin, length, stage);
+            if (nmpc->warm) add_curvature(nmpc, i, problem->tuning.saturated_bandwidth, stage);
+            weigh(&stage->scales, before, length);
+        }
+        dekc_acados_update_params(nmpc->capsule, i, (double *)stage, DEKC_NP);
+        before = length;
+    }
+}
+
+/* Move a stage's iterate on by one of its cycles, towards the next stage's. */
+static void shift(Nmpc *nmpc, int i, const char *field, int count, double *value) {
+    double next[NX];
+    get_iterate(nmpc, i, field, value);
+    get_iterate(nmpc, i + 1, field, next);
+    for (int k = 0; k < count; k++) value[k] += (next[k] - value[k]) / (nmpc->begins[i + 1] - nmpc->begins[i]);
+}
+
+/* Start from the last solution moved on by a cycle or, failing that, from staying as we are. */
+static void guess(Nmpc *nmpc, State *state) {
+    State x = *state;
+    double u[NU] = {state->thrust, 0, 0, 0};
     for (int i = 0; i <= N; i++) {
-        if (nmpc->warm && i < N) get_iterate(nmpc, i + 1, "x", x);
-        if (nmpc->warm && i < N - 1) get_iterate(nmpc, i + 1, "u", u);
+        if (nmpc->warm && i < N) shift(nmpc, i, "x", NX, (double *)&x);
+        if (nmpc->warm && i == N) get_iterate(nmpc, N, "x", &x);
+        if (nmpc->warm && i < N - 1) shift(nmpc, i, "u", NU, u);
         if (i == 0) { /* of q and -q, take the one that the guess continues */
             double alike = 0;
-            for (int k = ATTITUDE; k < ATTITUDE + 4; k++) alike += x[k] * state[k];
-            for (int k = ATTITUDE; k < ATTITUDE + 4; k++) state[k] *= alike < 0 ? -1 : 1;
+            for (int k = 0; k < 4; k++) alike += x.attitude[k] * state->attitude[k];
+            for (int k = 0; k < 4; k++) state->attitude[k] *= alike < 0 ? -1 : 1;
         }
-        set_iterate(nmpc, i, "x", i == 0 ? state : x);
+        set_iterate(nmpc, i, "x", i == 0 ? state : &x);
         if (i < N) set_iterate(nmpc, i, "u", u);
     }
 }
 
-Nmpc *nmpc_create(void) {
-    _Static_assert(sizeof(Stage) == DEKC_NP * sizeof(double), "Stage must match the parameters in ocp.py");
-    Nmpc *nmpc = calloc(1, sizeof *nmpc);
+Nmpc *nmpc_create(const int begins[N + 1]) {
+    Nmpc *nmpc = calloc(1, sizeof *nmpc + (begins[N] + 1) * sizeof(Cycle));
     if (nmpc == NULL) return NULL;
+    memcpy(nmpc->begins, begins, sizeof nmpc->begins);
     nmpc->capsule = dekc_acados_create_capsule();
     return dekc_acados_create(nmpc->capsule) == 0 ? nmpc : NULL;
 }
@@ -188,22 +220,28 @@ void nmpc_destroy(Nmpc *nmpc) {
 }
 
 /* Returns acados' status, and writes the first input. `warm` is 0 where the last solution is out of date. */
-int nmpc_step(Nmpc *nmpc, const Problem *problem, const float *plan, const float *forecast, int warm, double *input) {
-    double state[NX];
-    memcpy(state, problem->state, sizeof state);
-    for (int k = 0; k < 3; k++) { /* the state was carried over the lead without the disturbance */
-        state[k] += forecast[k] * problem->lead * problem->lead / 2;
-        state[3 + k] += forecast[k] * problem->lead;
+int nmpc_step(Nmpc *nmpc, const Problem *problem, const Lags *lags, const float *plan, const float *forecast, int warm,
+              double *input) {
+    State state = problem->state;
+    int last = nmpc->begins[N] - 1;
+    for (int i = 0; i * problem->dt < fmin(problem->lead, 1); i++) { /* the state was carried over the lead undisturbed */
+        double left = problem->lead - i * problem->dt, span = fmin(left, problem->dt);
+        for (int k = 0; k < 3; k++) {
+            double change = forecast[3 * (i < last ? i : last) + k] * span;
+            state.position[k] += change * (left - span / 2);
+            state.velocity[k] += change;
+        }
     }
-    if (memcmp(&nmpc->bounds, &problem->bounds, sizeof(Bounds)) != 0) {
-        nmpc->bounds = problem->bounds;
+    if (memcmp(&nmpc->bounds, &problem->tuning.bounds, sizeof(Bounds)) != 0) {
+        nmpc->bounds = problem->tuning.bounds;
         set_bounds(nmpc);
     }
     nmpc->warm &= warm;
-    fill_stages(nmpc, problem, plan, forecast);
-    guess(nmpc, state);
-    set_bound(nmpc, 0, "lbx", state);
-    set_bound(nmpc, 0, "ubx", state);
+    fill_cycles(nmpc, problem, plan, forecast);
+    guess(nmpc, &state);
+    fill_stages(nmpc, problem, lags, plan);
+    set_bound(nmpc, 0, "lbx", &state);
+    set_bound(nmpc, 0, "ubx", &state);
     int status = dekc_acados_solve(nmpc->capsule);
     nmpc->warm = status == 0;
     get_iterate(nmpc, 0, "u", input);

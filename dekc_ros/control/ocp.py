@@ -1,8 +1,8 @@
 """The paper's optimal control problem, for acados to turn into C.
 
-Run as a program in an empty folder, with the horizon and the stage length: generation prints, and writes into
-the working directory. Weights, lags and references are stage parameters, so no tuning regenerates the solver.
-The order of the states, inputs and parameters is repeated in nmpc_step.c.
+Run as a program in an empty folder, with the number of stages and the cycle's length: generation prints, and writes
+into the working directory. Weights, lags, references and each stage's length are stage parameters, so no tuning
+regenerates the solver.
 """
 
 import sys
@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from dekc_ros.control import layout
 from dekc_ros.control.acados_install import find_acados
 from dekc_ros.settings.groups import GRAVITY
 
@@ -18,41 +19,63 @@ _VELOCITY_BOUND_WEIGHT = 2000.0
 _TILT_BOUND_WEIGHT = 40_000.0  # on sin²(tilt / 2). Less lets a swing overrule the bound; more makes the rates chatter.
 
 
+def _multiply(ca: Any, a: Any, b: Any) -> Any:
+    return ca.vertcat(a[0] * b[0] - ca.dot(a[1:], b[1:]), a[0] * b[1:] + b[0] * a[1:] + ca.cross(a[1:], b[1:]))
+
+
+def _half_stage(ca: Any, now: dict[str, Any], u: Any, lags: dict[str, Any]) -> dict[str, Any]:
+    """The attitude, thrust and rates half a stage on. The lags are solved exactly, so no stage is too long for them."""
+    rates, spin_up, turn, half = [], [], [], lags["length"] / 2
+    for k, step in enumerate((lags["roll"], lags["pitch"])):
+        error, slope = now["rates"][k] - u[1 + k], now["spin_up"][k]
+        rates.append(u[1 + k] + step[0] * error + step[1] * slope)
+        spin_up.append(step[2] * error + step[3] * slope)
+        turn.append(half * u[1 + k] + step[4] * error + step[5] * slope)
+    error = now["rates"][2] - u[3]
+    angle = ca.vertcat(*turn, half * u[3] + lags["yaw_turn"] * error)
+    return now | {
+        "attitude": _multiply(ca, now["attitude"], ca.vertcat(1 - ca.dot(angle, angle) / 8, angle / 2)),
+        "thrust": u[0] + lags["thrust_left"] * (now["thrust"] - u[0]),
+        "rates": ca.vertcat(*rates, u[3] + lags["yaw_left"] * error),
+        "spin_up": ca.vertcat(*spin_up),
+    }
+
+
+def _next_state(ca: Any, now: dict[str, Any], u: Any, stage: dict[str, Any]) -> Any:
+    def acceleration(state: dict[str, Any]) -> Any:
+        w, x, y, z = ca.vertsplit(state["attitude"])
+        thrust_axis = ca.vertcat(2 * (x * z + w * y), 2 * (y * z - w * x), w * w - x * x - y * y + z * z)
+        return state["thrust"] * thrust_axis + stage["disturbance"] - ca.vertcat(0, 0, GRAVITY)
+
+    middle = _half_stage(ca, now, u, stage["lags"])
+    end, length = _half_stage(ca, middle, u, stage["lags"]), stage["lags"]["length"]
+    first, second, third = map(acceleration, (now, middle, end))  # for Simpson's rule
+    end["position"] = now["position"] + length * (now["velocity"] + length / 6 * (first + 2 * second))
+    end["velocity"] = now["velocity"] + length / 6 * (first + 4 * second + third)
+    return ca.vertcat(*(end[name] for name in layout.STRUCTURES["State"]))
+
+
 def build_ocp(horizon: int, dt: float) -> Any:
-    """State: position, velocity, attitude, and the lagging thrust and rates. Input: their commands."""
+    """The problem with this many stages. The inputs are the commands of the thrust and the rates."""
     acados = find_acados().template()
     import casadi as ca  # the wheel's copy loads only after acados' libraries
-
-    def symbols(**sizes: int) -> list[Any]:
-        return [ca.SX.sym(name, size) for name, size in sizes.items()]
-
-    def multiply(a: Any, b: Any) -> Any:
-        return ca.vertcat(a[0] * b[0] - ca.dot(a[1:], b[1:]), a[0] * b[1:] + b[0] * a[1:] + ca.cross(a[1:], b[1:]))
-
-    states = p, v, q, thrust, rates = symbols(p=3, v=3, q=4, thrust=1, rates=3)
-    parameters = symbols(d=3, p_ref=3, v_ref=3, q_ref=4, u_ref=4, lags=4, scales=13)
-    disturbance, p_ref, v_ref, q_ref, u_ref, lags, scales = parameters
-    u = ca.SX.sym("u", 4)
-    w, x, y, z = ca.vertsplit(q)
-    thrust_axis = ca.vertcat(2 * (x * z + w * y), 2 * (y * z - w * x), w * w - x * x - y * y + z * z)
-    # The vector part of the error quaternion only changes sign with q, so its square treats q and -q alike.
-    attitude_error = 2 * multiply(ca.vertcat(q_ref[0], -q_ref[1:]), q)[1:]
-    errors = scales * ca.vertcat(p - p_ref, v - v_ref, attitude_error, u - u_ref)
 
     ocp = acados.AcadosOcp()
     model = ocp.model
     model.name = MODEL
-    model.x, model.u, model.p = ca.vertcat(*states), u, ca.vertcat(*parameters)
-    model.f_expl_expr = ca.vertcat(
-        v,
-        thrust * thrust_axis + disturbance - ca.vertcat(0, 0, GRAVITY),
-        multiply(q, ca.vertcat(0, rates)) / 2,
-        (u - ca.vertcat(thrust, rates)) / lags,
-    )
-    model.xdot = ca.SX.sym("xdot", 14)
-    model.f_impl_expr = model.xdot - model.f_expl_expr
+    model.x, model.p = ca.SX.sym("x", layout.size("State")), ca.SX.sym("p", layout.size("Stage"))
+    model.u = ca.SX.sym("u", 4)
+    now, stage = layout.split("State", model.x), layout.split("Stage", model.p)
+    q, q_ref = now["attitude"], stage["attitude"]
+    # The vector part of the error quaternion only changes sign with q, so its square treats q and -q alike.
+    turn = 2 * _multiply(ca, ca.vertcat(q_ref[0], -q_ref[1:]), q)[1:]
+    excess = model.u - stage["input"]
+    misses = {name: now[name] - stage[name] for name in ("position", "velocity")}
+    misses |= {"tilt": turn[:2], "yaw": turn[2], "thrust": excess[0], "rates": excess[1:]}
+    errors = ca.vertcat(*(stage["scales"][name] * miss for name, miss in misses.items()))
+    model.disc_dyn_expr = _next_state(ca, now, model.u, stage)
     model.cost_y_expr, model.cost_y_expr_e = errors, errors[:9]
-    model.con_h_expr = x * x + y * y  # sin²(tilt / 2)
+    model.con_h_expr = q[1] * q[1] + q[2] * q[2]  # sin²(tilt / 2)
     ocp.parameter_values = np.ones(model.p.shape[0])
 
     cost = ocp.cost
@@ -63,9 +86,10 @@ def build_ocp(horizon: int, dt: float) -> Any:
     cost.zl = cost.zu = np.ones(4)
 
     bounds = ocp.constraints  # placeholders: nmpc_step.c sets the values
-    bounds.x0 = np.zeros(14)
+    bounds.x0 = np.zeros(layout.size("State"))
     bounds.idxbu, bounds.lbu, bounds.ubu = np.arange(4), -np.ones(4), np.ones(4)
-    bounds.idxbx, bounds.lbx, bounds.ubx = np.arange(3, 6), -np.ones(3), np.ones(3)
+    bounds.idxbx = layout.split("State", np.arange(layout.size("State")))["velocity"]
+    bounds.lbx, bounds.ubx = -np.ones(3), np.ones(3)
     bounds.lh, bounds.uh = -np.ones(1), np.ones(1)
     bounds.idxsbx, bounds.idxsh = np.arange(3), np.arange(1)
 
@@ -74,9 +98,9 @@ def build_ocp(horizon: int, dt: float) -> Any:
         options.N_horizon = horizon
     else:
         ocp.dims.N = horizon
-    options.tf = horizon * dt
+    options.tf = horizon * dt  # only scales the cost; nmpc_step.c weighs each stage by its own length
     options.nlp_solver_type, options.hessian_approx = "SQP_RTI", "GAUSS_NEWTON"
-    options.integrator_type = "ERK"
+    options.integrator_type = "DISCRETE"
     options.qp_solver, options.hpipm_mode = "PARTIAL_CONDENSING_HPIPM", "SPEED"
     options.qp_solver_iter_max = 25
     options.qp_solver_tol_stat = options.qp_solver_tol_comp = 1e-3

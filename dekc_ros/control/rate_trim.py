@@ -1,13 +1,14 @@
-"""Makes PX4's roll and pitch rate loops behave more like the first-order lag that the NMPC plans with.
+"""Makes PX4's roll and pitch rate loops behave like those that the NMPC plans with.
 
-Slow errors are cancelled. A cable hooked below the centre of mass turns the vehicle as the load swings, faster
-than PX4's integrator follows; the force residual cannot see that, and left alone it feeds the swing. Ringing is
-damped as well: slow motors give the rate loop a resonance just where the NMPC's gain crosses one.
+Slow errors are cancelled, such as the torque of a load that hangs off centre: the force residual cannot see them.
+Ringing is damped as well: slow motors give the rate loop a resonance just where the NMPC's gain crosses one.
 """
 
 import math
 
 from dekc_ros.common.types import Vector
+from dekc_ros.control.tuning import nmpc_slowdown
+from dekc_ros.models.response import Response
 from dekc_ros.settings.groups import NmpcSettings, VehicleSettings
 
 _LARGEST = 1.5  # rad/s
@@ -18,27 +19,35 @@ class RateTrim:
     """A disturbance observer on the rate command, and feedback of angular acceleration."""
 
     def __init__(self, vehicle: VehicleSettings, dt: float) -> None:
-        self._dt, self._motor_lag = dt, vehicle.motor_lag
-        self._response = -math.expm1(-dt / vehicle.rate_lag)  # share of a step that is followed in one cycle
+        self.response, self._dt = Response.configured(vehicle), dt
         self._offsets, self._expected = [0.0, 0.0], [0.0, 0.0]
         self._last: Vector = ()
 
+    def correct(self, wanted: Vector, spin_up: Vector, offsets: Vector, tuning: NmpcSettings) -> Vector:
+        """Return the command that yields the rates `wanted`, in rad/s, given what a State says of the rate loops."""
+        gain, commands = tuning.rate_trim * self._dt / nmpc_slowdown(self.response), list(wanted)
+        for axis in (0, 1):
+            offset = self._offsets[axis]
+            offset = offset + gain * (offsets[axis] - offset) if gain else _FADE * offset
+            self._offsets[axis] = offset = min(_LARGEST, max(-_LARGEST, offset))
+            command = wanted[axis] - offset - tuning.rate_damping * self.response.motor_lag * spin_up[axis]
+            commands[axis] = min(tuning.max_rate, max(-tuning.max_rate, command))
+        return commands
+
     def apply(self, wanted: Vector, measured: Vector, tuning: NmpcSettings, obeyed: bool) -> Vector:
-        """Return the command that yields the rates `wanted`, in rad/s.
+        """The same from measured rates alone, for a loop with next to no delay.
 
         `obeyed` says that the previous cycle's command is known to have been flown. Otherwise the trim fades.
         """
-        commands, learning = list(wanted), obeyed and self._last
+        followed = [-math.expm1(-self._dt / lag) for lag in self.response.rate_lags[:2]]  # of a step, in one cycle
+        spin_up, offsets = [0.0, 0.0], [0.0, 0.0]
+        for axis in (0, 1) if obeyed and self._last else ():
+            spin_up[axis] = (measured[axis] - self._last[axis]) / self._dt
+            offsets[axis] = self._offsets[axis] + (measured[axis] - self._expected[axis]) / followed[axis]
+        commands, self._last = self.correct(wanted, spin_up, offsets, tuning), measured
         for axis in (0, 1):
-            offset, rate = self._offsets[axis], measured[axis]
-            if learning and tuning.rate_trim:
-                offset += tuning.rate_trim * self._dt * (rate - self._expected[axis]) / self._response
-            else:
-                offset *= _FADE
-            self._offsets[axis] = offset = min(_LARGEST, max(-_LARGEST, offset))
-            acceleration = (rate - self._last[axis]) / self._dt if learning else 0.0
-            damping = tuning.rate_damping * self._motor_lag * acceleration
-            commands[axis] = min(tuning.max_rate, max(-tuning.max_rate, wanted[axis] - offset - damping))
-            self._expected[axis] = rate + self._response * (commands[axis] + offset + damping - rate)
-        self._last = measured
+            acting = (
+                commands[axis] + self._offsets[axis] + tuning.rate_damping * self.response.motor_lag * spin_up[axis]
+            )
+            self._expected[axis] = measured[axis] + followed[axis] * (acting - measured[axis])
         return commands

@@ -1,4 +1,4 @@
-"""Generate and compile the NMPC once for each horizon and stage length."""
+"""Generate and compile the NMPC once for each number of stages and control rate."""
 
 import os
 import re
@@ -8,6 +8,7 @@ from pathlib import Path
 from dekc_ros.common.cache import build_once, run_build_step
 from dekc_ros.common.native import find_compiler
 from dekc_ros.control.acados_install import Acados, find_acados
+from dekc_ros.control.layout import c_header
 from dekc_ros.control.ocp import MODEL
 from dekc_ros.settings.groups import LoopSettings
 
@@ -16,11 +17,14 @@ _STEP = _HERE / "nmpc_step.c"
 _LIBRARY = f"c_generated_code/libacados_ocp_solver_{MODEL}.so"  # where acados' own interface looks too
 
 
-def solver_library(loop: LoopSettings) -> Path:
-    """Return the shared library that holds the solver and nmpc_step.c, with acados' libraries loaded."""
+def solver_library(loop: LoopSettings, stages: int | None = None) -> Path:
+    """Return the shared library that holds the solver and nmpc_step.c, with acados' libraries loaded.
+
+    By default there is a stage for each cycle of the horizon.
+    """
     acados = find_acados()
     acados.load_libraries()
-    problem = [str(loop.horizon), repr(loop.dt)]
+    problem = [str(stages or loop.horizon), repr(loop.dt)]
     interface = (acados.root / "include" / "acados_c" / "ocp_nlp_interface.h").read_text()
 
     def build(folder: Path) -> None:
@@ -28,10 +32,11 @@ def solver_library(loop: LoopSettings) -> Path:
         search = os.pathsep.join(filter(None, [str(_HERE.parents[1]), os.environ.get("PYTHONPATH")]))
         generate = [sys.executable, "-m", "dekc_ros.control.ocp", *problem]
         run_build_step(generate, folder, {**os.environ, "PYTHONPATH": search})
+        (folder / _LIBRARY).with_name("nmpc_layout.h").write_text(c_header())
         run_build_step([*compiler, *_arguments(acados, interface, folder / _LIBRARY)], folder)
 
     binary = (acados.root / "lib" / "libacados.so").stat()
-    sources = [path.read_text() for path in (_HERE / "ocp.py", _STEP, Path(__file__))]
+    sources = [path.read_text() for path in (_HERE / "ocp.py", _HERE / "layout.py", _STEP, Path(__file__))]
     return build_once("nmpc", [*problem, *sources, interface, str(acados.root), str(binary.st_size)], build) / _LIBRARY
 
 

@@ -7,13 +7,14 @@ from collections.abc import Mapping
 import numpy as np
 
 from dekc_ros.control.geometric import GeometricController
-from dekc_ros.control.law import SolverFailure
+from dekc_ros.control.law import SolverFailure, known_offsets, known_spin_up
 from dekc_ros.control.nmpc import Nmpc
 from dekc_ros.control.rate_trim import RateTrim
 from dekc_ros.messages import topics
 from dekc_ros.messages.component import Component, Handler, Publish
 from dekc_ros.messages.records import Command, Forecast, State
 from dekc_ros.messages.topics import Topic
+from dekc_ros.models.response import Response
 from dekc_ros.models.rotations import IDENTITY
 from dekc_ros.settings import Settings
 from dekc_ros.settings.groups import GRAVITY
@@ -63,11 +64,12 @@ class Controlling(Component):
         started, state = time.perf_counter(), forecast.state
         self.sequence, failed_before = state.sequence, self._failure
         try:
+            self._adapt(state)
             thrust, rates, saturated = self.law.command(state, forecast.rows, now - self.solved_at < _STALE_SOLUTION)
-            # On a fallback, or after a missed cycle, the backup controller may have been flying.
-            last = self.forecast
-            obeyed = last is not None and not last.fallback and last.state.sequence == state.sequence - 1
-            rates = self._trim.apply(rates, state.rates, self.settings.nmpc, obeyed)
+            if isinstance(self.law, Nmpc):
+                rates = self._trim.correct(rates, known_spin_up(state), known_offsets(state), self.law.tuning)
+            else:  # which damps by itself
+                rates = self._trim.correct(rates, _STILL, known_offsets(state), self.settings.nmpc)
             self._failure, self.forecast, self.solved_at = "", forecast, now
         except SolverFailure as failure:
             thrust, rates, saturated, self._failure = 0.0, _STILL, False, str(failure)
@@ -79,6 +81,18 @@ class Controlling(Component):
         )
         if self._failure and not failed_before:
             self.report(now, "error", f"{self._failure}; the solver was reset")
+
+    def _adapt(self, state: State) -> None:
+        if math.isfinite(state.round_trip):
+            self._trim.response = response = Response(
+                round_trip=state.round_trip,
+                motor_lag=state.motor_lag,
+                rate_lags=state.rate_lags,
+                softness=state.softness,
+                hook_gain=state.hook_gain,
+            )
+            if response != self.law.response:
+                self.law.adapt(response)
 
     def _warm_up(self) -> float:
         """Solve a hover a few times, so that the first step in flight is like any other. Return the best time."""

@@ -6,13 +6,18 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from dekc_ros.common.types import Vector
+from dekc_ros.models.response import Response, rate_loop_step
 from dekc_ros.models.rotations import body_z, turned
 from dekc_ros.settings.groups import GRAVITY, VehicleSettings
+
+_SPIN_UP_BANDWIDTH = 30.0  # rad/s by which measurements hasten the decay of an error in the angular acceleration
+_OFFSET_BANDWIDTH = 6.0  # rad/s
+_LARGEST_OFFSET = 2.0  # rad/s
 
 
 @dataclass(slots=True)
 class Motion:
-    """The vehicle at one time. ENU, FLU; thrust is per mass."""
+    """The vehicle at one time. ENU, FLU; thrust is per mass. The last two are of roll and pitch, as in a State."""
 
     time: float
     position: Vector
@@ -20,6 +25,8 @@ class Motion:
     attitude: Vector
     rates: Vector
     thrust: float = 0.0
+    spin_up: Vector = (0.0, 0.0)
+    rate_offsets: Vector = (0.0, 0.0)
 
 
 def _lagged(value: float, command: float, span: float, lag: float) -> tuple[float, float]:
@@ -32,43 +39,74 @@ class NominalModel:
     """Remembers the recent commands, and says what they do to a vehicle with no disturbance."""
 
     def __init__(self, vehicle: VehicleSettings) -> None:
-        self._vehicle = vehicle
-        self._commands: deque[tuple[float, float, Vector]] = deque([(-math.inf, 0.0, (0.0, 0.0, 0.0))], maxlen=64)
+        self.response = Response.configured(vehicle)
+        self.command_delay = vehicle.command_delay
+        self._commands: deque[tuple[float, float, Vector]] = deque([(-math.inf, 0.0, (0.0, 0.0, 0.0))], maxlen=128)
 
     def sent(self, time: float, thrust: float, rates: Vector) -> None:
         """Note a command that was published at this time."""
-        self._commands.append((time + self._vehicle.command_delay, thrust, rates))
+        self._commands.append((time, thrust, rates))
 
     def thrust_until(self, start: Motion, end: float) -> tuple[float, float]:
         """The thrust at `end`, and its mean since `start`."""
         thrust, impulse = start.thrust, 0.0
         for span, command, _ in self._pieces(start.time, end):
-            thrust, mean = _lagged(thrust, command, span, self._vehicle.motor_lag)
+            thrust, mean = _lagged(thrust, command, span, self.response.motor_lag)
             impulse += mean * span
         return thrust, impulse / (end - start.time) if end > start.time else thrust
 
+    def observe(self, previous: Motion, sample: Motion) -> None:
+        """Fill in a sample's angular acceleration and offsets, by how its rates differ from those expected."""
+        response, spin_ups, offsets = self.response, [], []
+        pieces, bandwidth = list(self._pieces(previous.time, sample.time)), _OFFSET_BANDWIDTH / response.softness**2
+        share = 1 / (1 + _SPIN_UP_BANDWIDTH * max(sample.time - previous.time, 0.0) / 2)  # keeps a long gap stable
+        for axis in (0, 1):
+            rate, spin_up, offset = previous.rates[axis], previous.spin_up[axis], previous.rate_offsets[axis]
+            for span, _, rates in pieces:
+                rate, spin_up, _ = self._turned(axis, rate, spin_up, rates[axis] + offset, span)
+            surprise = share * (sample.rates[axis] - rate)
+            offset += response.rate_lags[axis] * (1 + _SPIN_UP_BANDWIDTH * response.motor_lag) * bandwidth * surprise
+            spin_ups.append(spin_up + (_SPIN_UP_BANDWIDTH + bandwidth) * surprise)
+            offsets.append(max(-_LARGEST_OFFSET, min(_LARGEST_OFFSET, offset)))
+        sample.spin_up, sample.rate_offsets = spin_ups, offsets
+
     def advanced(self, start: Motion, end: float) -> Motion:
         """Where the commands take the vehicle by `end`."""
-        vehicle = self._vehicle
+        response, offsets = self.response, start.rate_offsets
         (x, y, z), (vx, vy, vz), (roll, pitch, yaw) = start.position, start.velocity, start.rates
-        attitude, thrust = start.attitude, start.thrust
+        attitude, thrust, (roll_up, pitch_up) = start.attitude, start.thrust, start.spin_up
         for span, command, rates in self._pieces(start.time, end):
-            thrust, mean = _lagged(thrust, command, span, vehicle.motor_lag)
-            roll, mean_roll = _lagged(roll, rates[0], span, vehicle.rate_lag)
-            pitch, mean_pitch = _lagged(pitch, rates[1], span, vehicle.rate_lag)
-            yaw, mean_yaw = _lagged(yaw, rates[2], span, vehicle.yaw_rate_lag)
+            thrust, mean = _lagged(thrust, command, span, response.motor_lag)
+            roll, roll_up, mean_roll = self._turned(0, roll, roll_up, rates[0] + offsets[0], span)
+            pitch, pitch_up, mean_pitch = self._turned(1, pitch, pitch_up, rates[1] + offsets[1], span)
+            yaw, mean_yaw = _lagged(yaw, rates[2], span, response.rate_lags[2])
             before, attitude = attitude, turned(attitude, (mean_roll, mean_pitch, mean_yaw), span)
             dx, dy, dz = velocity_change(before, attitude, mean, span)
             x, y, z = x + (vx + dx / 2) * span, y + (vy + dy / 2) * span, z + (vz + dz / 2) * span
             vx, vy, vz = vx + dx, vy + dy, vz + dz
-        return Motion(end, (x, y, z), (vx, vy, vz), attitude, (roll, pitch, yaw), thrust)
+        return Motion(
+            time=end,
+            position=(x, y, z),
+            velocity=(vx, vy, vz),
+            attitude=attitude,
+            rates=(roll, pitch, yaw),
+            thrust=thrust,
+            spin_up=(roll_up, pitch_up),
+            rate_offsets=offsets,
+        )
+
+    def _turned(self, axis: int, rate: float, spin_up: float, command: float, span: float) -> tuple[float, ...]:
+        """The rate and angular acceleration after `span`, and the mean rate over it."""
+        lag, error = self.response.rate_lags[axis], rate - command
+        a, b, c, d, e, f = rate_loop_step(lag * self.response.motor_lag, lag, span)
+        return command + a * error + b * spin_up, c * error + d * spin_up, command + (e * error + f * spin_up) / span
 
     def _pieces(self, start: float, end: float) -> Iterator[tuple[float, float, Vector]]:
         """The length, thrust and rates of each stretch of constant command between two times."""
-        pieces = []
+        pieces, start, end = [], start - self.command_delay, end - self.command_delay
         for since, thrust, rates in reversed(self._commands):
             begin = max(since, start)
-            if begin < end:
+            if begin < end - 1e-9:
                 pieces.append((end - begin, thrust, rates))
                 end = begin
             if since <= start:

@@ -31,8 +31,9 @@ class VehicleSettings:
     motor_lag: float = parameter(0.03, "Time constant from thrust command to thrust", "s", (0.01, 0.3))
     rate_lag: float = parameter(0.045, "Time constant of PX4's roll and pitch rate loops", "s", (0.01, 0.3))
     yaw_rate_lag: float = parameter(0.1, "Time constant of PX4's yaw rate loop", "s", (0.01, 1))
-    command_delay: float = parameter(0.005, "From publishing a setpoint to PX4 using it", "s", (0, 0.05))
-    odometry_delay: float = parameter(0.005, "Age of the promptest odometry on arrival", "s", (0, 0.05))
+    command_delay: float = parameter(0.005, "From publishing a setpoint to PX4 using it", "s", (0, 0.15))
+    odometry_delay: float = parameter(0.005, "Age of the promptest odometry on arrival", "s", (0, 0.15))
+    identify: bool = parameter(True, "Measure the lags and delays, from these first guesses; false pins them")
 
     def __post_init__(self) -> None:
         if self.max_thrust < 1.1 * self.mass * GRAVITY:
@@ -45,8 +46,8 @@ class VehicleSettings:
 class LoopSettings:
     """The timing that the offboard, estimator and NMPC nodes share."""
 
-    rate: float = parameter(50.0, "Control rate; a stage of the horizon lasts one cycle", "Hz", (40, 100))
-    horizon: int = parameter(50, "Stages in the forecast and the NMPC", "", (10, 500))
+    rate: float = parameter(50.0, "Control rate", "Hz", (40, 100))
+    horizon: int = parameter(50, "Cycles that the forecast and the NMPC look ahead", "", (10, 500))
 
     @property
     def dt(self) -> float:
@@ -88,6 +89,12 @@ class NmpcSettings:
     max_yaw_rate: float = parameter(2.0, "Bound on yaw rate", "rad/s", (0.2, 10), change="flight")
     max_velocity: float = parameter(5.0, "Soft bound on velocity along each axis", "m/s", (1, 30), change="flight")
     max_tilt: float = parameter(55.0, "Soft bound on tilt", "deg", (15, 80), change="flight")
+    stage_growth: float = parameter(
+        1.25,
+        "Factor by which each stage outlasts the one before, up to 0.12 s; 1 gives the paper's even stages",
+        "",
+        (1, 2),
+    )
 
 
 @dataclass(frozen=True)

@@ -72,11 +72,12 @@ def test_the_solver_is_whole_again_after_a_nan():
 
 
 def test_the_solver_is_built_once_for_any_vehicle_and_tuning():
-    built = solver_library(DEFAULTS.loop).stat().st_mtime_ns
+    stages = len(nmpc().lengths)
+    built = solver_library(DEFAULTS.loop, stages).stat().st_mtime_ns
     Nmpc(
         dataclasses.replace(DEFAULTS.nmpc, rate_weight=3), dataclasses.replace(DEFAULTS.vehicle, mass=1), DEFAULTS.loop
     )
-    assert solver_library(DEFAULTS.loop).stat().st_mtime_ns == built
+    assert solver_library(DEFAULTS.loop, stages).stat().st_mtime_ns == built
 
 
 @pytest.mark.parametrize("controller", ["nmpc", "feedback"])

@@ -39,6 +39,8 @@ class Sensing:
         odometry = self.odometry
         if (sample := odometry.read(message, now)) is None:
             return None
+        if self.meter.latest and not odometry.discontinuity:
+            self.model.observe(self.meter.latest, sample)
         self.meter.add(sample, math.nan if odometry.discontinuity else odometry.interval)
         if odometry.discontinuity:
             self.pause_learning(now)
@@ -64,7 +66,7 @@ class Sensing:
 
     def state(self, sequence: int, sample: Motion, residual: Vector, due: float, reference: Array) -> State:
         """The vehicle at `due`, when the answer will act."""
-        ahead = self.model.advanced(sample, due)
+        ahead, response = self.model.advanced(sample, due), self.model.response
         return State(
             sequence=sequence,
             stamp=sample.time,
@@ -85,4 +87,11 @@ class Sensing:
             specific_force=self._inertial.specific_force,
             felt=self._inertial.felt,
             vibration=self._inertial.vibration,
+            round_trip=response.round_trip,
+            motor_lag=response.motor_lag,
+            rate_lags=response.rate_lags,
+            softness=response.softness,
+            hook_gain=response.hook_gain,
+            spin_up=ahead.spin_up,
+            rate_offsets=ahead.rate_offsets,
         )
