@@ -24,7 +24,7 @@ def make_estimator(
     hold_bandwidth: float = EstimatorSettings.hold_bandwidth,
     **options: Any,
 ) -> Estimator:
-    """Build the estimator `name`: dekc, paper, hold, regression or none.
+    """Build the estimator `name`: dekc, paper, hold, indi, regression or none.
 
     `dt` is in seconds and `hold_bandwidth` in rad/s. `options` go to the class of dekc or paper.
     """
@@ -46,6 +46,6 @@ def make_estimator(
 
     from dekc_ros.estimation.baselines import HoldEstimator, NoEstimator, RegressionEstimator
 
-    if name == "hold":
+    if name in ("hold", "indi"):  # They differ in what they are given: indi filters an accelerometer's residual.
         return HoldEstimator(dimensions, hold_bandwidth)
     return RegressionEstimator(dimensions) if name == "regression" else NoEstimator(dimensions)

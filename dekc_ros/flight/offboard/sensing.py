@@ -31,6 +31,7 @@ class Sensing:
         self.odometry = OdometryReader(settings.vehicle.odometry_delay)
         self.accelerometer = Accelerometer()
         self._inertial = Inertial()
+        self._stamp = 0  # PX4's, of the newest sample
         self._dt = settings.loop.dt
         self._cycle_due = self._learn_after = -math.inf
 
@@ -39,6 +40,7 @@ class Sensing:
         odometry = self.odometry
         if (sample := odometry.read(message, now)) is None:
             return None
+        self._stamp = message.timestamp_sample
         if self.meter.latest and not odometry.discontinuity:
             self.model.observe(self.meter.latest, sample)
         self.meter.add(sample, math.nan if odometry.discontinuity else odometry.interval)
@@ -55,7 +57,7 @@ class Sensing:
 
     def end_cycle(self, sample: Motion, bandwidth: float, grounded: bool) -> Vector:
         """Sum up the samples since the last cycle, and return their residual."""
-        self._inertial = self.accelerometer.take(sample)
+        self._inertial = self.accelerometer.take(sample, self._stamp)
         return self.meter.take(bandwidth, grounded)
 
     def pause_learning(self, now: float) -> None:
