@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from dekc_ros.common.types import UNKNOWN, Vector
 
-FRAME_NED, FRAME_FRD = 1, 2
+FRAME_NED, FRAME_FRD, FRAME_BODY = 1, 2, 3
 DISARMED, ARMED = 1, 2
 NAV_POSITION, NAV_HOLD, NAV_DESCEND, NAV_OFFBOARD, NAV_LAND = 2, 4, 12, 14, 18
 CMD_LAND, CMD_SET_MODE, CMD_ARM_DISARM = 21, 176, 400
@@ -113,3 +113,5 @@ class EstimatorStatusFlags:
     cs_ev_pos: bool
     cs_ev_hgt: bool
     cs_ev_yaw: bool
+    cs_tilt_align: bool = True
+    cs_inertial_dead_reckoning: bool = False  # no sensor has constrained horizontal drift for a second
