@@ -8,7 +8,7 @@ from dekc_ros.common.types import UNKNOWN, Vector
 FRAME_NED, FRAME_FRD, FRAME_BODY = 1, 2, 3
 DISARMED, ARMED = 1, 2
 NAV_POSITION, NAV_HOLD, NAV_DESCEND, NAV_OFFBOARD, NAV_LAND = 2, 4, 12, 14, 18
-CMD_LAND, CMD_SET_MODE, CMD_ARM_DISARM = 21, 176, 400
+CMD_LAND, CMD_SET_MODE, CMD_SET_ACTUATOR, CMD_ARM_DISARM = 21, 176, 187, 400
 MODE_POSITION, MODE_AUTO, MODE_OFFBOARD, SUBMODE_LAND = 3, 4, 6, 6
 FORCE = 21196
 ACCEPTED, TEMPORARILY_REJECTED, UNSUPPORTED = 0, 1, 3
@@ -76,6 +76,10 @@ class VehicleCommand:
     source_component: int = 191  # MAV_COMP_ID_ONBOARD_COMPUTER
     from_external: bool = True
     timestamp: int = 0
+    param4: float = 0.0
+    param5: float = 0.0
+    param6: float = 0.0
+    param7: float = 0.0
 
 
 @dataclass(slots=True)

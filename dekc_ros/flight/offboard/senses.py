@@ -19,6 +19,7 @@ class Senses:
         self.publishers: Mapping[str, int] = {}  # by topic, relative to our namespace where it is inside it
         self.expected_names: Mapping[str, str] = {}  # PX4 topics that our px4_msgs gives a version suffix
         self.thrust = 0.0  # last commanded, per mass
+        self.round_trip = math.nan  # the longest recent one to PX4 and back, s
         self.mocap_offset = 0.0  # from EKF2's position to mocap's, m
         self._mocap_at = self._mocap_good_at = -math.inf
         self._health: dict[str, tuple[Health, float]] = {}

@@ -50,6 +50,8 @@ class Commander:
             done = (
                 self._arm(time, forced and not command.from_external) if command.param1 == 1 else self._disarm(forced)
             )
+        elif command.command == px4.CMD_SET_ACTUATOR:
+            done = True
         elif command.command == px4.CMD_LAND:
             done = self.switch(px4.NAV_LAND, time)
         elif command.command == px4.CMD_SET_MODE:
