@@ -1,0 +1,243 @@
+"""From the vehicle's own sensors to where its load is, and whether that is known."""
+
+import math
+from dataclasses import dataclass, replace
+from numbers import Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dekc_ros.common.errors import InputError
+from dekc_ros.common.types import Array, Vector
+from dekc_ros.estimation.load import filters as states
+from dekc_ros.estimation.load.filters import Bank
+from dekc_ros.estimation.load.weighing import Scales
+from dekc_ros.models.rotations import body_z, normalised
+from dekc_ros.settings.groups import GRAVITY
+
+_SHORTEST, _LONGEST = 0.014, 0.25  # s: faster samples are pooled, and after a longer gap the swing is sought anew
+_SUBSTEP = 0.035  # s
+_LARGEST = 500.0  # m/s or m/s²; more is no measurement
+_VELOCITY_JUMP = 0.12  # m/s in one step that the accelerometer does not confirm: a reset of the odometry
+_EVIDENCE, _EVIDENCE_IF_WEIGHED = 12.0, 4.0  # log-likelihood ratios
+_LEAST_RATIO = 0.05
+_MOST_DOUBT = 0.12  # of the cable's length
+_LOSS_TIME, _SLACK_TIME = 0.12, 0.5  # s without a pull: until the load is lost, and until that is called a drop
+
+
+@dataclass(frozen=True, slots=True)
+class LoadEstimate:
+    """ENU and SI. Unless `known`, the numbers are finite but only the best guess."""
+
+    known: bool
+    condition: str  # none, lifted, hanging, slack, dropped or set_down
+    offset: Array  # from the vehicle's centre to the load
+    velocity: Array
+    cable: float  # from the hook to the load
+    mass_ratio: float  # the load's mass over the bare vehicle's
+    hook: float  # below the vehicle's centre
+    swing: float  # the cable's angle from the vertical
+    doubt: float  # standard deviation of cable + hook
+    reach: float  # the climb from the ground until the load's weight came; NaN if that was not seen
+    drag: float  # the load's deceleration per squared airspeed, 1/m
+    wind: Vector
+
+
+class LoadEstimator:
+    """Give `mass_ratio` or `cable` if you know them. The estimator is causal, and may begin in mid-flight."""
+
+    def __init__(self, mass_ratio: float | None = None, cable: float | None = None) -> None:
+        for name, value, least, most in (("mass_ratio", mass_ratio, 0.02, 2.0), ("cable", cable, 0.12, 5.0)):
+            if value is not None and not (isinstance(value, Real) and least <= value <= most):
+                raise InputError(f"{name} must be None or a number from {least:g} to {most:g}, not {value!r}")
+        self._given = mass_ratio, cable
+        self._bank, self._scales = Bank(mass_ratio, cable), Scales()
+        self._condition, self._running, self._weighed = "none", False, False
+        self._attitude: Vector = ()  # at the last step of the filters, as are the next two
+        self._velocity: Vector = (0.0, 0.0, 0.0)
+        self._thrust = 0.0
+        self._span = 0.0  # since then
+        self._pool: list[tuple[float, float, float, float]] = []  # the accelerometer and thrust since then
+        self._surprises, self._noise, self._count = [math.nan] * 5, [0.0] * 5, 0
+        self._missing = self._missing_for = self._lost_for = 0.0
+        self._estimate = LoadEstimate(
+            *(False, "none", np.array([0.0, 0.0, -(cable or 0.0)]), np.zeros(3), cable or 0.0, 0.0, 0.0, 0.0),
+            *(1.0, math.nan, 0.0, (0.0, 0.0, 0.0)),
+        )
+
+    def step(
+        self, dt: float, attitude: ArrayLike, specific_force: ArrayLike, velocity: ArrayLike, thrust: float
+    ) -> LoadEstimate:
+        """Take one sample, `dt` seconds after the last.
+
+        `attitude` is w, x, y, z from FLU to ENU; `specific_force` is the accelerometer's, in FLU; `velocity` is in
+        ENU; `thrust` is per mass of the bare vehicle, and may be 20% off. A sample with a value that is not finite
+        is a gap, but without `specific_force` alone the estimator carries on.
+        """
+        (dt,), (thrust,) = _numbers("dt", dt, ()), _numbers("thrust", thrust, ())
+        turn, felt = _numbers("attitude", attitude, (4,)), _numbers("specific_force", specific_force, (3,))
+        moving = _numbers("velocity", velocity, (3,))
+        if dt < 0:
+            raise InputError(f"dt must not be negative, but is {dt:g}")
+        self._span += dt if dt < math.inf else 2 * _LONGEST
+        if not (0.5 < math.hypot(*turn) < 2 and math.hypot(*moving, thrust) < _LARGEST):
+            return self._estimate if self._span < _LONGEST else self._forget()
+        turn = list(normalised(turn))
+        self._pool.append((*felt, thrust) if math.hypot(*felt) < _LARGEST else (math.nan, math.nan, math.nan, thrust))
+        if self._attitude and self._span < _SHORTEST:
+            return self._estimate
+        if self._attitude and self._span <= _LONGEST:
+            self._advance(turn, moving, thrust)
+        else:
+            self._forget()
+        self._attitude, self._velocity, self._thrust, self._span, self._pool = turn, moving, thrust, 0.0, []
+        if self._running:
+            self._estimate = self._describe()
+        return self._estimate
+
+    def _advance(self, attitude: Vector, velocity: Vector, thrust: float) -> None:
+        dt, bank, scales, count = self._span, self._bank, self._scales, len(self._pool)
+        *felt, total = (sum(column) for column in zip(*self._pool, strict=True))
+        felt, mean_thrust = [value / count for value in felt], (total + (self._thrust - thrust) / 2) / count
+        up = body_z(_between(self._attitude, attitude, 0.5))
+        change = [(new - old) / dt for new, old in zip(velocity, self._velocity, strict=True)]
+        axial = sum(axis * part for axis, part in zip(up, change, strict=True)) + GRAVITY * up[2]
+        scales.add(dt, axial, mean_thrust, (velocity[2] + self._velocity[2]) / 2)
+        if not scales.airborne:
+            if self._running:
+                self._lose("set_down")
+            self._running = False
+            self._estimate = self._describe() if self._count else self._estimate
+            return
+        if not self._running:
+            self._running = True
+            bank.start(self._velocity, min(max(scales.support, 0.4), 1.4))
+        variances = self._variances()
+        steps = math.ceil(dt / _SUBSTEP)
+        for step in range(steps):
+            shares = step / steps, (step + 0.5) / steps, (step + 1) / steps
+            before, middle, after = (_between(self._attitude, attitude, share) for share in shares)
+            measured = [*velocity, *felt[:2]] if step == steps - 1 else [math.nan] * 5
+            thrusts = mean_thrust, (thrust - self._thrust) / steps
+            bank.advance(dt / steps, (before, middle, after), thrusts, measured + variances)
+        if not math.isfinite(bank.evidence + bank.x.sum()):
+            self._forget()
+            return
+        self._measure_noise()
+        self._judge(dt, axial, velocity)
+
+    def _variances(self) -> list[float]:
+        """Until the noise has been measured, it is taken to be large."""
+        unsure = 1 / (1 + self._count) ** 2
+        velocity, force = sum(self._noise[:3]) / 3, sum(self._noise[3:]) / 2
+        return [max(velocity, 0.005**2) + unsure * 0.1**2] * 3 + [max(force, 0.05**2) + unsure * 4.0] * 2
+
+    def _measure_noise(self) -> None:
+        """What the model misses changes little from step to step, and noise changes wholly."""
+        surprises = self._bank.filters["surprise"][self._bank.best].tolist()
+        self._count += 1
+        for k, (new, old) in enumerate(zip(surprises, self._surprises, strict=True)):
+            if math.isfinite(new - old):
+                sample = (new - old) ** 2 / 2
+                if self._count > 10:
+                    sample = min(sample, 10 * self._noise[k] + 1e-5)
+                self._noise[k] += max(0.02, 1 / self._count) * (sample - self._noise[k])
+        self._surprises = surprises
+
+    def _judge(self, dt: float, axial: float, velocity: Vector) -> None:
+        bank, scales, x = self._bank, self._scales, self._bank.x
+        if self._condition in ("lifted", "hanging") or (self._condition == "slack" and not self._lost_for):
+            if self._pull_is_missing(dt, axial - x[states.AXIAL]):
+                scales.rest_at(float(x[states.THRUST_SCALE]))
+                bank.reopen(scales.bare)
+                self._lose("set_down" if velocity[2] < -0.05 else "slack")
+                return
+        elif scales.took_weight(dt, velocity):
+            self._condition, self._weighed, self._lost_for = "lifted", True, 0.0
+            self._missing = self._missing_for = 0.0
+            bank.reopen(scales.support, scales.bare, scales.reach)
+        elif self._lost_for:
+            self._lost_for += dt
+            if self._condition == "slack" and self._lost_for > _SLACK_TIME:
+                self._condition = "dropped"
+
+        held = self._condition == "hanging" or (self._condition == "slack" and not self._lost_for)
+        if self._is_convincing(held):
+            self._condition, self._lost_for = "slack" if bank.filters["slack"][bank.best] else "hanging", 0.0
+        elif held:
+            self._condition = "lifted" if self._weighed else "none"
+            if not self._weighed:
+                scales.rest_at(scales.support)
+
+    def _pull_is_missing(self, dt: float, unexplained: float) -> bool:
+        self._missing += (unexplained - self._missing) * min(dt / 0.1, 1.0)
+        weight = self._bank.x[states.RATIO] * GRAVITY
+        self._missing_for = self._missing_for + dt if self._missing > max(0.55 * weight, 0.5) else 0.0
+        return self._missing_for > _LOSS_TIME
+
+    def _is_convincing(self, held: bool) -> bool:
+        """A load that has been found is kept on less evidence, since one that hangs still gives none."""
+        bank = self._bank
+        ratio, covariance = bank.x[states.RATIO], bank.covariance
+        if held:
+            return bank.evidence > -_EVIDENCE and ratio > _LEAST_RATIO / 2
+        if self._weighed:
+            needed = -_EVIDENCE if self._given[1] else _EVIDENCE_IF_WEIGHED
+        else:  # gusts can mimic a swing for a while, and a load seldom comes along unweighed from the ground
+            needed = _EVIDENCE * (1 + bank.gustiness) * (2.5 if self._scales.height > 0 else 1)
+        if self._scales.in_doubt and not self._weighed and self._scales.height > 0:
+            return False
+        clear = ratio > max(_LEAST_RATIO, 3 * math.sqrt(covariance[states.RATIO, states.RATIO]))
+        return bank.evidence > needed and clear and covariance[states.LOG_LENGTH, states.LOG_LENGTH] < _MOST_DOUBT**2
+
+    def _lose(self, condition: str) -> None:
+        if self._condition in ("lifted", "hanging", "slack"):
+            self._condition, self._lost_for = condition, 1e-9
+        self._weighed, self._missing, self._missing_for = False, 0.0, 0.0
+
+    def _forget(self) -> LoadEstimate:
+        self._condition, self._running, self._weighed, self._lost_for = "none", False, False, 0.0
+        self._scales, self._attitude = Scales(), ()
+        self._estimate = replace(self._estimate, known=False, condition="none")
+        return self._estimate
+
+    def _describe(self) -> LoadEstimate:
+        if self._lost_for or not self._running:
+            return replace(self._estimate, known=False, condition=self._condition)
+        bank = self._bank
+        x, covariance = bank.x.tolist(), bank.covariance
+        cable, hook, (nx, ny, nz) = math.exp(x[states.LOG_LENGTH]), x[states.HOOK], x[states.CABLE]
+        (ux, uy, uz), length = body_z(self._attitude), cable / max(math.hypot(nx, ny, nz), 1.0)
+        at = states.LOG_LENGTH, states.HOOK
+        variance = cable**2 * covariance[at[0], at[0]] + 2 * cable * covariance[at] + covariance[at[1], at[1]]
+        return LoadEstimate(
+            known=self._condition == "hanging",
+            condition=self._condition,
+            offset=np.array([length * nx - hook * ux, length * ny - hook * uy, length * nz - hook * uz]),
+            velocity=np.array(x[states.LOAD_VELOCITY]),
+            cable=cable,
+            mass_ratio=x[states.RATIO],
+            hook=hook,
+            swing=math.atan2(math.hypot(nx, ny), -nz),
+            doubt=math.sqrt(max(variance, 0.0)),
+            reach=self._scales.reach if self._weighed else math.nan,
+            drag=x[states.LOAD_DRAG] / max(x[states.RATIO], 0.08),
+            wind=(*bank.filters["wind"][bank.best].tolist(), 0.0),
+        )
+
+
+def _between(first: Vector, last: Vector, share: float) -> Vector:
+    if share in (0.0, 1.0):
+        return last if share else first
+    side = math.copysign(share, sum(a * b for a, b in zip(first, last, strict=True)))
+    return normalised([(1 - share) * a + side * b for a, b in zip(first, last, strict=True)])
+
+
+def _numbers(name: str, values: ArrayLike, shape: tuple[int, ...]) -> list[float]:
+    try:
+        array = np.asarray(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must hold numbers: {error}") from error
+    if array.shape != shape:
+        raise InputError(f"{name} must have shape {shape}, not {array.shape}")
+    return array.ravel().tolist()

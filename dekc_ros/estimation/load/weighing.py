@@ -1,0 +1,71 @@
+"""Notices from the thrust alone when the vehicle leaves the ground, and when a weight comes or goes."""
+
+import math
+
+from dekc_ros.common.types import Vector
+from dekc_ros.settings.groups import GRAVITY
+
+_SMOOTHING = 0.07  # s, twice over
+_STANDING = 1.45  # more support than this comes from the ground
+_GROUND_EFFECT = 0.13  # m of climb over which the support falls by itself
+_LEAST_STEP = 0.06  # share of the support
+_SETTLING = 0.3  # s from a step's beginning until it is measured
+_BASELINE_TIME = 1.0  # s
+_CALM_SPEED = 0.6  # m/s
+
+
+class Scales:
+    """The support is the vehicle's specific force along its thrust axis, per unit of the thrust that it was told."""
+
+    def __init__(self) -> None:
+        self.support = math.nan
+        self.airborne = False
+        self.height = math.nan  # above the ground, if the take-off was seen
+        self.bare = math.nan  # the support without a load, as far as that is known
+        self.reach = math.nan  # the height at which the last weight came
+        self._force, self._thrust = [0.0, 0.0], [0.0, 0.0]
+        self._age = self._risen = self._steady = self._lower = 0.0
+        self._onset = math.nan
+
+    def add(self, dt: float, force: float, thrust: float, climb_rate: float) -> None:
+        gain = -math.expm1(-dt / _SMOOTHING)
+        for stages, value in ((self._force, force), (self._thrust, thrust)):
+            stages[0] += gain * (value - stages[0])
+            stages[1] += gain * (stages[0] - stages[1])
+        self._age += dt
+        self.support = self._force[1] / max(self._thrust[1], 1e-9)
+        self.height += climb_rate * dt
+        self._risen += (climb_rate - max(self._risen, 0.0)) * dt if self._risen > 0 or climb_rate > 0 else 0.0
+        if self._age < 2 * _SMOOTHING:
+            return
+        if self.support > _STANDING and self._force[1] > GRAVITY / 2 and abs(climb_rate) < 0.3:
+            self.airborne, self.height = False, 0.0
+        elif not self.airborne and not self.height < _GROUND_EFFECT:
+            self.airborne = True
+            self.rest_at(self.support)
+
+    def rest_at(self, bare: float) -> None:
+        """From now on, this support is that of a vehicle without a load."""
+        self.bare, self._steady, self._lower = bare, 0.1, 0.0
+
+    @property
+    def in_doubt(self) -> bool:
+        """Whether a weight may be coming just now."""
+        return self._lower > 0
+
+    def took_weight(self, dt: float, velocity: Vector) -> bool:
+        """Call at each step while no load is carried. True once the support has stepped down and stayed there."""
+        if not self._lower and (math.hypot(*velocity[:2]) > _CALM_SPEED or self._risen < _GROUND_EFFECT / 2):
+            self.rest_at(self.support)  # the air changes the support too, and only a climb lifts anything
+        if self.support > (1 - _LEAST_STEP / 2) * self.bare:
+            self._steady = min(self._steady + dt, _BASELINE_TIME)
+            self.bare += (self.support - self.bare) * min(dt / self._steady, 1.0)
+            self._lower, self._onset = 0.0, self.height
+            return False
+        self._lower += dt
+        if self._lower > _SETTLING and self.support < (1 - _LEAST_STEP) * self.bare:
+            self.reach = self._onset
+            return True
+        if self._lower > _BASELINE_TIME:
+            self.rest_at(self.support)
+        return False
