@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from dekc_ros.common.errors import InputError
 from dekc_ros.settings.declaration import parameter
 
 FOLLOWED = ("vehicle", "load")
@@ -11,7 +12,12 @@ FOLLOWED = ("vehicle", "load")
 class LoadSettings:
     """The slung load. Its mass and its cable are estimated in flight unless they are given."""
 
-    follow: str = parameter("vehicle", "What paths, goals and streams are for", choices=FOLLOWED, change="ground")
+    follow: str = parameter(
+        "vehicle",
+        "What paths, goals and streams are for; in flight, change it in a hover",
+        choices=FOLLOWED,
+        change="flight",
+    )
     mass: float = parameter(0.0, "The load's mass; 0 if it is not known", "kg", (0, 50), change="ground")
     cable: float = parameter(
         0.0, "From the hook to the load's centre; 0 if it is not known", "m", (0, 5), change="ground"
@@ -22,4 +28,8 @@ class LoadSettings:
     max_swing: float = parameter(
         65.0, "The cable's angle at which the vehicle gives way on its path", "deg", (10, 80), change="flight"
     )
-    clearance: float = parameter(0.15, "The load's least height above the floor", "m", (0.05, 2), change="ground")
+    clearance: float = parameter(0.1, "The load's least height above the floor", "m", (0.05, 2), change="ground")
+
+    def __post_init__(self) -> None:
+        if 0 < self.cable < 0.12:
+            raise InputError(f"load.cable must be 0, or at least 0.12 m, not {self.cable:g}")

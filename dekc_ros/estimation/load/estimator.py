@@ -18,7 +18,6 @@ from dekc_ros.settings.groups import GRAVITY
 _SHORTEST, _LONGEST = 0.014, 0.25  # s: faster samples are pooled, and after a longer gap the swing is sought anew
 _SUBSTEP = 0.035  # s
 _LARGEST = 500.0  # m/s or m/s²; more is no measurement
-_VELOCITY_JUMP = 0.12  # m/s in one step that the accelerometer does not confirm: a reset of the odometry
 _EVIDENCE, _EVIDENCE_IF_WEIGHED = 12.0, 4.0  # log-likelihood ratios
 _LEAST_RATIO = 0.05
 _MOST_DOUBT = 0.12  # of the cable's length
@@ -53,6 +52,7 @@ class LoadEstimator:
         self._given = mass_ratio, cable
         self._bank, self._scales = Bank(mass_ratio, cable), Scales()
         self._condition, self._running, self._weighed = "none", False, False
+        self._jump = False
         self._attitude: Vector = ()  # at the last step of the filters, as are the next two
         self._velocity: Vector = (0.0, 0.0, 0.0)
         self._thrust = 0.0
@@ -95,6 +95,10 @@ class LoadEstimator:
             self._estimate = self._describe()
         return self._estimate
 
+    def expect_jump(self) -> None:
+        """Say that the next velocity does not continue the last, as after a reset of the odometry."""
+        self._jump = True
+
     def _advance(self, attitude: Vector, velocity: Vector, thrust: float) -> None:
         dt, bank, scales, count = self._span, self._bank, self._scales, len(self._pool)
         *felt, total = (sum(column) for column in zip(*self._pool, strict=True))
@@ -102,6 +106,9 @@ class LoadEstimator:
         up = body_z(_between(self._attitude, attitude, 0.5))
         change = [(new - old) / dt for new, old in zip(velocity, self._velocity, strict=True)]
         axial = sum(axis * part for axis, part in zip(up, change, strict=True)) + GRAVITY * up[2]
+        if self._jump:
+            self._jump, axial = False, scales.support * mean_thrust if self._running else GRAVITY
+            bank.loosen_velocity()
         scales.add(dt, axial, mean_thrust, (velocity[2] + self._velocity[2]) / 2)
         if not scales.airborne:
             if self._running:

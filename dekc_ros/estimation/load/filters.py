@@ -139,7 +139,7 @@ class Bank:
     def reopen(self, support: float, bare_support: float = math.nan, length: float = math.nan) -> None:
         """Start every filter afresh on the load, keeping what is known of the vehicle and the air.
 
-        If the load was seen to lift off, `bare_support` is the support before, and `length` may be the climb until then.
+        If the load was seen to lift off, `bare_support` is the support before, and `length` the climb until then.
         """
         self.filters[:] = self.filters[self.best]
         self.filters["score"] = 0.0
@@ -148,6 +148,12 @@ class Bank:
         for index in range(1, len(self.filters) - 1):
             self._seed(index, support, bare_support)
         self._copy(self.best, _TWIN)
+
+    def loosen_velocity(self) -> None:
+        """Let the next measurement move the vehicle's velocity and the load's together, by any amount."""
+        self.filters["P"][0, VELOCITY, VELOCITY] += np.eye(3)
+        both = np.r_[VELOCITY, LOAD_VELOCITY]
+        self.filters["P"][1:, both[:, None], both] += np.tile(np.eye(3), (2, 2))
 
     def advance(
         self, dt: float, attitudes: tuple[Vector, Vector, Vector], thrust: tuple[float, float], measured: Vector

@@ -1,0 +1,78 @@
+"""The estimator node's second job: a Cycle in, a Load out.
+
+A Cycle follows its setpoint, so this work delays no command. It also comes in take-offs and landings, when no State
+does.
+"""
+
+import math
+import time
+
+from dekc_ros.common.errors import InputError
+from dekc_ros.estimation.load import LoadEstimator
+from dekc_ros.messages import topics
+from dekc_ros.messages.component import Component
+from dekc_ros.messages.phases import FLYING
+from dekc_ros.messages.records import Cycle, Load
+from dekc_ros.settings import Settings
+
+_IDLE_PERIOD = 0.2  # s between records that only repeat that there is no load
+_NEWS = {
+    "lifted": "a load has lifted off",
+    "dropped": "the load has dropped, or its cable is slack",
+    "set_down": "the load is on the ground",
+}
+
+
+def _load_estimator(settings: Settings) -> LoadEstimator:
+    load, bare = settings.load, settings.vehicle.mass
+    if load.mass and not 0.02 <= load.mass / bare <= 2:
+        raise InputError(f"load.mass must be 0, or from 2% to twice vehicle.mass, not {load.mass:g} kg")
+    return LoadEstimator(load.mass / bare or None, load.cable or None)
+
+
+class LoadWatching:
+    def __init__(self, node: Component) -> None:
+        self._node = node
+        self._estimator = _load_estimator(node.settings)
+        self._last = Load(stamp=-math.inf, known=False, condition="none")  # that was published
+        self._stamp, self._flying, self._announced = -math.inf, False, False
+
+    def adopt(self, settings: Settings) -> None:
+        new, old = settings.load, self._node.settings.load
+        if (new.mass, new.cable) != (old.mass, old.cable):
+            self._estimator = _load_estimator(settings)
+
+    def on_cycle(self, cycle: Cycle, now: float) -> None:
+        started, flying = time.perf_counter(), cycle.phase in FLYING
+        if self._flying and not flying:  # the next flight may carry something else
+            self._estimator, self._announced = _load_estimator(self._node.settings), False
+        self._flying = flying
+        if not flying or not cycle.stamp > self._stamp:
+            return
+        dt, self._stamp = cycle.stamp - self._stamp, cycle.stamp
+        if math.isnan(cycle.residual[0]) and math.isfinite(cycle.latency):
+            self._estimator.expect_jump()
+        seen = self._estimator.step(dt, cycle.attitude, cycle.specific_force, cycle.velocity, cycle.sampled_thrust)
+        load = Load(stamp=cycle.stamp, known=seen.known, condition=seen.condition)
+        if seen.condition in ("lifted", "hanging", "slack"):
+            load.offset, load.velocity = seen.offset.tolist(), seen.velocity.tolist()
+            load.position = [at + offset for at, offset in zip(cycle.position, load.offset, strict=True)]
+            load.swing, load.mass = seen.swing, seen.mass_ratio * self._node.settings.vehicle.mass
+            load.cable, load.hook, load.reach, load.doubt = seen.cable, seen.hook, seen.reach, seen.doubt
+            load.drag, load.wind = seen.drag, seen.wind
+        elif seen.condition == self._last.condition and cycle.stamp - self._last.stamp < _IDLE_PERIOD:
+            return
+        load.compute_time = time.perf_counter() - started
+        self._node.publish(topics.LOAD, load)
+        self._tell(load, now)
+        self._last = load
+
+    def _tell(self, load: Load, now: float) -> None:
+        if load.known and not self._announced:
+            self._announced = True
+            self._node.report(now, "info", f"carrying about {load.mass:.2g} kg on {load.cable:.2f} m")
+        elif load.condition != self._last.condition and load.condition in _NEWS:
+            if load.condition == "lifted" and self._announced:
+                return  # it has only been lost from sight
+            self._announced = False
+            self._node.report(now, "warning" if load.condition == "dropped" else "info", _NEWS[load.condition])
