@@ -24,6 +24,7 @@ STRUCTURES: dict[str, Fields] = {
         "velocity": 3,
         "attitude": 4,
         "input": 4,
+        "tilt_bound": 1,  # sin²(tilt / 2)
         "scales": "Scales",
         "lags": "Lags",
     },

@@ -103,9 +103,8 @@ class Nmpc:
 
     def bounds(self) -> dict[str, list[float]]:
         """The bounds in force, under acados' names for them."""
-        speed, tilt = self.tuning.max_velocity, math.radians(self.tuning.max_tilt)
-        states = {"lbx": [-speed] * 3, "ubx": [speed] * 3, "uh": [math.sin(tilt / 2) ** 2]}
-        return {"lbu": self._lower, "ubu": self._upper, **states}
+        speed = self.tuning.max_velocity
+        return {"lbu": self._lower, "ubu": self._upper, "lbx": [-speed] * 3, "ubx": [speed] * 3, "uh": [0.0]}
 
     def _create(self) -> int:
         if not (solver := self._library.nmpc_create(self._begins.ctypes.data)):

@@ -51,14 +51,12 @@ static void set_bound(Nmpc *nmpc, int stage, const char *field, void *value) {
 static void set_bounds(Nmpc *nmpc) {
     Bounds *b = &nmpc->bounds;
     double high[3] = {b->velocity, b->velocity, b->velocity}, low[3] = {-high[0], -high[1], -high[2]};
-    double tilt = pow(sin(b->tilt / 2), 2);
     for (int i = 0; i < N; i++) {
         set_bound(nmpc, i, "lbu", b->lower);
         set_bound(nmpc, i, "ubu", b->upper);
         if (i > 0) {
             set_bound(nmpc, i, "lbx", low);
             set_bound(nmpc, i, "ubx", high);
-            set_bound(nmpc, i, "uh", &tilt);
         }
     }
 }
@@ -162,11 +160,12 @@ static void weigh(Scales *scales, int before, int length) {
 }
 
 static void fill_stages(Nmpc *nmpc, const Problem *problem, const Lags *lags, const float *plan) {
+    double tilt_bound = pow(sin(problem->tuning.bounds.tilt / 2), 2);
     for (int i = 0, before = 1; i <= N; i++) {
         Stage *stage = nmpc->stages + i;
         int begin = nmpc->begins[i], length = i < N ? nmpc->begins[i + 1] - begin : 0;
         const float *row = plan + ROW * begin;
-        *stage = (Stage){.scales = problem->tuning.scales, .lags = lags[i < N ? i : N - 1]};
+        *stage = (Stage){.tilt_bound = tilt_bound, .scales = problem->tuning.scales, .lags = lags[i < N ? i : N - 1]};
         for (int k = 0; k < 3; k++) stage->position[k] = row[k], stage->velocity[k] = row[3 + k];
         memcpy(stage->attitude, nmpc->cycles[begin].attitude, sizeof stage->attitude);
         if (i < N) {

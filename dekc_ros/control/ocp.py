@@ -75,7 +75,7 @@ def build_ocp(horizon: int, dt: float) -> Any:
     errors = ca.vertcat(*(stage["scales"][name] * miss for name, miss in misses.items()))
     model.disc_dyn_expr = _next_state(ca, now, model.u, stage)
     model.cost_y_expr, model.cost_y_expr_e = errors, errors[:9]
-    model.con_h_expr = q[1] * q[1] + q[2] * q[2]  # sin²(tilt / 2)
+    model.con_h_expr = ca.sqrt(stage["lags"]["length"] / dt) * (q[1] * q[1] + q[2] * q[2] - stage["tilt_bound"])
     ocp.parameter_values = np.ones(model.p.shape[0])
 
     cost = ocp.cost
@@ -90,7 +90,7 @@ def build_ocp(horizon: int, dt: float) -> Any:
     bounds.idxbu, bounds.lbu, bounds.ubu = np.arange(4), -np.ones(4), np.ones(4)
     bounds.idxbx = layout.split("State", np.arange(layout.size("State")))["velocity"]
     bounds.lbx, bounds.ubx = -np.ones(3), np.ones(3)
-    bounds.lh, bounds.uh = -np.ones(1), np.ones(1)
+    bounds.lh, bounds.uh = np.array([-5.0]), np.zeros(1)
     bounds.idxsbx, bounds.idxsh = np.arange(3), np.arange(1)
 
     options = ocp.solver_options
