@@ -4,9 +4,10 @@ from typing import Any
 
 from dekc_ros.common.errors import InputError
 from dekc_ros.estimation.base import Dimensions, Estimator, check_count
+from dekc_ros.estimation.load import LoadEstimate, LoadEstimator
 from dekc_ros.settings.groups import ESTIMATORS, EstimatorSettings
 
-__all__ = ["Dimensions", "Estimator", "make_estimator"]
+__all__ = ["Dimensions", "Estimator", "LoadEstimate", "LoadEstimator", "make_estimator"]
 
 _OPTIONS = {"dekc": ("checkpoint", "design"), "paper": ("n_lifted", "norm_bound")}
 

@@ -65,7 +65,8 @@ class Controlling(Component):
         self.sequence, failed_before = state.sequence, self._failure
         try:
             self._adapt(state)
-            thrust, rates, saturated = self.law.command(state, forecast.rows, now - self.solved_at < _STALE_SOLUTION)
+            answered = forecast.rows + np.array(forecast.make_up, np.float32)
+            thrust, rates, saturated = self.law.command(state, answered, now - self.solved_at < _STALE_SOLUTION)
             if isinstance(self.law, Nmpc):
                 rates = self._trim.correct(rates, known_spin_up(state), known_offsets(state), self.law.tuning)
             else:  # which damps by itself

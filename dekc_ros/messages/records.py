@@ -53,6 +53,7 @@ class Forecast:
     trust: float
     compute_time: float
     disturbance: Array  # float32, flat
+    make_up: Vector = (0.0, 0.0, 0.0)
 
     @property
     def rows(self) -> Array:
@@ -110,7 +111,8 @@ class Load:
     cable: float = math.nan
     hook: float = math.nan
     reach: float = math.nan
-    drag: Vector = UNKNOWN
+    drag: float = math.nan
+    wind: Vector = UNKNOWN
     doubt: float = math.nan
     compute_time: float = math.nan
 

@@ -20,6 +20,7 @@ from dekc_ros.settings.groups import (
     VehicleSettings,
 )
 from dekc_ros.settings.load import LoadSettings
+from dekc_ros.settings.mocap import LocalisationSettings
 from dekc_ros.settings.simulated import SimulatorSettings
 from dekc_ros.settings.tsr import TsrSettings
 
@@ -34,6 +35,7 @@ class Settings:
     px4: Px4Settings = field(default_factory=Px4Settings)
     feedback: FeedbackSettings = field(default_factory=FeedbackSettings)
     offboard: OffboardSettings = field(default_factory=OffboardSettings)
+    localisation: LocalisationSettings = field(default_factory=LocalisationSettings)
     mocap: MocapSettings = field(default_factory=MocapSettings)
     estimator: EstimatorSettings = field(default_factory=EstimatorSettings)
     nmpc: NmpcSettings = field(default_factory=NmpcSettings)
@@ -82,12 +84,12 @@ PARAMETERS: dict[str, Parameter] = {
 }
 
 NODE_GROUPS: dict[str, tuple[str, ...]] = {
-    "mocap": ("mocap", "vehicle"),
-    "offboard": ("offboard", "vehicle", "loop", "limits", "px4", "feedback", "load"),
+    "mocap": ("mocap", "vehicle", "localisation"),
+    "offboard": ("offboard", "vehicle", "loop", "limits", "px4", "feedback", "load", "localisation"),
     "estimator": ("estimator", "loop", "vehicle", "load"),
     "nmpc": ("nmpc", "vehicle", "loop", "feedback"),
     "recorder": ("recorder",),
-    "simulator": ("simulator", "vehicle", "px4"),
+    "simulator": ("simulator", "vehicle", "px4", "localisation"),
     "gazebo": ("simulator",),
     "tsr": ("tsr",),
 }

@@ -7,3 +7,6 @@ float64 compute_time   # s
 
 # horizon rows of world acceleration (3), m/s^2. Row i is the mean over cycle i after the state's stamp.
 float32[] disturbance
+
+# What the controller adds to every row, to make up for recent misses. It is no part of the prediction.
+float64[3] make_up

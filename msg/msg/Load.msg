@@ -10,6 +10,7 @@ float64 mass          # kg
 float64 cable         # from the hook to the load, m
 float64 hook          # the hook's distance below the vehicle's centre, m
 float64 reach         # how far the vehicle had climbed when the load left the ground, m
-float64[3] drag       # the air's push on the load, per the load's mass, m/s^2
+float64 drag          # the load's deceleration per squared airspeed, 1/m
+float64[3] wind       # as the vehicle's drag shows it, m/s
 float64 doubt         # standard deviation of cable + hook, m
 float64 compute_time  # s
