@@ -1,4 +1,4 @@
-"""The flight nodes on a real vehicle. The agent and the mocap driver are started apart from this."""
+"""The flight nodes on a real vehicle. The mocap driver is started apart from this."""
 
 from launch import LaunchDescription
 

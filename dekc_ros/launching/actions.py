@@ -2,19 +2,34 @@
 
 import os
 import shlex
+import signal
 import sys
 import tempfile
 from pathlib import Path
 from typing import Any
 
 from launch import LaunchDescription
-from launch.actions import DeclareLaunchArgument, ExecuteProcess, LogInfo, OpaqueFunction, Shutdown
+from launch.actions import (
+    DeclareLaunchArgument,
+    EmitEvent,
+    ExecuteProcess,
+    LogInfo,
+    OpaqueFunction,
+    RegisterEventHandler,
+    Shutdown,
+)
+from launch.event_handlers import OnProcessExit
+from launch.events import matches_action
+from launch.events.process import SignalProcess
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from dekc_ros.common.errors import InputError, MissingDependency, require
+from dekc_ros.launching.agent import agent_program, confining_environment
 from dekc_ros.launching.graph import NODE_ENVIRONMENT, REMAPPINGS, NodeDescription, checked_namespace, describe, prepare
 from dekc_ros.launching.isolation import SIMULATION_DOMAIN, loopback_environment
+from dekc_ros.ros import network
+from dekc_ros.ros.signals import LONGEST_STOP
 from dekc_ros.settings import Settings
 from dekc_ros.settings.files import load_settings
 from dekc_ros.simulation.faults import PROCESS_FAULTS, parse_faults
@@ -36,6 +51,8 @@ _ARGUMENTS: dict[str, tuple[str, str, tuple[str, ...], str]] = {
     "speed": ("", "Largest real-time factor; lower it if cycles are late", _SIMULATED, "simulator.speed"),
     "gui": ("false", "Show Gazebo's window", ("sitl",), ""),
     "cores": ("", "Processor cores for the flight nodes, such as 4-7", ("flight",), ""),
+    "network": ("", "Who can reach the vehicle: lan (default), board, HOST,HOST or own", ("flight",), ""),
+    "agent": ("", "Start MicroXRCEAgent too, with these arguments of its own", ("flight",), ""),
 }
 # A real vehicle has no default: another's mass and thrust map would throw it at the ceiling.
 _DEFAULT_VEHICLE = {"sim": "paper", "sitl": "x500", "flight": None}
@@ -72,6 +89,11 @@ def _actions(graph: str, given: dict[str, str]) -> list[Any]:
         environment = loopback_environment(int(given["domain"]))
         hint = f"export ROS_DOMAIN_ID={given['domain']} ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST"
         actions.append(LogInfo(msg=f"This simulation stays on loopback. To join it: {hint}"))
+    if graph == "flight":
+        environment |= {network.SWITCH: given["network"]} if given["network"] else {}
+        reach = network.Reach.of(environment)
+        environment[network.SWITCH] = str(reach)  # names are resolved once, here
+        actions.append(LogInfo(msg=f"The vehicle can be reached by {reach.audience}"))
     if graph == "sim":
         require("mujoco", "standalone")
     if graph == "sitl":
@@ -81,14 +103,35 @@ def _actions(graph: str, given: dict[str, str]) -> list[Any]:
         ):
             ended = Shutdown(reason=f"{program.name} ended")
             env = environment | program.environment
+            if program.name == "agent":
+                env |= confining_environment(program.command[1:], network.Reach("board"))
             actions.append(
                 ExecuteProcess(cmd=program.command, name=program.name, env=env, output="screen", on_exit=ended)
             )
         actions.append(LogInfo(msg=f"PX4's own files, its ULog among them, are kept in {work}"))
     if graph != "tsr":
         prepare(settings)
-    nodes = describe(graph, settings, namespace)
-    return actions + [_node(node, environment | NODE_ENVIRONMENT, given.get("cores", "")) for node in nodes]
+    environment, cores = environment | NODE_ENVIRONMENT, given.get("cores", "")
+    nodes = {node.name: _node(node, environment, cores) for node in describe(graph, settings, namespace)}
+    if given.get("agent"):
+        actions += _agent(shlex.split(given["agent"]), environment, cores, nodes["mocap"])
+    return [*actions, *nodes.values()]
+
+
+def _agent(arguments: list[str], environment: dict[str, str], cores: str, mocap: Node) -> list[Any]:
+    """The agent, which ends after the mocap node: that one still feeds PX4 through it during a last landing."""
+    agent_program()
+    confining_environment(arguments, network.Reach.of(environment))  # so that a mistake is named before anything starts
+    command = [sys.executable, "-m", "dekc_ros.launching.agent", *arguments]
+    agent = ExecuteProcess(cmd=command, name="agent", env=environment, **_process_options(cores))
+    end = EmitEvent(event=SignalProcess(signal_number=signal.SIGTERM, process_matcher=matches_action(agent)))
+    after_mocap = OnProcessExit(target_action=mocap, on_exit=lambda _, context: [end] if context.is_shutdown else None)
+    return [agent, RegisterEventHandler(after_mocap)]
+
+
+def _process_options(cores: str) -> dict[str, Any]:
+    prefix = f"taskset -c {cores}" if cores else None
+    return {"prefix": prefix, "output": "screen", "sigterm_timeout": str(LONGEST_STOP)}
 
 
 def _settings(given: dict[str, str]) -> Settings:
@@ -115,6 +158,5 @@ def _node(node: NodeDescription, environment: dict[str, str], cores: str) -> Nod
         parameters=[parameters],
         remappings=REMAPPINGS,
         env=environment,
-        prefix=f"taskset -c {cores}" if cores and node.name != "recorder" else None,
-        output="screen",
+        **_process_options("" if node.name == "recorder" else cores),
     )

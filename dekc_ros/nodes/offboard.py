@@ -3,6 +3,7 @@
 import contextlib
 import math
 import threading
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -15,6 +16,7 @@ from dekc_ros.messages import topics
 from dekc_ros.messages.phases import FLYING
 from dekc_ros.nodes.offboard_displays import OffboardDisplays, View
 from dekc_ros.ros import wire
+from dekc_ros.ros.agent_survey import running_agents
 from dekc_ros.ros.component_node import ComponentNode
 from dekc_ros.ros.front import Front, serving
 from dekc_ros.ros.interfaces import interface
@@ -23,6 +25,7 @@ from dekc_ros.ros.runtime import run
 from dekc_ros.trajectories.background import BackgroundPlanner
 from dekc_ros.trajectories.request import Plan, TrajectoryRequest
 
+_SURVEY_PERIOD = 3.0  # s
 _VIEW_PERIOD = 0.015  # s at least, which is every second sample
 
 
@@ -69,6 +72,7 @@ class OffboardFront(Front):
     def __init__(self, link: Link) -> None:
         super().__init__(link, Offboard.name, (topics.STATUS,))
         self._planner, self._planning = BackgroundPlanner(), threading.Lock()
+        self._survey_due = 0.0
         self._views = OffboardDisplays(self)
         for name in ("takeoff", "hold", "land", "emergency_stop"):
             self.create_service(Trigger, f"dekc/{name}", self._answering(name, lambda _, name=name: self.ask(name)))
@@ -77,7 +81,7 @@ class OffboardFront(Front):
         self.serve_slowly(start, "dekc/start_trajectory", self._answering("start_trajectory", self._start))
 
     def look_around(self) -> None:
-        """Count the publishers of PX4's topics in any namespace, for the preflight checks."""
+        """Count the publishers of PX4's topics in any namespace, for the preflight checks, and look at the agent."""
         super().look_around()
         self._views.look_around()
         status = self.newest.get(topics.STATUS.name)
@@ -85,6 +89,9 @@ class OffboardFront(Front):
             ours = self.get_namespace().rstrip("/") + "/"
             names = [name for name, _ in self.get_topic_names_and_types() if "/fmu/" in name]
             self.tell("publishers", {name.removeprefix(ours): self.count_publishers(name) for name in names})
+            if time.monotonic() >= self._survey_due:
+                self._survey_due = time.monotonic() + _SURVEY_PERIOD
+                self.facts["agent"] = "; and another: ".join(running_agents()) or "none runs on the vehicle's computer"
 
     def close(self) -> None:
         self._planner.close()

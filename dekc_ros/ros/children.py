@@ -15,10 +15,15 @@ def child_command(module: str, arguments: Sequence[str]) -> list[str]:
     return [sys.executable, "-m", "dekc_ros.ros.children", str(os.getpid()), module, *arguments]
 
 
+def die_with_parent(number: int) -> None:
+    """Have this process sent that signal when the thread that started it ends."""
+    ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, number)
+
+
 if __name__ == "__main__":
     _, parent, module, *rest = sys.argv
     # If the parent is killed, the recorder closes its log. Only SIGKILL ends a node that was made to hang.
-    ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGTERM if module == "recorder" else signal.SIGKILL)
+    die_with_parent(signal.SIGTERM if module == "recorder" else signal.SIGKILL)
     if os.getppid() == int(parent):
         sys.argv = [module, *rest]
         runpy.run_module(f"dekc_ros.nodes.{module}", run_name="__main__")

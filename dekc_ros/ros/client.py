@@ -3,11 +3,13 @@
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 import rclpy
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
+from rclpy.qos import qos_profile_sensor_data
 from rclpy.signals import SignalHandlerOptions
 from std_srvs.srv import Trigger
 
@@ -19,12 +21,20 @@ from dekc_ros.trajectories.request import TrajectoryRequest
 _POLL = 0.05  # s
 
 
+class NodeReport(NamedTuple):
+    heard: float  # on our monotonic clock
+    ok: bool
+    text: str
+    values: dict[str, str]  # of a flight node: its priority, and who can reach it
+
+
 class GraphClient(Node):
     """It polls, and keeps only the newest of each topic, so that it costs the graph little."""
 
     def __init__(self, namespace: str, context: Any) -> None:
         super().__init__("dekc_client", namespace=namespace, context=context, start_parameter_services=False)
         self.newest: dict[Topic, Any] = {}
+        self.nodes: dict[str, NodeReport] = {}
         self._spinner = SingleThreadedExecutor(context=context)
         self._spinner.add_node(self)
         self._callers: dict[str, Any] = {}
@@ -35,6 +45,17 @@ class GraphClient(Node):
         delivery = wire.qos(topic, False) if each else wire.NEWEST
         kind, name = wire.message_type(topic.record), wire.topic_name(topic)
         self.create_subscription(kind, name, lambda message: handle(decode(message)), delivery)
+
+    def watch_nodes(self) -> None:
+        """Keep each of this vehicle's nodes' newest diagnostics in `nodes`."""
+
+        def keep(message: DiagnosticArray) -> None:
+            for each in message.status:
+                if each.hardware_id == self.get_namespace():
+                    ok, values = each.level == DiagnosticStatus.OK, {pair.key: pair.value for pair in each.values}
+                    self.nodes[each.name.rpartition("/")[2]] = NodeReport(time.monotonic(), ok, each.message, values)
+
+        self.create_subscription(DiagnosticArray, "/diagnostics", keep, qos_profile_sensor_data)
 
     def poll(self) -> None:
         """Wait a moment, then handle what has arrived."""

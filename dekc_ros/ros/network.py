@@ -8,6 +8,7 @@ import ipaddress
 import os
 import socket
 import struct
+import tempfile
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -25,6 +26,7 @@ _DISCOVERY_GROUP = "239.255.0.1"
 _PEERS_PER_HOST = 8  # participants on a named host that are called by unicast; any other is heard by its multicast
 _MAX_HOSTS = 32
 _SIOCGIFCONF, _IFREQ_SIZE, _SO_ATTACH_FILTER = 0x8912, 40, 26
+_BPF_LINE = struct.Struct("HBBI")
 
 
 @dataclass(frozen=True)
@@ -89,42 +91,69 @@ def loopback_profile() -> Path:
     return asset("config/loopback.xml").resolve(strict=True)
 
 
-def choose_profile(reach: Reach, on_network: bool) -> None:
-    """Set up this process's DDS, before ROS starts: on loopback, or also on as much network as `reach` allows."""
+@contextlib.contextmanager
+def confined(reach: Reach, on_network: bool) -> Iterator[tuple[str, ...] | None]:
+    """Start ROS inside this: for this computer alone, or also for as much of the network as `reach` allows.
+
+    It gives the hosts for `admit_only`, or None where no filter is needed.
+    """
     if reach.mode == "own":
+        yield None
         return
-    path = str(loopback_profile())
-    if on_network and reach.mode != "board":
-        memory = os.memfd_create("dekc-dds-profile")
-        os.write(memory, network_profile(reach, local_addresses(), int(os.environ.get("ROS_DOMAIN_ID") or 0)))
-        path = f"/proc/self/fd/{memory}"
     for name in WAYS_OUT:
         os.environ.pop(name, None)
-    os.environ.update(profile_environment(path) | {SWITCH: str(reach)})
+    os.environ[SWITCH] = str(reach)
+    if reach.mode == "board":
+        os.environ.update(profile_environment(str(loopback_profile())))
+        yield None
+        return
+    domain = int(os.environ.get("ROS_DOMAIN_ID") or 0)
+    with tempfile.NamedTemporaryFile(buffering=0, prefix="dekc-", suffix=".xml") as file:
+        file.write(_network_profile(reach.hosts, domain) if on_network else _local_profile())
+        os.environ.update(profile_environment(file.name))
+        yield (reach.hosts or None) if on_network else ()
 
 
-def network_profile(reach: Reach, addresses: list[str], domain: int) -> bytes:
-    """The loopback profile, opened to these interfaces.
+class _Profile:
+    """The loopback profile, to be edited."""
 
-    Naming them gives each a socket of its own, and no send waits, so a choked link costs only its own packets.
-    """
-    ElementTree.register_namespace("", _XMLNS)
-    root = ElementTree.parse(loopback_profile()).getroot()
+    def __init__(self) -> None:
+        ElementTree.register_namespace("", _XMLNS)
+        self.root = ElementTree.parse(loopback_profile()).getroot()
 
-    def find(tag: str) -> ElementTree.Element:
-        return next(root.iter(f"{{{_XMLNS}}}{tag}"))
+    def add(self, parent: str, text: str) -> None:
+        self._find(parent).extend(ElementTree.fromstring(f'<each xmlns="{_XMLNS}">{text}</each>'))
 
-    def add(parent: str, text: str) -> None:
-        find(parent).extend(ElementTree.fromstring(f'<each xmlns="{_XMLNS}">{text}</each>'))
+    def remove(self, parent: str, tag: str) -> None:
+        self._find(parent).remove(self._find(tag))
 
-    add("transport_descriptor", "<non_blocking_send>true</non_blocking_send>")
-    add("interfaceWhiteList", "".join(f"<address>{address}</address>" for address in addresses))
-    find("builtin").remove(find("metatrafficUnicastLocatorList"))
+    def _find(self, tag: str) -> ElementTree.Element:
+        return next(self.root.iter(f"{{{_XMLNS}}}{tag}"))
+
+
+def _local_profile() -> bytes:
+    """It announces loopback only, yet may answer a local program by any of our addresses, as an old agent needs."""
+    profile = _Profile()
+    profile.remove("transport_descriptor", "interfaceWhiteList")
+    profile.add("transport_descriptor", "<TTL>0</TTL>")
+    profile.add("rtps", f"<defaultUnicastLocatorList>{_locator('127.0.0.1', 0)}</defaultUnicastLocatorList>")
+    return ElementTree.tostring(profile.root)
+
+
+def _network_profile(hosts: tuple[str, ...], domain: int) -> bytes:
+    """Each interface is named, and so has its own socket, and no send waits: a choked link loses only its packets."""
+    profile = _Profile()
+    profile.add("transport_descriptor", "<non_blocking_send>true</non_blocking_send>")
+    profile.add("interfaceWhiteList", "".join(f"<address>{address}</address>" for address in local_addresses()))
+    profile.remove("builtin", "metatrafficUnicastLocatorList")
     first = 7400 + 250 * domain  # the domain's multicast port; each participant's own lie above it
-    peers = [(host, first + 10 + 2 * index) for host in reach.hosts for index in range(_PEERS_PER_HOST)]
-    for host, port in peers or [(_DISCOVERY_GROUP, first)]:
-        add("initialPeersList", f"<locator><udpv4><address>{host}</address><port>{port}</port></udpv4></locator>")
-    return ElementTree.tostring(root)
+    peers = [_locator(host, first + 10 + 2 * index) for host in hosts for index in range(_PEERS_PER_HOST)]
+    profile.add("initialPeersList", "".join(peers) or _locator(_DISCOVERY_GROUP, first))
+    return ElementTree.tostring(profile.root)
+
+
+def _locator(address: str, port: int) -> str:
+    return f"<locator><udpv4><address>{address}</address><port>{port}</port></udpv4></locator>"
 
 
 def local_addresses() -> list[str]:
@@ -142,16 +171,22 @@ def admit_only(hosts: tuple[str, ...]) -> None:
 
     DDS's own lists of peers only say whom to call: it answers any stranger who calls first.
     """
+    code = ctypes.create_string_buffer(program := source_filter(hosts))
+    for each in _udp_sockets():
+        option = struct.pack("HP", len(program) // _BPF_LINE.size, ctypes.addressof(code))
+        each.setsockopt(socket.SOL_SOCKET, _SO_ATTACH_FILTER, option)
+
+
+def source_filter(hosts: tuple[str, ...]) -> bytes:
+    """A socket filter in classic BPF, which keeps only the packets of this computer and these hosts."""
     allowed = [int(ipaddress.IPv4Address(host)) for host in ("127.0.0.1", *local_addresses(), *hosts)]
     program = [
-        (0x20, 0, 0, 0xFFF0000C),  # classic BPF: load the IP header's source address
+        (0x20, 0, 0, 0xFFF0000C),  # load the IP header's source address
         *((0x15, len(allowed) - index, 0, address) for index, address in enumerate(allowed)),  # if equal, keep
         (0x06, 0, 0, 0),  # drop
         (0x06, 0, 0, 0xFFFFFFFF),  # keep
     ]
-    code = ctypes.create_string_buffer(b"".join(struct.pack("HBBI", *line) for line in program))
-    for each in _udp_sockets():
-        each.setsockopt(socket.SOL_SOCKET, _SO_ATTACH_FILTER, struct.pack("HP", len(program), ctypes.addressof(code)))
+    return b"".join(_BPF_LINE.pack(*line) for line in program)
 
 
 def _udp_sockets() -> Iterator[socket.socket]:

@@ -2,9 +2,7 @@
 
 import gc
 import os
-import signal
 import sys
-import time
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -21,12 +19,11 @@ from dekc_ros.common.errors import InputError, MissingDependency
 from dekc_ros.ros import network
 from dekc_ros.ros.link import Link, fork_front
 from dekc_ros.ros.realtime import request_realtime
+from dekc_ros.ros.signals import Signals
 
 HOUSEKEEPING_PERIOD = 0.1  # s
-LONGEST_STOP = 60.0  # s for which a launcher lets a node outlive its first signal
 
 _STEADY = Clock(clock_type=ClockType.STEADY_TIME)  # one for all timers: the executor keeps a thread for each clock
-_ECHO = 1.0  # s within which the same signal again is one Ctrl-C, from both the terminal and the launcher
 
 
 def make_executor() -> Any:
@@ -73,29 +70,27 @@ def publish_diagnostics(node: Node, health: Callable[[], tuple[bool, str]]) -> N
 
 
 def start_node(make_node: Callable[[], Node], on_network: bool) -> Node:
-    """Start ROS in this process, on loopback or on as much of the network as DEKC_NETWORK allows."""
-    reach = network.Reach.of(os.environ)
-    network.choose_profile(reach, on_network)
-    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
-    if not (on_network and reach.hosts):
+    """Start ROS in this process, for this computer alone or for as much of the network as DEKC_NETWORK allows."""
+    with network.confined(network.Reach.of(os.environ), on_network) as admitted:
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+        if admitted is None:
+            return make_node()
+        opener = Node("_opening", use_global_arguments=False, **without_services())  # a first node opens the sockets
+    network.admit_only(admitted)
+    try:
         return make_node()
-    opener = Node("_opening", use_global_arguments=False, **without_services())  # DDS's sockets come with a first node
-    network.admit_only(reach.hosts)
-    node = make_node()
-    opener.destroy_node()
-    return node
+    finally:
+        opener.destroy_node()
 
 
 def run(make_node: Callable[[], Node], front: Callable[[Link], None] | None = None, on_network: bool = False) -> None:
     """Spin until SIGINT or SIGTERM. The node is destroyed while it can still publish its last words.
 
-    It stays on loopback unless `on_network`. `front` serves the network for it, from another process. A node may have:
-    `started(priority)`, called once; `housekeep()`, called every 0.1 s; and `may_stop(waited)`, which is asked as
-    often after a first signal, with the seconds since. A second signal ends the node whatever that says.
+    It stays on this computer unless `on_network`. `front` serves the network for it, from another process.
+    A node may have `started(priority)`, called once; `housekeep()`, called every 0.1 s; and `may_stop(waited)`, asked
+    as often after a first signal, with the seconds since. A second signal ends the node whatever that says.
     """
-    signals: list[tuple[int, float]] = []
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, lambda number, _: signals.append((number, time.monotonic())))
+    signals = Signals()
     link = fork_front(front) if front else None
     try:
         _spin(start_node(make_node, on_network), signals)
@@ -107,17 +102,14 @@ def run(make_node: Callable[[], Node], front: Callable[[Link], None] | None = No
             link.close()
 
 
-def _spin(node: Node, signals: list[tuple[int, float]]) -> None:
+def _spin(node: Node, signals: Signals) -> None:
     executor, stopped = make_executor(), Future()
     housekeep, may_stop = getattr(node, "housekeep", lambda: None), getattr(node, "may_stop", lambda _: True)
 
     def look_up() -> None:
         housekeep()
-        if signals and not stopped.done():
-            first, began = signals[0]
-            again = any(number != first or at > began + _ECHO for number, at in signals if number != signal.SIGHUP)
-            if again or may_stop(time.monotonic() - began):
-                stopped.set_result(None)
+        if signals.heard and not stopped.done() and (signals.insistent or may_stop(signals.waited)):
+            stopped.set_result(None)
 
     steady_timer(node, HOUSEKEEPING_PERIOD, look_up)
     executor.add_node(node)
