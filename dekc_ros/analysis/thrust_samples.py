@@ -1,23 +1,21 @@
 """Throttle against the acceleration that it caused, from a PX4 ULog or one of our logs."""
 
-import contextlib
-import io
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from pyulog import ULog
 from scipy.spatial.transform import Rotation
 
 from dekc_ros.analysis.flight_data import Flight
+from dekc_ros.analysis.signals import Signal as Signal
+from dekc_ros.analysis.ulog import MAX_ULOG_BYTES as MAX_ULOG_BYTES
+from dekc_ros.analysis.ulog import Px4Log
 from dekc_ros.common.errors import InputError
-from dekc_ros.common.text import MB, file_size, unreadable
+from dekc_ros.common.text import file_size, unreadable
 from dekc_ros.common.types import Array
 from dekc_ros.settings.groups import GRAVITY
 
-MAX_ULOG_BYTES = 4000 * MB
 CLEAR_HEIGHT = 0.3  # m above the take-off point; lower, the ground helps the rotors or carries the vehicle
 _FASTEST = 3.5  # m/s; faster, the air through the rotors changes their thrust
 _LOAD_ALOFT = 1.0  # m of height at which a slung load is taken to have left the ground
@@ -32,19 +30,8 @@ _THROTTLES = (
 )
 _FORCES = (("sensor_combined", "accelerometer_m_s2[2]", -1), ("vehicle_acceleration", "xyz[2]", -1))
 _OTHER_TOPICS = ("vehicle_land_detected", "vehicle_local_position", "battery_status")
-
-
-@dataclass(frozen=True)
-class Signal:
-    """Values that each hold until the next."""
-
-    time: Array
-    values: Array
-
-    def at(self, times: Array, longest: float = np.inf) -> Array:
-        """NaN before the first value, and where the last one is older than `longest`."""
-        index = np.searchsorted(self.time, times, side="right") - 1
-        return np.where((index >= 0) & (times - self.time[index] <= longest), self.values[index], np.nan)
+THRUST_TOPICS = (*(topic for topic, _, _ in _THROTTLES + _FORCES), *_OTHER_TOPICS)
+_WITHOUT_ROTORS = {1: "an aeroplane", 10: "a rover", 11: "a boat", 12: "a submarine"}  # by MAV_TYPE
 
 
 @dataclass(frozen=True)
@@ -84,18 +71,24 @@ def from_flight(flight: Flight, loaded: bool) -> ThrustSamples:
         & np.isfinite(later["residual"]).all(axis=1)  # It is unknown across resets and gaps.
     )
     return ThrustSamples(
-        Signal(cycles["sent"], cycles["throttle"]),
-        Signal(later["stamp"] - spans / 2, np.where(usable, force, np.nan)),
-        Signal(cycles["stamp"], cycles["voltage"]),
+        throttle=Signal(time=cycles["sent"], values=cycles["throttle"]),
+        force=Signal(time=later["stamp"] - spans / 2, values=np.where(usable, force, np.nan)),
+        voltage=Signal(time=cycles["stamp"], values=cycles["voltage"]),
     )
 
 
 def from_ulog(path: Path, warn: Callable[[str], None]) -> ThrustSamples:
-    log = _open_ulog(path)
-    if log.file_corruption:
+    return from_px4_log(Px4Log(path, THRUST_TOPICS), warn)
+
+
+def from_px4_log(log: Px4Log, warn: Callable[[str], None]) -> ThrustSamples:
+    path = log.path
+    if (kind := log.parameters.get("MAV_TYPE")) in _WITHOUT_ROTORS:
+        raise InputError(f"{path} is the log of {_WITHOUT_ROTORS[int(kind)]} (MAV_TYPE {kind}), not of a multicopter")
+    if log.damaged:
         warn(f"{path} is damaged; the parts that could be read are used")
-    throttle, force = _signal(log, *_THROTTLES), _signal(log, *_FORCES)
-    landed = _signal(log, ("vehicle_land_detected", "landed", 1))
+    throttle, force = log.signal(*_THROTTLES), log.signal(*_FORCES)
+    landed = log.signal(("vehicle_land_detected", "landed", 1))
     if throttle is None or force is None or landed is None:
         wanted = "vehicle_rates_setpoint, sensor_combined and vehicle_land_detected"
         raise InputError(f"{path} lacks one of {wanted}; log with PX4's default SDLOG_PROFILE")
@@ -103,7 +96,7 @@ def from_ulog(path: Path, warn: Callable[[str], None]) -> ThrustSamples:
 
     def other(topic: str, name: str) -> Array:
         """Zero where the log does not have it."""
-        signal = _signal(log, (topic, name, 1))
+        signal = log.signal((topic, name, 1))
         return np.zeros(len(times)) if signal is None else np.nan_to_num(signal.at(times))
 
     usable = landed.at(times) == 0
@@ -114,36 +107,15 @@ def from_ulog(path: Path, warn: Callable[[str], None]) -> ThrustSamples:
     usable &= other("vehicle_land_detected", "ground_contact") == 0
     usable &= np.linalg.norm([other("vehicle_local_position", f"v{axis}") for axis in "xyz"], axis=0) < _FASTEST
     return ThrustSamples(
-        throttle,
-        Signal(times, np.where(usable, force.values, np.nan)),
-        _signal(log, ("battery_status", "voltage_v", 1)),
-        [
+        throttle=throttle,
+        force=Signal(time=times, values=np.where(usable, force.values, np.nan)),
+        voltage=log.signal(("battery_status", "voltage_v", 1)),
+        notes=[
             f"PX4's {name} was {value:g}. The map holds only while it stays so."
             for name in ("THR_MDL_FAC", "MC_BAT_SCALE_EN")
-            if (value := log.initial_parameters.get(name))
+            if (value := log.parameters.get(name))
         ],
     )
-
-
-def _open_ulog(path: Path) -> Any:
-    if (size := file_size(path)) > MAX_ULOG_BYTES:
-        raise InputError(f"{path} has {size / MB:.0f} MB; the limit for a ULog is {MAX_ULOG_BYTES // MB} MB")
-    wanted = [*(topic for topic, _, _ in _THROTTLES + _FORCES), *_OTHER_TOPICS]
-    try:
-        with path.open("rb") as file, contextlib.redirect_stdout(io.StringIO()):  # pyulog prints its complaints
-            return ULog(file, wanted)
-    except Exception as error:  # It has no one error for bytes that make no sense.
-        raise InputError(f"{path} is a damaged ULog ({type(error).__name__})") from error
-
-
-def _signal(log: Any, *sources: tuple[str, str, int]) -> Signal | None:
-    """The first of these fields that the log has, in the first instance of its topic."""
-    for topic, name, sign in sources:
-        for dataset in log.data_list:
-            if dataset.name == topic and name in dataset.data:
-                order = np.argsort(dataset.data["timestamp"], kind="stable")
-                return Signal(dataset.data["timestamp"][order] * 1e-6, sign * dataset.data[name][order].astype(float))
-    return None
 
 
 def _above_takeoff(heights: Array, airborne: Array) -> Array:

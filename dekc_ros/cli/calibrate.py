@@ -34,9 +34,10 @@ def command(
     changes = settings_changes(configs, [*assignments, *([] if mass is None else [f"vehicle.mass={mass}"])])
     if payload is not None:
         PARAMETERS["simulator.payload"].checked("--payload", payload)
-    result = calibrate(log, changes, payload, warn)
+    result = calibrate(log, changes, payload, lambda text: None)  # the result has every warning
     lines = _lines(result)
-    notes = [f"Fitted by dekc calibrate from {log.name}.", *lines, *_wrapped(result.assumptions)]
+    notes = [f"Fitted by dekc calibrate from {log.name}.", *lines, "Assumed:", *_wrapped(result.assumptions)]
+    notes += ["Warnings:", *_wrapped(result.warnings)] if result.warnings else []
     values = Settings(vehicle=result.vehicle).values(["vehicle"])
     file = write_settings(values, out / f"{log.stem[:100]}-vehicle.yaml", "\n".join(notes))
     if as_json:
@@ -44,6 +45,8 @@ def command(
     else:
         click.echo("\n".join([*lines, "", "Assumed:", *_wrapped(result.assumptions), ""]))
         click.echo(f"Use it with --config {click.format_filename(file)}")
+    for text in result.warnings:
+        warn(text)
 
 
 def _wrapped(assumptions: list[str]) -> list[str]:
@@ -55,7 +58,8 @@ def _lines(result: Calibration) -> list[str]:
     curve = "(assumed)" if math.isnan(fit.curve_error) else f"± {fit.curve_error:.2f}"
     lines = [
         f"hover throttle    {result.hover_throttle:.4f} ± {result.hover_throttle_error:.4f}",
-        f"max_thrust        {vehicle.max_thrust:g} ± {result.max_thrust_error:.2g} N",
+        f"max_thrust        {vehicle.max_thrust:g} ± {result.max_thrust_error:.2g} N, "
+        f"{result.thrust_to_weight:.1f} times the weight",
         f"thrust_curve      {vehicle.thrust_curve:.2f} {curve}",
     ]
     if vehicle.reference_voltage:
@@ -63,7 +67,8 @@ def _lines(result: Calibration) -> list[str]:
         lines.append(f"voltage_exponent  {voltage}")
     return [
         *lines,
-        f"From {fit.seconds:g} s of flight, leaving {fit.misfit:.2g} m/s² RMS; ± is one standard deviation.",
+        f"From {fit.seconds:g} s of flight, leaving {fit.misfit:.2g} m/s² RMS.",
+        "± is one standard deviation, and includes what was assumed.",
     ]
 
 
@@ -75,6 +80,7 @@ def _document(result: Calibration) -> dict[str, Any]:
         "mass": vehicle.mass,
         "max_thrust": vehicle.max_thrust,
         "max_thrust_std": result.max_thrust_error,
+        "thrust_to_weight": result.thrust_to_weight,
         "thrust_curve": vehicle.thrust_curve,
         "thrust_curve_std": fit.curve_error,
         "idle_thrust": vehicle.idle_thrust,
@@ -83,5 +89,7 @@ def _document(result: Calibration) -> dict[str, Any]:
         "voltage_exponent_std": fit.exponent_error if vehicle.reference_voltage else None,
         "flight_s": fit.seconds,
         "misfit_mps2": fit.misfit,
+        "warnings": result.warnings,
+        "assumed": result.assumptions,
         "assumptions": result.assumptions,
     }
