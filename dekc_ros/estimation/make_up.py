@@ -1,0 +1,33 @@
+"""Make up for what a forecast has missed."""
+
+import math
+from collections import deque
+
+from dekc_ros.common.types import UNKNOWN, Array, Vector
+
+_LEAD = 0.1  # s; about the time that a multirotor takes to answer a forecast
+_SMOOTHING = 0.06  # s
+_LARGEST = 4.0  # m/s² of a miss that are made up for
+
+
+class Miss:
+    """By how much the disturbance has lately exceeded the forecast that the vehicle was answering.
+
+    A gust is met too late by any forecast, and the best one expects it to die down. The speed that it gave the
+    vehicle meanwhile has to be taken back, so the controller is asked to lean against a share of the miss as well.
+    """
+
+    def __init__(self, dt: float, horizon: int) -> None:
+        steps = min(horizon, max(1, round(_LEAD / dt)))
+        self._expected: deque[Vector] = deque([UNKNOWN] * steps, maxlen=steps)
+        self._gain = -math.expm1(-dt / _SMOOTHING)
+        self._miss = [0.0, 0.0, 0.0]
+
+    def step(self, measured: Vector, forecast: Array) -> Vector:
+        """Take a cycle's measurement, or NaNs, and the forecast made from it. Return the miss."""
+        known = math.isfinite(sum(measured))
+        for axis, (seen, expected) in enumerate(zip(measured, self._expected[0], strict=True)):
+            miss = max(-_LARGEST, min(_LARGEST, seen - expected)) if math.isfinite(seen - expected) else 0.0
+            self._miss[axis] += self._gain * (miss - self._miss[axis])
+        self._expected.append(forecast[len(self._expected) - 1].tolist() if known else UNKNOWN)
+        return tuple(self._miss)
