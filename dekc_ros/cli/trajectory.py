@@ -8,20 +8,21 @@ import click
 import numpy as np
 
 from dekc_ros.analysis.trajectory_plot import plot_trajectory
-from dekc_ros.cli.options import settings_options, trajectory_options
+from dekc_ros.cli.options import settings_options, trajectory_options, trajectory_request
 from dekc_ros.cli.output import json_option, out_option, print_json, print_table
 from dekc_ros.common.outputs import claim_path
 from dekc_ros.settings import Settings
 from dekc_ros.settings.files import load_settings
-from dekc_ros.trajectories.check import LimitError
+from dekc_ros.trajectories.check import CLEARANCE, LimitError
 from dekc_ros.trajectories.loading import Loaded, load_trajectory
-from dekc_ros.trajectories.planning import plan_loaded
-from dekc_ros.trajectories.request import TrajectoryRequest
+from dekc_ros.trajectories.planning import placed, plan_loaded
 from dekc_ros.trajectories.table import ACCELERATION, POSITION, VELOCITY
 
 _ROWS = {
     "min_m": "least position (m)",
     "max_m": "greatest position (m)",
+    "flown_min_m": "least as flown (m)",
+    "flown_max_m": "greatest as flown (m)",
     "max_velocity_mps": "peak velocity (m/s)",
     "max_acceleration_mps2": "peak acceleration (m/s²)",
 }
@@ -45,11 +46,11 @@ def command(
 ) -> None:
     """Read a trajectory and check it against the vehicle's limits.
 
-    NAME is loop, spiral, lemniscate, lissajous, trefoil or hover. FILE holds waypoints, Crazyswarm
-    polynomials, RPG/Agilicious samples or TUM poses. The check assumes a take-off from the origin.
+    NAME is loop, spiral, lemniscate, lissajous, trefoil or hover. FILE is a table of waypoints, poses or states;
+    polynomials; or a recorded flight: a ULog, a flight log or a ROS bag. The check assumes a take-off from the origin.
     """
     settings = load_settings(configs, assignments)
-    loaded = load_trajectory(TrajectoryRequest(source, **options), settings)
+    loaded = load_trajectory(trajectory_request(source, options), settings)
     summary = _summary(loaded, settings)
     verdict = "within the limits" if summary["feasible"] else f"refused: {summary['reason']}"
     if plot:
@@ -64,22 +65,29 @@ def command(
 
 
 def _summary(loaded: Loaded, settings: Settings) -> dict[str, Any]:
+    hover = (0.0, 0.0, settings.offboard.takeoff_height)
+    flown, notices = placed(loaded, settings, hover, yaw=0.0, lowest=CLEARANCE)
     try:
-        plan_loaded(loaded, settings, (0.0, 0.0, settings.offboard.takeoff_height), yaw=0.0, ground_z=0.0)
+        notices = list(plan_loaded(loaded, settings, hover, yaw=0.0, ground_z=0.0).notices)
         reason = ""
     except LimitError as error:
         reason = str(error)
     rows = loaded.trajectory.rows
+    own = rows[:, POSITION] if loaded.waypoints is None else loaded.waypoints
     return {
         "layout": loaded.layout,
-        "duration_s": round(loaded.trajectory.duration, 2),
-        "min_m": _rounded(rows[:, POSITION].min(axis=0)),
-        "max_m": _rounded(rows[:, POSITION].max(axis=0)),
+        "duration_s": round(loaded.own_duration or loaded.trajectory.duration, 2),
+        "min_m": _rounded(own.min(axis=0)),
+        "max_m": _rounded(own.max(axis=0)),
+        "flown_duration_s": round(flown.duration, 2),
+        "flown_min_m": _rounded(flown.rows[:, POSITION].min(axis=0)),
+        "flown_max_m": _rounded(flown.rows[:, POSITION].max(axis=0)),
         "max_velocity_mps": _rounded(np.abs(rows[:, VELOCITY]).max(axis=0)),
         "max_acceleration_mps2": _rounded(np.abs(rows[:, ACCELERATION]).max(axis=0)),
         "has_yaw": loaded.has_yaw,
         "relative_to_hover": loaded.relative,
         "slowed_by": round(loaded.slowed, 3),
+        "notices": notices,
         "feasible": not reason,
         "reason": reason,
     }
@@ -92,10 +100,8 @@ def _rounded(values: np.ndarray) -> list[float]:
 def _print(source: str, summary: dict[str, Any], verdict: str) -> None:
     yaw = "with its own yaw" if summary["has_yaw"] else "keeping the heading"
     click.echo(f"{click.format_filename(source)}: {summary['layout']}, {summary['duration_s']:g} s, {yaw}")
-    if summary["slowed_by"] > 1:
-        click.echo(f"It was slowed by a factor of {summary['slowed_by']:g} to keep the limits.")
-    if summary["relative_to_hover"]:
-        click.echo("It comes near z = 0, so it is flown with its origin at the hover point.")
+    for notice in summary["notices"]:
+        click.echo(notice)
     print_table(["", *"xyz"], [[label, *(f"{v:.2f}" for v in summary[key])] for key, label in _ROWS.items()])
     click.echo(verdict[0].upper() + verdict[1:] + ".")
     if "plot" in summary:

@@ -1,110 +1,154 @@
-"""Trajectory files, recognised by their content: polynomials, waypoints, sampled states and TUM poses."""
+"""Trajectory files, recognised by their content, and the curve that suits each kind."""
 
-import math
+import dataclasses
+import re
 from pathlib import Path
 
 import numpy as np
-from scipy.interpolate import PPoly
 
 from dekc_ros.common.errors import InputError
-from dekc_ros.common.tables import Table, read_table
-from dekc_ros.common.text import MB
+from dekc_ros.common.tables import read_table
+from dekc_ros.common.text import MB, read_text
 from dekc_ros.common.types import Array
-from dekc_ros.trajectories import splines
-from dekc_ros.trajectories.columns import Samples, read_samples, refuse_first
-from dekc_ros.trajectories.pacing import MAX_DURATION, Course
+from dekc_ros.trajectories import polynomials, recordings, splines
+from dekc_ros.trajectories.columns import read_samples
+from dekc_ros.trajectories.pacing import Course
+from dekc_ros.trajectories.samples import Samples
 
 MAX_BYTES = 200 * MB
 MAX_SAMPLES = 1_000_000
 MAX_WAYPOINTS = 10_000
 
-_COEFFICIENTS = [f"{axis}^{power}" for axis in ("x", "y", "z", "yaw") for power in range(8)]
-_LARGEST_STEPS = (("position", 0.02, "m"), ("velocity", 0.1, "m/s"))  # between segments, as rounding may leave
-_SPARSE = 0.2  # s; rows that are typically further apart are waypoints, not samples
+_SPARSE = 0.2001  # s; rows that are typically further apart are waypoints, not samples
+_SLOWEST_SAMPLING = 0.5001  # s; up to this, many waypoints are a sampled motion, which may start or end at speed
 _LONGEST_GAP = 2.0  # s between samples
 _LARGEST_MISFIT = 0.1  # m from a sample to the smooth curve
+_SEGMENTS = re.compile(r"^\W*segments\W? *:", re.MULTILINE | re.IGNORECASE)
+_STRUCTURED = re.compile(r"\s*(\{|\[\s*[\[{]|<[?\w]|QGC WPL|\w+:\s*\n\s*(- |\w+:))")  # JSON, XML, a mission, YAML
 
 
-def read_course(path: Path, vehicle_id: str = "") -> Course:
+def read_course(
+    path: Path, vehicle_id: str = "", rate: float = 0.0, ignore_yaw: bool = False, columns: str = ""
+) -> Course:
     """Raises InputError, with the line where there is one, for a file that is broken or ambiguous."""
-    table = read_table(path, MAX_BYTES, MAX_SAMPLES)
-    if table.find("x^0") is not None or (not table.names and table.width == 1 + len(_COEFFICIENTS)):
-        if vehicle_id:
-            raise InputError(f"{path} holds one vehicle's polynomials, and no id {vehicle_id!r}")
-        return _polynomials(table)
-    samples = read_samples(table, vehicle_id)
-    if samples.times is None:
-        return _waypoints(samples, None)
+
+    def refuse_options(kind: str, **given: object) -> None:
+        if unused := [name for name, value in given.items() if value]:
+            raise InputError(f"{path} holds {kind}, to which --{unused[0]} does not apply")
+
+    if recordings.is_recording(path):
+        refuse_options("a recorded flight", rate=rate, columns=columns)
+        return _from_samples(recordings.read_recording(path, vehicle_id, ignore_yaw))
+    start = read_text(path, MAX_BYTES)[:10_000]
+    if _SEGMENTS.search(start):
+        refuse_options("one vehicle's polynomials", id=vehicle_id, rate=rate, columns=columns)
+        return polynomials.from_yaml(path)
+    if _STRUCTURED.match(start):
+        raise InputError(
+            f"{path} is JSON, XML, YAML or a mission, in a layout that is not read. These are: tables of waypoints, "
+            "poses or states; Crazyswarm and mav_trajectory_generation polynomials; ULogs, flight logs and ROS bags"
+        )
+    table = read_table(path, MAX_BYTES, MAX_SAMPLES, tidy=True)
+    if polynomials.is_polynomial(table) and (table.names or not columns):
+        refuse_options("one vehicle's polynomials", id=vehicle_id, rate=rate, columns=columns)
+        return polynomials.from_table(table)
+    return _from_samples(read_samples(table, vehicle_id, rate, ignore_yaw, columns))
+
+
+def _from_samples(samples: Samples) -> Course:
+    course = _fitted(samples)
+    return dataclasses.replace(course, notices=(*samples.notices, *course.notices))
+
+
+def _fitted(samples: Samples) -> Course:
+    if (times := samples.times) is None:
+        return _waypoints(samples)
     if samples.velocity is not None and samples.acceleration is not None and samples.velocity.any():
-        return _states(samples, samples.times, np.hstack([samples.velocity, samples.acceleration]))
-    if len(samples.times) < 6 or np.median(np.diff(samples.times)) > _SPARSE:
-        return _waypoints(samples, samples.times)
-    return _poses(samples, samples.times)
+        try:
+            return _states(samples, times, np.hstack([samples.velocity, samples.acceleration]))
+        except InputError:
+            if samples.planned:
+                raise
+        course = _fitted(dataclasses.replace(samples, velocity=None))
+        notice = "Its velocities or accelerations do not agree with its positions, and were not used."
+        return dataclasses.replace(course, notices=(notice, *course.notices))
+    if len(times) < 6 or np.median(np.diff(times)) > _SPARSE:
+        return _timed_waypoints(samples, times)
+    return _poses(samples, times)
 
 
-def _polynomials(table: Table) -> Course:
-    values = table.numbers(table.require(["duration", *_COEFFICIENTS]) if table.names else range(table.width))
-    if higher := [name for name in table.names if "^" in name and name not in _COEFFICIENTS]:
-        raise InputError(f"{table.path} has the column {higher[0]!r}; polynomials go up to the power 7")
-    rows, spans = np.arange(len(values)), values[:, 0]
-    refuse_first(table, rows, spans <= 0, "a segment's duration must be positive")
-    refuse_first(table, rows, np.abs(values).max(axis=1) > 1e30, "a value is too large to be meant")
-    ends = np.cumsum(spans)
-    refuse_first(table, rows, ends > MAX_DURATION, f"the trajectory passes the limit of {MAX_DURATION:g} s")
-    ascending = values[:, 1:].reshape(-1, 4, 8).transpose(2, 0, 1)  # power, segment, axis
-    ascending[0, 1:, 3] -= math.tau * np.cumsum(np.round(_steps(ascending, spans, 0)[:, 3] / math.tau))
-    curve = splines.curve_of(PPoly(ascending[::-1], np.concatenate([[0.0], ends])))
-    # The format cannot leave yaw out, so zeros throughout mean that none was given.
-    has_yaw = bool(ascending[:, :, 3].any())
-    return Course("Crazyswarm polynomials", curve, float(ends[-1]), has_yaw, flaw=_first_jump(table, ascending, spans))
-
-
-def _first_jump(table: Table, ascending: Array, spans: Array) -> str:
-    """Generators do write segments that do not meet. Such a file is read as it stands, but is not flown."""
-    for order, (quantity, largest, unit) in enumerate(_LARGEST_STEPS):
-        size = np.linalg.norm(_steps(ascending, spans, order)[:, :3], axis=1)
-        if (broken := np.flatnonzero(size > largest)).size:
-            before = broken[0]
-            return (
-                f"the {quantity} jumps by {size[before]:.3g} {unit} at {spans[: before + 1].sum():.2f} s of the file, "
-                f"where the segment on line {table.lines[before + 1]} does not start as the one before it ends"
-            )
-    return ""
-
-
-def _steps(ascending: Array, spans: Array, order: int) -> Array:
-    """How a derivative changes from the end of each segment to the start of the next."""
-    derived = np.polynomial.polynomial.polyder(ascending, order)
-    return derived[0, 1:] - np.polynomial.polynomial.polyval(spans[:, None], derived, tensor=False)[:-1]
-
-
-def _waypoints(samples: Samples, times: Array | None) -> Course:
-    if len(samples.points) > MAX_WAYPOINTS:
-        count = f"{len(samples.points):,} waypoints; the limit is {MAX_WAYPOINTS:,}"
-        raise InputError(f"{samples.table.path} has {count}")
-    if times is not None:
-        curve = splines.through_timed_points(times, samples.points)
-        return Course("timed waypoints", curve, float(times[-1]), samples.has_yaw, elastic=True)
+def _waypoints(samples: Samples) -> Course:
+    _refuse_too_many(samples, "; if they are samples, give their --rate")
     try:
         path = splines.through_points(samples.points)
     except InputError as error:
-        raise InputError(f"{samples.table.path}: {error}. Are its waypoints in metres?") from error
-    return Course("waypoints", path.sample, path.duration, samples.has_yaw, elastic=True)
+        hint = "Are its waypoints in metres? --columns can give a unit, as in x[mm],y[mm],z[mm]"
+        raise InputError(f"{samples.table.path}: {error}. {hint}") from error
+    notice = f"It has no times, so its rows are flown as waypoints, in {path.duration:.1f} s; for samples, give --rate."
+    return Course(
+        layout="waypoints",
+        curve=path.sample,
+        duration=path.duration,
+        has_yaw=samples.has_yaw,
+        elastic=True,
+        notices=(notice,),
+        waypoints=samples.points[:, :3],
+        timed=False,
+    )
+
+
+def _timed_waypoints(samples: Samples, times: Array) -> Course:
+    _refuse_too_many(samples)
+    moving = (False, False)
+    if len(times) >= 8 and np.diff(times).max() <= _SLOWEST_SAMPLING:
+        speeds = np.linalg.norm(np.diff(samples.points[:, :3], axis=0), axis=1) / np.diff(times)
+        # From rest, the second leg is at least three times as fast as the first.
+        moving = (bool(speeds[0] > max(0.1, speeds[1] / 2)), bool(speeds[-1] > max(0.1, speeds[-2] / 2)))
+    return Course(
+        layout="timed waypoints",
+        curve=splines.through_timed_points(times, samples.points, moving),
+        duration=float(times[-1]),
+        has_yaw=samples.has_yaw,
+        elastic=True,
+        waypoints=samples.points[:, :3],
+    )
+
+
+def _refuse_too_many(samples: Samples, hint: str = "") -> None:
+    if (count := len(samples.points)) > MAX_WAYPOINTS:
+        raise InputError(f"{samples.table.path} has {count:,} waypoints; the limit is {MAX_WAYPOINTS:,}{hint}")
 
 
 def _poses(samples: Samples, times: Array) -> Course:
     """Dense positions with no derivatives, perhaps recorded and so noisy."""
-    gaps = np.diff(times, prepend=0.0)
-    samples.refuse_first(gaps > _LONGEST_GAP, f"over {_LONGEST_GAP:g} s of samples are missing before this one")
-    spline = splines.near_samples(times, samples.points)
+    spline = splines.near_samples(*_bridged(times, samples.points))
     misfit = np.linalg.norm((spline(times) - samples.points)[:, :3], axis=1)
     samples.refuse_first(
         (misfit > _LARGEST_MISFIT) & (misfit == misfit.max()),
-        f"the path jumps: this sample is {misfit.max():.2g} m from a smooth curve through its neighbours",
+        f"the path jumps: this sample is {misfit.max():.2g} m from a smooth curve through its neighbours. "
+        "If a unit or the pace is not as it was read, give --columns or --rate",
     )
-    layout = "poses" if samples.has_attitude else "timed waypoints"
-    curve = splines.curve_of(spline)
-    return Course(layout, curve, float(times[-1]), samples.has_yaw, elastic=not samples.has_attitude)
+    gaps, travel = np.diff(times), np.linalg.norm(np.diff(samples.points[:, :3], axis=0), axis=1)
+    flaw = ""
+    if (lost := np.flatnonzero((gaps > _LONGEST_GAP) & (travel > _LARGEST_MISFIT))).size:
+        cause = f"{gaps[lost[0]]:.1f} s of samples are missing before this one, and the way between is unknown"
+        flaw = str(samples.table.error(int(samples.rows[lost[0] + 1]), cause))
+    return Course(
+        layout="poses" if samples.has_attitude else "timed waypoints",
+        curve=splines.curve_of(spline),
+        duration=float(times[-1]),
+        has_yaw=samples.has_yaw,
+        elastic=not samples.has_attitude,
+        flaw=flaw,
+        notices=(f"Smoothing moved its samples by up to {misfit.max():.2f} m.",) if misfit.max() > 0.01 else (),
+    )
+
+
+def _bridged(times: Array, points: Array) -> tuple[Array, Array]:
+    """With a straight line across each long gap, in which a smooth curve would stray."""
+    gaps = np.flatnonzero(np.diff(times) > _LONGEST_GAP)
+    filled = np.sort(np.concatenate([times, *(np.arange(times[gap], times[gap + 1] - 0.05, 0.1)[1:] for gap in gaps)]))
+    return filled, np.column_stack([np.interp(filled, times, column) for column in points.T])
 
 
 def _states(samples: Samples, times: Array, derivatives: Array) -> Course:
@@ -118,7 +162,7 @@ def _states(samples: Samples, times: Array, derivatives: Array) -> Course:
             states[-1, 6:] = states[-2, 6:]
     _refuse_disagreement(samples, states, spans)
     curve = splines.through_states(times, states, samples.points[:, 3])
-    return Course("sampled states", curve, float(times[-1]), samples.has_yaw)
+    return Course(layout="sampled states", curve=curve, duration=float(times[-1]), has_yaw=samples.has_yaw)
 
 
 def _refuse_disagreement(samples: Samples, states: Array, spans: Array) -> None:
@@ -134,4 +178,5 @@ def _refuse_disagreement(samples: Samples, states: Array, spans: Array) -> None:
         (slice(3, 6), 5 * _LARGEST_MISFIT, "the accelerations do not agree with the velocities"),
     ):
         broken = np.linalg.norm(recent[:, part], axis=1) > largest
-        samples.refuse_first(broken, f"{cause}; both must be in the world frame, without gravity")
+        hint = "both must be in the world frame, without gravity. --columns x=p_x,y=p_y,z=p_z reads positions alone"
+        samples.refuse_first(broken, f"{cause}; {hint}")

@@ -30,6 +30,9 @@ class Course:
     has_yaw: bool = False
     elastic: bool = False  # its timing is a wish, and is slowed to the limits
     flaw: str = ""  # why it cannot be flown at any pace
+    notices: tuple[str, ...] = ()  # sentences on how it was read
+    waypoints: Array | None = None  # rows of x, y, z, if the curve between them is ours
+    timed: bool = True  # its duration is the source's own
 
 
 def paced(curve: Curve, duration: float, rate: float = 1.0, rise: float = 0.0, fall: float = 0.0) -> Trajectory:

@@ -19,6 +19,7 @@ _LEAST_SPACING = 0.05  # m; nearer waypoints would turn their rounding into wigg
 _SMOOTHING = 15.0  # rad/s; a quadrotor follows nothing faster, so it is noise
 _KNOT_SPACING = 0.04  # s
 _REST = [(1, np.zeros(4)), (2, np.zeros(4))]
+_FREE = [(3, np.zeros(4)), (4, np.zeros(4))]  # what least jerk makes of an end that is not held
 
 
 def curve_of(spline: PPoly | BSpline) -> Curve:
@@ -56,16 +57,16 @@ def _thinned(points: Array) -> list[int]:
     return kept if len(kept) < 2 or (points[kept[-1]] != points[kept[-2]]).any() else kept[:-1]
 
 
-def through_timed_points(times: Array, points: Array) -> Curve:
+def through_timed_points(times: Array, points: Array, moving: tuple[bool, bool] = (False, False)) -> Curve:
     """The curve of least jerk, from rest to rest, that meets each point at its time.
 
     It stops at both ends of any leg from which it would swing wide, so that a repeated point is a pause
-    and a slow leg after a fast one does not overshoot.
+    and a slow leg after a fast one does not overshoot. `moving` frees its start or its end from rest.
     """
     stops = np.zeros(len(times), dtype=bool)
     stops[[0, -1]] = True
     while True:
-        spline = _least_jerk(times, points, np.flatnonzero(stops))
+        spline = _least_jerk(times, points, np.flatnonzero(stops), moving)
         wide = _swings_wide(spline, times, points) & ~(stops[:-1] & stops[1:])
         if not wide.any():
             return curve_of(spline)
@@ -73,11 +74,12 @@ def through_timed_points(times: Array, points: Array) -> Curve:
         stops[1:] |= wide
 
 
-def _least_jerk(times: Array, points: Array, stops: Array) -> PPoly:
+def _least_jerk(times: Array, points: Array, stops: Array, moving: tuple[bool, bool]) -> PPoly:
     coefficients = np.empty((6, len(times) - 1, 4))
     for first, last in itertools.pairwise(stops):
         run = slice(first, last + 1)
-        spline = make_interp_spline(times[run], points[run], k=5, bc_type=(_REST, _REST))
+        free = (moving[0] and first == 0, moving[1] and last == len(times) - 1)
+        spline = make_interp_spline(times[run], points[run], k=5, bc_type=[_FREE if end else _REST for end in free])
         for order, factorial in enumerate((1, 1, 2, 6, 24, 120)):
             coefficients[5 - order, first:last] = spline(times[first:last], order) / factorial
     return PPoly(coefficients, times)
