@@ -61,3 +61,6 @@ class OffboardSettings:
     backup_bandwidth: float = parameter(
         8.0, "Bandwidth of the held estimate that the fallbacks use", "rad/s", (1, 30), change="ground"
     )
+    require_realtime: bool = parameter(
+        True, "Refuse to fly if a flight node was denied real-time priority", change="ground"
+    )

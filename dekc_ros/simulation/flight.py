@@ -19,6 +19,8 @@ from dekc_ros.simulation.score import FlightResult, Score
 from dekc_ros.simulation.simulator import Simulator
 from dekc_ros.trajectories.planning import plan_flight
 from dekc_ros.trajectories.request import TrajectoryRequest
+from dekc_ros.trajectories.steering import Reference
+from dekc_ros.trajectories.streams import fit
 
 _OPERATOR_PERIOD = 0.02  # s
 
@@ -49,6 +51,11 @@ class SimulatedGraph:
         """What the start service does."""
         supervisor = self.offboard.supervisor
         supervisor.start(plan_flight(request, *supervisor.planning_inputs(self.bus.now)), self.bus.now)
+
+    def steer(self, reference: Reference) -> None:
+        """What the reference topics do."""
+        supervisor = self.offboard.supervisor
+        supervisor.steer(fit(reference, supervisor.outset(self.bus.now)), self.bus.now)
 
     def afflict(self, node: str, what: str, begins: bool) -> None:
         if what == "failure":

@@ -9,7 +9,8 @@ from dekc_ros.trajectories.table import ACCELERATION, POSITION, STEP, VELOCITY, 
 
 _TRANSIT_ACCELERATION = 1.0  # m/s²; gentle, so that a load is not set swinging
 _TRANSIT_YAW_RATE = 0.8  # rad/s
-_BRAKING, _BRAKING_JERK = 4.0, 20.0  # m/s², m/s³
+BRAKING, _BRAKING_JERK = 4.0, 20.0  # m/s², m/s³
+_YAW_BRAKING = 4.0  # rad/s²
 _DESCENT_RAMP = 1.0  # s
 _BRISK_DESCENT = 0.9  # m/s; without mocap, every second adds drift
 _FINAL_APPROACH = 0.8  # m above the take-off point
@@ -33,11 +34,12 @@ def go_to(start: Vector, start_yaw: float, goal: Vector, goal_yaw: float, speed:
     return Trajectory(np.hstack([start + shape * step, velocity, acceleration, start_yaw + shape * turn]))
 
 
-def stop(row: Vector) -> Trajectory:
+def stop(row: Vector, braking: float = BRAKING, yaw_rate: float = 0.0) -> Trajectory:
     """Come to rest from a reference row, with no step in its velocity or acceleration."""
     position, velocity, acceleration = (np.array(row[part]) for part in (POSITION, VELOCITY, ACCELERATION))
     speed, push = float(np.linalg.norm(velocity)), float(np.linalg.norm(acceleration))
-    s, duration = _progress(max(1.5 * speed / _BRAKING, math.sqrt(6 * speed / _BRAKING_JERK), min(0.6, push / 2)))
+    least = max(1.5 * speed / braking, math.sqrt(6 * speed / _BRAKING_JERK), min(0.6, push / 2))
+    s, duration = _progress(max(least, math.sqrt(abs(yaw_rate) / _YAW_BRAKING)))
     # Velocity is the cubic that begins with the row's value and slope, and ends at zero with no slope.
     change = acceleration * duration
     travel = (s - s**3 + s**4 / 2) * velocity + (s**2 / 2 - 2 * s**3 / 3 + s**4 / 4) * change
@@ -47,7 +49,7 @@ def stop(row: Vector) -> Trajectory:
                 position + travel * duration,
                 (1 - 3 * s**2 + 2 * s**3) * velocity + s * (1 - s) ** 2 * change,
                 (6 * s * (s - 1) * velocity + (1 - s) * (1 - 3 * s) * change) / duration,
-                np.full_like(s, row[YAW]),
+                row[YAW] + (s - s**2 / 2) * yaw_rate * duration,
             ]
         )
     )

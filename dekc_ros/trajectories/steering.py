@@ -16,6 +16,7 @@ from dekc_ros.trajectories.table import Trajectory
 
 WORLD_FRAME, BODY_FRAME = "map", "base_link"
 MAX_POINTS = 5000
+LEAD = 0.1  # s for which a route keeps to the present reference, which is the time that fitting it may take
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,8 @@ from enum import Enum
 
 from dekc_ros.common.types import Vector
 from dekc_ros.control.law import Setpoint
+from dekc_ros.flight.offboard.freshness import Freshness
+from dekc_ros.flight.offboard.timeout import TimeoutProbe
 from dekc_ros.messages import topics
 from dekc_ros.messages.component import Publish
 from dekc_ros.px4 import records as px4
@@ -15,7 +17,10 @@ from dekc_ros.settings import Settings
 _RETRY = 0.25  # s; commands are best-effort and acks have no sequence number, so only the status confirms one
 _SILENCE = 2.5  # s after which a status (2 Hz) or a battery report (1 Hz) is out of date
 _VOLTAGE_FILTER = 2.0  # s; following the voltage faster would feed the throttle back into itself
+_LAST_WORD = 0.05  # s after a setpoint in which one more continues the stream
+_REBOOT = 2.0  # s without odometry in which PX4 may have restarted
 _HEARTBEAT = px4.OffboardControlMode()
+_IDLE = px4.VehicleRatesSetpoint(0.0, 0.0, 0.0, (0.0, 0.0, 0.0))
 
 
 class Order(Enum):
@@ -35,14 +40,30 @@ class Autopilot:
         self.fusion: px4.EstimatorStatusFlags | None = None
         self.ack: int | None = None  # PX4's answer to the current order
         self.charge = self.voltage = math.nan
-        self.sent_at = -math.inf  # the last setpoint
+        self.sent_at = self.beat_at = self.ordered_at = -math.inf  # the last setpoint, heartbeat and command
+        self.timeout = TimeoutProbe(settings.px4.offboard_timeout)
         self._publish = publish
-        self._status_at = self._battery_at = self._ordered_at = -math.inf
+        self._freshness = Freshness()
+        self._status_at = self._battery_at = self._odometry_at = -math.inf
         self._order: Order | None = None
+        self._stamp, self._throttle = 0, 0.0  # of the last odometry, and the last setpoint
 
     @property
     def armed(self) -> bool:
         return self.status is not None and self.status.arming_state == px4.ARMED
+
+    @property
+    def in_offboard(self) -> bool:
+        """By the last status, however old."""
+        return self.status is not None and self.status.nav_state == px4.NAV_OFFBOARD and not self.status.failsafe
+
+    def current(self, now: float) -> px4.VehicleStatus | None:
+        """The status, if it is known to be fresh."""
+        unwitnessed = self._odometry_at == -math.inf and self.has_status(now)
+        return self.status if self._freshness.holds(now) or unwitnessed else None
+
+    def known_disarmed(self, now: float) -> bool:
+        return self.current(now) is not None and not self.armed
 
     def has_status(self, now: float) -> bool:
         return now - self._status_at < _SILENCE
@@ -52,6 +73,14 @@ class Autopilot:
 
     def on_status(self, status: px4.VehicleStatus, now: float) -> None:
         self.status, self._status_at = status, now
+        self._freshness.on_status(status.timestamp, now)
+
+    def on_odometry(self, odometry: px4.VehicleOdometry, now: float) -> None:
+        """Any sample, usable or not, shows that the link is whole."""
+        if not self.armed and (now - self._odometry_at > _REBOOT or odometry.timestamp < self._stamp - 1e6):
+            self.timeout.forget()
+        self._odometry_at, self._stamp = now, odometry.timestamp
+        self._freshness.on_odometry(odometry.timestamp, now)
 
     def on_fusion(self, flags: px4.EstimatorStatusFlags, now: float) -> None:
         self.fusion = flags
@@ -70,18 +99,37 @@ class Autopilot:
 
     def order(self, order: Order | None, now: float) -> None:
         """Keep asking for this, until something else or nothing is wanted."""
-        if order is not self._order:
-            self._order, self._ordered_at, self.ack = order, -math.inf, None
-        if order is not None and now - self._ordered_at >= _RETRY:
-            self._ordered_at = now
+        changed = order is not None and order is not self._order
+        if changed:
+            self._order, self.ack = order, None
+        if order is not None and (changed or now - self.ordered_at >= _RETRY):
+            self.ordered_at = now
             command, first, second, third = order.value
             message = px4.VehicleCommand(command, self.settings.px4.system_id, first, second, third)
             self._publish(topics.VEHICLE_COMMAND, message)
 
+    def heartbeat(self, now: float) -> None:
+        """Send it alone, which is safe only while PX4 is not flying our setpoints."""
+        self._publish(topics.HEARTBEAT, _HEARTBEAT)
+        self.beat_at = now
+        self.timeout.disturb()
+
+    def time_the_timeout(self, now: float) -> None:
+        """Call this while there is no flight."""
+        if self.known_disarmed(now) and self.timeout.wants_heartbeat(now):
+            if self.in_offboard:  # it could be armed on this heartbeat, and would fly whatever it was last sent
+                self._publish(topics.SETPOINT, _IDLE)
+            self._publish(topics.HEARTBEAT, _HEARTBEAT)
+
+    def stop_turning(self, now: float) -> None:
+        """The last setpoint stays in force until PX4's failsafe begins, so leave one that keeps the attitude."""
+        if self.in_offboard and now - self.sent_at < _LAST_WORD:
+            self._publish(topics.SETPOINT, px4.VehicleRatesSetpoint(0.0, 0.0, 0.0, (0.0, 0.0, -self._throttle)))
+
     def send(self, thrust: float, rates: Vector, now: float) -> tuple[Setpoint, float]:
         """Publish a setpoint within the limits, and return what was sent, with its throttle.
 
-        The heartbeat goes with it and never alone, because PX4 flies the last setpoint while the heartbeat lasts.
+        In flight the heartbeat goes only with it, because PX4 flies the last setpoint while the heartbeat lasts.
         """
         if not math.isfinite(thrust + sum(rates)):
             raise ValueError("a setpoint must be finite")
@@ -95,7 +143,7 @@ class Autopilot:
             max(-most_yaw, min(most_yaw, yaw)),
         )
         self._publish(topics.SETPOINT, px4.VehicleRatesSetpoint(*swap_body(bounded), (0.0, 0.0, -throttle)))
-        self._publish(topics.HEARTBEAT, _HEARTBEAT)
-        self.sent_at = now
+        self.heartbeat(now)
+        self.sent_at, self._throttle = now, throttle
         saturated = throttle == 1.0 or bounded != (roll, pitch, yaw)
         return Setpoint(thrust_at(vehicle, throttle, self.voltage) / vehicle.mass, bounded, saturated), throttle

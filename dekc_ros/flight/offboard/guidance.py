@@ -1,4 +1,4 @@
-"""The reference that is being flown, and the making of the next one from it."""
+"""The path of whatever is followed, and the making of the next one from it."""
 
 import math
 
@@ -9,9 +9,12 @@ from dekc_ros.models.quadrotor import Motion
 from dekc_ros.models.rotations import wrapped, yaw_of
 from dekc_ros.settings.groups import LoopSettings
 from dekc_ros.trajectories import moves
-from dekc_ros.trajectories.table import POSITION, YAW, Trajectory
+from dekc_ros.trajectories.joining import Pace, displaced
+from dekc_ros.trajectories.table import POSITION, STEP, YAW, Trajectory
 
 SPOOL_UP = 0.7  # s on the ground while the thrust rises
+_TAKE_OVER_BRAKING = 1.5  # m/s² per m/s, which stops in a second
+_GLIDE = Pace(0.3, 0.5, 2.0)
 
 
 class Guidance:
@@ -40,8 +43,28 @@ class Guidance:
         """The horizon's rows from this time, flat, as a State carries them."""
         return self.trajectory.sample(self._stages + (time - self.start)).astype(np.float32).ravel()
 
+    def ahead(self, time: float, duration: float) -> Trajectory:
+        return Trajectory(self.trajectory.sample(np.arange(round(duration / STEP) + 1) * STEP + (time - self.start)))
+
     def follow(self, trajectory: Trajectory, now: float) -> None:
         self.trajectory, self.start = trajectory, now
+
+    def shift(self, jump: Array, turn: float) -> None:
+        """Move the reference, and the ground with it."""
+        self.trajectory = Trajectory(self.trajectory.rows + np.array([*jump, 0, 0, 0, 0, 0, 0, turn]))
+        self.ground += float(jump[2])
+
+    def displace(self, jump: Array, turn: float, now: float) -> None:
+        """Move the reference, and let it glide back."""
+        index = min(max(int((now - self.start) / STEP), 0), len(self.trajectory.rows) - 1)
+        offset, rest = np.vstack([jump, np.zeros((2, 3))]), Trajectory(self.trajectory.rows[index:])
+        self.follow(displaced(rest, offset, np.array([turn, 0, 0]), _GLIDE), max(self.start + index * STEP, now - STEP))
+
+    def take_over(self, vehicle: Motion, ground: float, now: float) -> None:
+        """Brake gently from the vehicle's own motion."""
+        row = [*vehicle.position, *vehicle.velocity, 0.0, 0.0, 0.0, yaw_of(vehicle.attitude)]
+        self.ground = ground
+        self.follow(moves.stop(row, _TAKE_OVER_BRAKING * max(math.hypot(*vehicle.velocity), 0.5)), now)
 
     def take_off(self, vehicle: Motion, height: float, speed: float, now: float) -> None:
         (x, y, z), yaw = vehicle.position, yaw_of(vehicle.attitude)

@@ -17,12 +17,14 @@ CHECKS = (
     "system id",
     "battery",
     "link",
+    "offboard timeout",
     "mocap",
     "fusion",
     "agreement",
     "vehicle",
     "estimator",
     "nmpc",
+    "priority",
 )
 
 _MIN_MOCAP_RATE = 30  # Hz, the least that PX4 recommends
@@ -46,6 +48,7 @@ def preflight_problems(
         *_localisation(senses, settings, now),
         *_vehicle(senses, settings, now),
         *_nodes(senses, signatures, now),
+        *_priority(senses, settings, now),
     ]
     return [f"{check}: {text}" for check, text in failures]
 
@@ -73,7 +76,10 @@ def _missing(senses: Senses, topic: Topic) -> str:
     elif others:
         remedy = f"there is {others[0]}; launch in that namespace"
     else:
-        remedy = "start MicroXRCEAgent, and check its link to PX4, the namespace and ROS_DOMAIN_ID"
+        remedy = (
+            "start MicroXRCEAgent on this computer, with PX4's UXRCE_DDS_PTCFG at 1, and check its link to PX4, "
+            "the namespace and ROS_DOMAIN_ID"
+        )
     return f"nothing readable on {name}: {remedy}"
 
 
@@ -97,6 +103,8 @@ def _link(senses: Senses, settings: Settings, now: float) -> Iterator[Failure]:
             "system id",
             f"PX4 is system {actual} and would ignore commands for {ours}; set px4.system_id to {actual}",
         )
+    if autopilot.has_status(now) and (problem := autopilot.timeout.problem(now)):
+        yield "offboard timeout", problem
     if not autopilot.has_battery(now):
         yield "battery", f"{_missing(senses, topics.BATTERY)}, or set up PX4's power module"
     elif autopilot.charge < settings.limits.takeoff_battery:
@@ -158,3 +166,14 @@ def _nodes(senses: Senses, signatures: Mapping[str, str], now: float) -> Iterato
                 node,
                 "its vehicle or loop parameters differ from the offboard node's; give both the same file",
             )
+
+
+def _priority(senses: Senses, settings: Settings, now: float) -> Iterator[Failure]:
+    reports = (senses.health(node, now) for node in ("offboard", "mocap", "estimator", "nmpc"))
+    if settings.offboard.require_realtime and (denied := [each.node for each in reports if each and not each.priority]):
+        yield (
+            "priority",
+            f"real-time priority was denied to {', '.join(denied)}; allow rtprio 30 in /etc/security/limits.conf or "
+            "with systemd's LimitRTPRIO, and on a kernel with CONFIG_RT_GROUP_SCHED set the sysctl "
+            "kernel.sched_rt_runtime_us to -1. offboard.require_realtime false flies without it",
+        )

@@ -81,6 +81,10 @@ class Commander:
             self._check_due = time + _CHECK_PERIOD
             self.failsafe = self.armed and not self._can_fly(self.intention, time)
 
+    def arm_by_radio(self, time: float) -> bool:
+        """As a pilot does, in Position mode."""
+        return self.switch(px4.NAV_POSITION, time) and self._arm(time, unchecked=False)
+
     def can_arm(self, time: float) -> bool:
         return self.intention != px4.NAV_LAND and self._can_fly(self.intention, time)
 

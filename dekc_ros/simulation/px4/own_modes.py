@@ -19,12 +19,14 @@ class OwnModes:
         self._hover = hover_throttle
         self._integral = [0.0, 0.0, 0.0]
 
-    def setpoint(self, ekf: Ekf, sink: float, ground_contact: bool, dt: float) -> tuple[float, Vector]:
-        """The throttle and FLU rates that stop the vehicle and sink at this speed."""
-        if ground_contact:
+    def setpoint(
+        self, ekf: Ekf, sink: float, ground_contact: bool, dt: float, drift: Vector = (0.0, 0.0)
+    ) -> tuple[float, Vector]:
+        """The throttle and FLU rates that sink at this speed, and move at the horizontal velocity `drift`."""
+        if ground_contact and sink >= 0:
             return 0.0, (0.0, 0.0, 0.0)
         vx, vy, vz = ekf.velocity
-        errors = (-vx, -vy, -sink - vz) if ekf.position_valid else (0.0, 0.0, -sink - vz)
+        errors = (drift[0] - vx, drift[1] - vy, -sink - vz) if ekf.position_valid else (0.0, 0.0, -sink - vz)
         wanted = []
         for k, error in enumerate(errors):
             self._integral[k] = max(-GRAVITY, min(GRAVITY, self._integral[k] + _INTEGRAL_GAINS[k] * error * dt))
