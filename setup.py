@@ -14,6 +14,7 @@ ROS_WHEELS = [
     "ros-nav-msgs",
     "ros-std-msgs",
     "ros-std-srvs",
+    "ros-trajectory-msgs",
     "ros-visualization-msgs",
 ]
 MESSAGE_BUILD_TOOLS = [
@@ -57,7 +58,7 @@ setup(
         ("share/dekc_ros/config", glob("config/*.*")),
     ],
     cmdclass={"build_py": BuildWithAssets},
-    install_requires=["click>=8", "matplotlib", "mcap>=1.6", "numpy", "pyulog", "pyyaml", "scipy", "tqdm"],
+    install_requires=["click>=8", "matplotlib", "mcap>=1.6", "numpy", "pyulog", "pyyaml", "rosbags", "scipy", "tqdm"],
     extras_require={
         "standalone": [*ROS_WHEELS, *MESSAGE_BUILD_TOOLS, ACADOS, "mujoco>=3.2"],
         "acados": [ACADOS],
@@ -69,7 +70,6 @@ setup(
             "motioncapture",
             "mypy~=2.5.0",
             "pytest",
-            "rosbags",
             "ruff~=0.17.0",
             "torch==2.13.0",
         ],
