@@ -12,7 +12,28 @@ from dekc_ros.messages import topics
 from dekc_ros.messages.records import Status, Truth
 from dekc_ros.messages.topics import Topic
 
-SCORED = (topics.CYCLE, topics.STATUS, topics.TRUTH)
+SCORED = (topics.CYCLE, topics.STATUS, topics.TRUTH, topics.LOAD)
+_TOUCHING = 0.003  # m above where the load lay before the flight
+
+
+@dataclass(frozen=True)
+class LoadScore:
+    """The load that was found. What needs a simulator's truth is NaN without one."""
+
+    mass: float  # kg; as estimated when the trajectory ended, like the cable
+    cable: float
+    estimate_rmse: float  # 3-D, over the trajectory
+    swing_at_landing: float  # deg; the true cable's largest angle in the second before the load touches down
+    touchdown_speed: float  # the load's
+
+    def summary(self) -> dict[str, float]:
+        return {
+            "mass_kg": self.mass,
+            "cable_m": self.cable,
+            "estimate_rmse_m": self.estimate_rmse,
+            "swing_at_landing_deg": self.swing_at_landing,
+            "touchdown_speed_mps": self.touchdown_speed,
+        }
 
 
 @dataclass(frozen=True)
@@ -21,10 +42,12 @@ class Tracking:
 
     time: Array  # from the trajectory's start
     reference: Array
-    position: Array  # the true one where the flight was simulated, else the odometry's
+    position: Array  # of whatever was followed: the true one where the flight was simulated, else as estimated
     thrust: Array  # commanded, m/s²
     rates: Array
     saturated: Array
+    follows_load: bool = False
+    load: LoadScore | None = None  # None if none was found
 
     @property
     def error(self) -> Array:
@@ -60,15 +83,21 @@ class Score:
     def __init__(self) -> None:
         self.status: Status | None = None  # the last of each
         self.truth: Truth | None = None
-        self._cycles, self._truths = array("d"), array("d")
+        self._cycles, self._truths, self._loads = array("d"), array("d"), array("d")
+        self._follows_load, self._landing_began = False, math.inf
 
     def add(self, topic: Topic, record: Any) -> None:
         if topic is topics.TRUTH:
             self.truth = record
-            self._truths.extend((record.stamp, *record.position))
+            self._truths.extend((record.stamp, *record.position, *record.load_position, record.swing))
+        elif topic is topics.LOAD and math.isfinite(record.cable):
+            self._loads.extend((record.stamp, *record.position, record.mass, record.cable, record.known))
         elif topic is topics.STATUS:
             self.status = record
+        elif topic is topics.CYCLE and record.phase == "landing":
+            self._landing_began = min(self._landing_began, record.stamp)
         elif topic is topics.CYCLE and record.phase == "track":
+            self._follows_load, self._landing_began = record.follows_load, math.inf
             self._cycles.extend(
                 (
                     record.stamp,
@@ -82,13 +111,49 @@ class Score:
 
     def tracking(self) -> Tracking | None:
         """None if no trajectory was begun."""
-        cycles, truths = np.array(self._cycles).reshape(-1, 12), np.array(self._truths).reshape(-1, 4)
+        cycles, truths = np.array(self._cycles).reshape(-1, 12), np.array(self._truths).reshape(-1, 8)
         if len(cycles) < 2:
             return None
-        stamps, position = cycles[:, 0], cycles[:, 4:7]
+        stamps, position, loads = cycles[:, 0], cycles[:, 4:7], np.array(self._loads).reshape(-1, 7)
         if len(truths):
-            position = np.column_stack([np.interp(stamps, truths[:, 0], truths[:, k]) for k in (1, 2, 3)])
-        return Tracking(stamps - stamps[0], cycles[:, 1:4], position, cycles[:, 7], cycles[:, 8:11], cycles[:, 11] > 0)
+            position = _positions(stamps, truths, 4 if self._follows_load else 1)
+        elif self._follows_load and len(loads):
+            position = _positions(stamps, loads, 1)
+        return Tracking(
+            time=stamps - stamps[0],
+            reference=cycles[:, 1:4],
+            position=position,
+            thrust=cycles[:, 7],
+            rates=cycles[:, 8:11],
+            saturated=cycles[:, 11] > 0,
+            follows_load=self._follows_load,
+            load=self._load_score(loads, truths, stamps[0], stamps[-1]),
+        )
+
+    def _load_score(self, loads: Array, truths: Array, begin: float, end: float) -> LoadScore | None:
+        known = loads[loads[:, 6] > 0]
+        if not len(known):
+            return None
+        mass, cable = known[max(np.searchsorted(known[:, 0], end) - 1, 0), 4:6].tolist()
+        flown, error = loads[(loads[:, 0] >= begin) & (loads[:, 0] <= end)], math.nan
+        if len(flown) and len(truths):
+            error = math.sqrt(np.mean(np.sum((flown[:, 1:4] - _positions(flown[:, 0], truths, 4)) ** 2, axis=1)))
+        return LoadScore(mass, cable, error, *self._load_touchdown(truths))
+
+    def _load_touchdown(self, truths: Array) -> tuple[float, float]:
+        """The swing before the landing sets the load down, and the load's speed then."""
+        time, down = truths[:, 0], truths[:, 6] < truths[:200, 6].min(initial=math.inf) + _TOUCHING
+        arrivals = np.flatnonzero(down[1:] & ~down[:-1] & (time[1:] > self._landing_began))
+        if not len(arrivals):
+            return math.nan, math.nan
+        last = arrivals[0]
+        swing = truths[np.searchsorted(time, time[last] - 1.0) : last + 1, 7].max()
+        return math.degrees(swing), math.dist(*truths[last - 1 : last + 1, 4:7]) / (time[last] - time[last - 1])
+
+
+def _positions(stamps: Array, rows: Array, first: int) -> Array:
+    """Three columns of rows that begin with their time, at these stamps."""
+    return np.column_stack([np.interp(stamps, rows[:, 0], rows[:, first + k]) for k in range(3)])
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,15 @@ import math
 from typing import NamedTuple
 
 from dekc_ros.flight.offboard.guidance import Guidance
+from dekc_ros.flight.offboard.load import Carrying
+from dekc_ros.flight.offboard.load.setting_down import set_down
 from dekc_ros.flight.offboard.senses import Senses
 from dekc_ros.flight.offboard.touchdown import TouchdownDetector
 from dekc_ros.messages.phases import Phase
 from dekc_ros.models.quadrotor import Motion
 from dekc_ros.models.rotations import tilt_of
 from dekc_ros.settings import Settings
+from dekc_ros.trajectories.moves import descend
 
 _PROVEN_LANDING, _DISARMING_TIMEOUT = 3.0, 6.0  # s after touchdown
 _SUPPORTED = 5.0  # m/s² of upward disturbance that only the ground can give
@@ -24,8 +27,10 @@ class Next(NamedTuple):
 
 
 class Landing:
-    def __init__(self, senses: Senses, guidance: Guidance) -> None:
-        self._senses, self._guidance = senses, guidance
+    def __init__(self, senses: Senses, guidance: Guidance, carrying: Carrying | None = None) -> None:
+        carrying = carrying or Carrying(Settings(), senses, guidance, lambda *_: None)
+        self._senses, self._guidance, self._carrying = senses, guidance, carrying
+        self._settling_since: float | None = None  # while the descent waits for the swing to end
         self._touchdown = TouchdownDetector(0.0)
         self._on_course_at = -math.inf
 
@@ -33,7 +38,13 @@ class Landing:
         """Set the reference. `reason` is empty if the operator asked, and `again` follows a false touchdown."""
         meter = self._senses.meter
         assert meter.latest is not None  # no phase in the air is entered without odometry
+        self._carrying.release(now)
         self._guidance.land(meter.latest, settings.offboard.landing_speed, now)
+        self._settling_since = None
+        # Without mocap, every second adds drift, and the height is not good enough to know when the load is down.
+        if self._carrying.load and not again and not self._senses.mocap_problem(now):
+            self._guidance.stop(now)
+            self._settling_since = -math.inf if reason else self._guidance.end
         if not again:
             on_ground = meter.latest.position[2] < self._guidance.ground + 0.1
             self._touchdown = TouchdownDetector(0.0 if on_ground else meter.held[2])
@@ -47,13 +58,26 @@ class Landing:
         astray = math.dist(vehicle.position[:2], self._guidance.at(now)[:2]) > 1.5
         if not astray and tilt_of(vehicle.attitude) < math.radians(80):
             self._on_course_at = now
+        if self._settling_since is not None:
+            self._settle(self._settling_since, now)
         if self._touchdown.update(senses.thrust, senses.meter.held[2], vehicle.velocity[2], now):
             return Next(Phase.DISARMING)
         if now - self._on_course_at > _LOST_TIME:
             return Next(Phase.HANDED_OVER, "the landing could not hold its course")
-        if now > self._guidance.end:
+        if now > self._guidance.end and self._settling_since is None:
             return Next(Phase.HANDED_OVER, "the landing found no ground")
         return None
+
+    def _settle(self, since: float, now: float) -> None:
+        """Once the vehicle has stopped, and the load has too or cannot be waited for, begin to descend."""
+        guidance, carrying, blind = self._guidance, self._carrying, self._senses.mocap_problem(now)
+        if now < guidance.end or (carrying.swinging(since, now) and not blind):
+            return
+        self._settling_since, settings = None, carrying.settings
+        if carrying.load and not blind:
+            guidance.follow(set_down(*guidance.resting_point, guidance.ground, carrying.length, settings), now)
+        else:
+            guidance.follow(descend(*guidance.resting_point, guidance.ground, settings.offboard.landing_speed), now)
 
     def disarm(self, vehicle: Motion, without_thrust: float) -> Next | None:
         """Thrust is cut, which lets PX4's own land detector agree. Only then does it accept disarming."""
