@@ -21,6 +21,8 @@ _SLOWER = (1.1, 1.2, 1.3, 1.4, 1.5, 1.75, 2.0, 2.5, 3.0, 4.0, 6.0)
 def load_violation(trajectory: Trajectory, settings: Settings, ground_z: float = -math.inf) -> str:
     """The limit that the load's weight or length would break, with its time, or "" if there is none."""
     load, limits, rows = settings.load, settings.limits, trajectory.rows
+    if not (load.mass or load.cable):
+        return ""
     force = rows[:, ACCELERATION] + np.array([0.0, 0.0, GRAVITY])
     size = np.linalg.norm(force, axis=1)
     thrust, most = (settings.vehicle.mass + load.mass) * size, THRUST_SHARE * settings.vehicle.max_thrust

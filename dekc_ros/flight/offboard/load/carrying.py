@@ -139,9 +139,7 @@ class Carrying:
         load = self._seen(time)
         if phase in (Phase.TAKEOFF, Phase.HOLD) and time >= self._guidance.end:
             self._change_path(load, time)
-        on_path = phase not in (Phase.TAKEOFF, Phase.HOLD, Phase.LANDING) and (
-            phase is not Phase.TRANSIT or time > track_begin - _RUN_IN
-        )
+        on_path = phase in (Phase.TRACK, Phase.STREAM) or (phase is Phase.TRANSIT and abs(time - track_begin) < _RUN_IN)
         self._set_aim(phase, on_path, time)
         rows = self._shaper.window(time, self._aim, load)
         if load and (vehicle := self._senses.meter.latest):
