@@ -12,7 +12,7 @@ from dekc_ros.models.response import Response
 from dekc_ros.models.rotations import body_z, conjugate, rotate, wrapped, yaw_of
 from dekc_ros.settings.groups import GRAVITY, FeedbackSettings, LoopSettings, VehicleSettings
 
-_MAX_TILT = math.radians(45)
+_MAX_TILT, _LEVEL_TILT = math.radians(45), math.radians(4)
 _MAX_CORRECTION = 6.0  # m/s² per axis from the position error, so that a large error is not flown violently
 _MIN_LIFT = 1.0  # m/s²: rotors that stop cannot steer
 _THRUST_SHARE = 0.9  # of full thrust; tilt is limited to what this can hold up
@@ -27,12 +27,13 @@ class GeometricController:
     def __init__(self, gains: FeedbackSettings, vehicle: VehicleSettings, loop: LoopSettings) -> None:
         self._gains, self._dt = gains, loop.dt
         self._most = _THRUST_SHARE * vehicle.max_thrust / vehicle.mass
+        self.level = False  # set where the heading is wrong: the vehicle then neither turns nor tilts much
         self.adapt(Response.configured(vehicle))
 
     def adapt(self, response: Response) -> None:
         """Suit the gains to these lags."""
         self.response, slow = response, feedback_slowdown(response)
-        self._slowdowns = (slow, slow, max(1.0, slow / 2))  # height has only the motors to wait for
+        self._slowdowns = (slow, slow, max(1.0, slow / 3.5))  # height has only the motors to wait for
         # Feedback of the rate and its slope gives each rate loop the same shape against the tilt loop around it.
         self._shaping, settled = [], slow / response.softness
         for lag in response.rate_lags[:2]:
@@ -58,7 +59,7 @@ class GeometricController:
         upward = max(wanted[2], 0.7 * GRAVITY)
         sideways = math.hypot(wanted[0], wanted[1])
         spare = math.sqrt(max(self._most**2 - upward**2, (_LEAST_STEERING * upward) ** 2))
-        share = min(1.0, min(upward * math.tan(_MAX_TILT), spare) / max(sideways, 1e-9))
+        share = min(1.0, min(upward * math.tan(_LEVEL_TILT if self.level else _MAX_TILT), spare) / max(sideways, 1e-9))
         rates = self._tilt_rates(now.attitude, (share * wanted[0], share * wanted[1], upward), jerk)
         roll, pitch = (
             now.rates[k] + stiffness * (rates[k] - now.rates[k]) - damping * known_spin_up(now)[k]
@@ -73,7 +74,7 @@ class GeometricController:
         # Height comes first, but thrust fades as the vehicle passes 60° and would only push it sideways.
         level = body_z(now.attitude)[2]
         thrust = min(lift / level if level > 0.5 else max(4 * level * lift, _MIN_LIFT), self._most * 1.05)
-        return Setpoint(thrust, (roll, pitch, yaw), share < 1.0 or lift == _MIN_LIFT)
+        return Setpoint(thrust, (roll, pitch, 0.0 if self.level else yaw), share < 1.0 or lift == _MIN_LIFT)
 
     def _tilt_rates(self, attitude: Vector, direction: Vector, jerk: Vector) -> tuple[float, float]:
         to_body = conjugate(attitude)

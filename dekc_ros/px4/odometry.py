@@ -65,7 +65,7 @@ class OdometryReader:
         self.problem = ""  # with the newest message
         self.discontinuity = ""  # between the two newest usable samples
         self.interval = math.nan  # between them, by PX4's clock
-        self._delay = delay
+        self.delay = delay  # the age of the promptest sample on arrival
         self._previous: px4.VehicleOdometry | None = None
 
     def read(self, message: px4.VehicleOdometry, now: float) -> Motion | None:
@@ -83,7 +83,7 @@ class OdometryReader:
         self._previous = message
         self.arrivals.note(now)
         return Motion(
-            stamp + self.clock.offset - self._delay,
+            stamp + self.clock.offset - self.delay,
             swap_world(message.position),
             swap_world(message.velocity),
             normalised(swap_attitude(message.q)),

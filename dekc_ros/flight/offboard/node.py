@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from dekc_ros.common.errors import InputError
 from dekc_ros.control.law import Setpoint
+from dekc_ros.flight.offboard.adapting import Adapting
 from dekc_ros.flight.offboard.autopilot import Autopilot
 from dekc_ros.flight.offboard.envelope import breach
 from dekc_ros.flight.offboard.ladder import Source
@@ -30,7 +31,7 @@ class Offboard(Component):
     name = "offboard"
     outputs = (
         *(topics.SETPOINT, topics.HEARTBEAT, topics.VEHICLE_COMMAND),
-        *(topics.STATE, topics.FORECAST, topics.CYCLE, topics.STATUS),
+        *(topics.STATE, topics.FORECAST, topics.CYCLE, topics.STATUS, topics.DYNAMICS),
     )
     tick_period = 0.01
 
@@ -41,6 +42,7 @@ class Offboard(Component):
         self.senses = Senses(self._autopilot, sensing.odometry, sensing.meter)
         self.supervisor = Supervisor(settings, self.senses, self.report)
         self._piloting = Piloting(self, sensing, self.senses, self.supervisor, self._send)
+        self._adapting = Adapting(self, sensing, self.senses, self.supervisor)
         self._reporting = Reporting(self.senses, self.supervisor, self.problems, publish)
         self._signatures = {node: self.signature(node) for node in ("estimator", "nmpc")}
 
@@ -50,7 +52,7 @@ class Offboard(Component):
             topics.IMU: self._sensing.accelerometer.on_sample,
             topics.COMMAND: self._on_command,
             topics.VEHICLE_STATUS: self._on_vehicle_status,
-            topics.COMMAND_ACK: self._autopilot.on_ack,
+            topics.COMMAND_ACK: self._on_ack,
             topics.BATTERY: self._autopilot.on_battery,
             topics.FUSION: self._autopilot.on_fusion,
             topics.MOCAP_STATUS: self.senses.on_mocap,
@@ -65,6 +67,7 @@ class Offboard(Component):
             return
         if sensing.odometry.discontinuity and self.armed:
             self.report(now, "warning", f"{sensing.odometry.discontinuity}; learning is paused")
+        self._adapting.on_sample(sample, now)
         if sensing.begins_cycle(sample):
             grounded = supervisor.on_ground(sample.position[2] - supervisor.guidance.ground)
             residual = sensing.end_cycle(sample, self.settings.offboard.backup_bandwidth, grounded)
@@ -76,11 +79,13 @@ class Offboard(Component):
             self._piloting.on_command(ladder, command, now)
 
     def _send(self, wanted: Setpoint, source: Source, asked: Question, solve: float, now: float) -> None:
+        wanted = self._adapting.excite(wanted, now)
         sent, throttle = self._autopilot.send(wanted.thrust, wanted.rates, now)
         self._sensing.model.sent(now, sent.thrust, sent.rates)
         self.senses.thrust = sent.thrust
         flown = sent._replace(saturated=wanted.saturated or sent.saturated)
         self._reporting.cycle(flown, throttle, source, asked, solve, now)
+        self._adapting.on_sent(sent, asked.sample, now)
 
     # The watch over that path.
 
@@ -91,7 +96,12 @@ class Offboard(Component):
             self._piloting.fill_in(sample, now)
         if now >= self._reporting.status_due:
             self._reporting.status(self.source, now)
+        self._adapting.tick(now)
         super().tick(now)
+
+    def _on_ack(self, ack: px4.VehicleCommandAck, now: float) -> None:
+        self._autopilot.on_ack(ack, now)
+        self._adapting.link.on_ack(ack, now)
 
     def _on_vehicle_status(self, status: px4.VehicleStatus, now: float) -> None:
         self._autopilot.on_status(status, now)
@@ -118,7 +128,7 @@ class Offboard(Component):
 
     def problems(self, now: float) -> list[str]:
         """The preflight checks that fail."""
-        return preflight_problems(self.senses, self.settings, self._signatures, now)
+        return preflight_problems(self.senses, self.settings, self._signatures, now, self._adapting.problems())
 
     def take_off(self, now: float) -> None:
         self.supervisor.take_off(self.problems(now), now)

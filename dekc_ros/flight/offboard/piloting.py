@@ -87,7 +87,7 @@ class Piloting:
             self._fly_backup(asked, now)
 
     def _question(self, sample: Motion, residual: Vector, arrival: float, now: float) -> Question:
-        due = now + (self._latency if self.ladder else 0.0) + self._node.settings.vehicle.command_delay
+        due = now + (self._latency if self.ladder else 0.0) + self._sensing.model.command_delay
         reference = self._supervisor.guidance.window(due)
         return Question(self._sensing.state(self._node.sequence, sample, residual, due, reference), sample, arrival)
 
@@ -127,5 +127,8 @@ class Piloting:
         else:
             # To fill in for a late cycle, the last forecast is better than the held estimate, which lags.
             filling_in = self.ladder is not None and now - self.ladder.flown_at < _FORECAST_LIFE
+            if self._backup.response is not self._sensing.model.response:
+                self._backup.adapt(self._sensing.model.response)
+            self._backup.level = bool(self._sensing.twist)
             setpoint = self._backup.command(state, self._constant(self._expected if filling_in else state.held))
         self._send(setpoint, Source.BACKUP, question, math.nan, now)

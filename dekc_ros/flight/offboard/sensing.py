@@ -8,6 +8,7 @@ from dekc_ros.flight.offboard.inertial import Accelerometer, Inertial
 from dekc_ros.flight.offboard.residual import ResidualMeter
 from dekc_ros.messages.records import State
 from dekc_ros.models.quadrotor import Motion, NominalModel
+from dekc_ros.models.rotations import about, multiply
 from dekc_ros.px4 import records as px4
 from dekc_ros.px4.odometry import OdometryReader
 from dekc_ros.settings import Settings
@@ -30,6 +31,7 @@ class Sensing:
         self.meter = ResidualMeter(self.model)
         self.odometry = OdometryReader(settings.vehicle.odometry_delay)
         self.accelerometer = Accelerometer()
+        self.twist = 0.0  # rad by which EKF2's heading is known to be wrong
         self._inertial = Inertial()
         self._stamp = 0  # PX4's, of the newest sample
         self._dt = settings.loop.dt
@@ -40,6 +42,8 @@ class Sensing:
         odometry = self.odometry
         if (sample := odometry.read(message, now)) is None:
             return None
+        if self.twist:
+            sample.attitude = multiply(about(2, -self.twist), sample.attitude)
         self._stamp = message.timestamp_sample
         if self.meter.latest and not odometry.discontinuity:
             self.model.observe(self.meter.latest, sample)

@@ -1,0 +1,202 @@
+"""The vehicle's own dynamics, from its commands and what it then did. docs/tuning.md explains the method.
+
+Each second of flight is fitted by Gauss-Newton on the output error: the commands go through the model, and the
+result is compared with the measured rates and thrust. Noise in the measurements therefore biases nothing. What a
+window teaches is weighed against all that was known before, and a window that is quiet, or that the model does not
+explain, teaches nothing.
+"""
+
+import math
+from collections import deque
+from collections.abc import Iterator
+
+import numpy as np
+
+from dekc_ros.common.types import Array, Vector
+from dekc_ros.models.response import Response
+from dekc_ros.models.rotations import body_z
+from dekc_ros.settings.groups import GRAVITY
+
+WINDOW = 1.0  # s
+_STEP, _POINTS = 0.01, 256  # the grid; what comes before the window lets the model settle
+_ROWS = round(WINDOW / _STEP)
+_S = 2j * np.pi * np.fft.rfftfreq(_POINTS, _STEP)
+_S[0] = 1e-9j
+# Slow torques and forces are not the commands' doing. The thrust is measured by a difference, whose noise is quick.
+_BAND = (_S / (_S + 5.0)) ** 2 / np.array([*[1 + _S / 80] * 3, (1 + _S / 25) ** 2])
+_LONGEST_GAP = 0.12  # s between samples
+
+# The unknowns. Lags are logarithms. The last two may differ in each window: a load on a low hook acts as a spring on
+# roll and pitch (1/s²), and any load takes a share of the thrust.
+_DELAY, _MOTOR, _ROLL, _PITCH, _YAW, _TILT_INTEGRAL, _YAW_INTEGRAL, _SPRING, _GAIN = range(9)
+_KEPT = _SPRING
+_LOWEST = np.array([0.0, *np.log([0.008, 0.012, 0.012, 0.012]), 0.0, 0.0, 0.0, 0.3])
+_HIGHEST = np.array([0.35, *np.log([0.35, 0.4, 0.4, 1.5]), 4.0, 4.0, 150.0, 1.6])
+_LONGEST_STEP = np.array([0.02, 0.5, 0.5, 0.5, 0.7, 1.0, 1.0, 30.0, 0.3])
+_PASSING, _PASSING_SPREAD = np.array([0.0, 1.0]), np.array([25.0, 0.25])
+_DRIFT = np.array([0.0015, 0.02, 0.025, 0.025, 0.04, 0.02, 0.02])  # in one window
+
+_LIVELY = np.array([0.1, 0.1, 0.08, 0.35])  # RMS of a command within the band, rad/s or m/s², from which it is used
+_EXPLAINED = 0.7  # least share of a measurement's variance
+_MISFIT = 0.04  # of a measurement's RMS: no real vehicle is closer to the model
+_ALIKE = 6.0  # neighbouring errors that count as one
+_ITERATIONS = 8
+
+
+class ResponseEstimator:
+    """Causal. Times are those at which a command was published, and at which a sample arrived or would have."""
+
+    def __init__(self, guess: Response, delay_spread: float = 0.04) -> None:
+        self.windows = 0  # that have taught something about roll and pitch, since the last `doubt`
+        self._mean = np.array([guess.round_trip, *np.log([guess.motor_lag, *guess.rate_lags]), 1.0, 0.7])
+        self._commands: deque[tuple[float, ...]] = deque(maxlen=400)
+        self._samples: deque[tuple[float, ...]] = deque(maxlen=1100)
+        self._last: tuple[float, Vector, Vector] | None = None
+        self._due = math.inf
+        self._work: Iterator[None] = iter(())
+        self.doubt(delay_spread)
+
+    @property
+    def response(self) -> Response:
+        motor, *rates = np.exp(self._mean[_MOTOR : _YAW + 1]).tolist()
+        return Response(round_trip=float(self._mean[_DELAY]), motor_lag=motor, rate_lags=tuple(rates))
+
+    @property
+    def errors(self) -> tuple[float, float, float]:
+        """Standard errors: of the round trip in seconds, and of the motor lag and the tilt's rate lag as shares."""
+        spread = np.sqrt(np.diag(self._covariance)).tolist()
+        return spread[_DELAY], spread[_MOTOR], max(spread[_ROLL], spread[_PITCH])
+
+    @property
+    def identified(self) -> bool:
+        delay, motor, rate = self.errors
+        return self.windows > 0 and delay < 0.012 and motor < 0.35 and rate < 0.2
+
+    def doubt(self, delay_spread: float, round_trip: float | None = None) -> None:
+        """Keep the estimates as first guesses only. `round_trip` replaces the delay's."""
+        spread = np.array([delay_spread, 0.8, 0.7, 0.7, 1.0, 0.6, 0.5])
+        self._covariance = np.diag(spread**2)
+        self._covariance[_ROLL, _PITCH] = self._covariance[_PITCH, _ROLL] = 0.95 * spread[_ROLL] * spread[_PITCH]
+        if round_trip is not None:
+            self._mean[_DELAY] = round_trip
+        self.windows, self._work = 0, iter(())
+
+    def command(self, time: float, thrust: float, rates: Vector) -> None:
+        self._commands.append((time, *rates, thrust))
+
+    def measure(self, time: float, attitude: Vector, velocity: Vector, rates: Vector) -> None:
+        """Take in a sample of free flight. ENU and FLU."""
+        last, axis = self._last, body_z(attitude)
+        if last and not 0 < time - last[0] < _LONGEST_GAP:
+            if abs(time - last[0]) < _STEP:
+                return
+            self.interrupt()
+            last = None
+        self._last = time, axis, velocity
+        if last is None:
+            self._due = time + WINDOW + 0.1
+            return
+        span, (_, before, earlier) = time - last[0], last
+        change = (velocity[0] - earlier[0], velocity[1] - earlier[1], velocity[2] - earlier[2] + GRAVITY * span)
+        gained = sum((a + b) * c for a, b, c in zip(axis, before, change, strict=True)) / 2  # along the thrust
+        self._samples.append((time, *rates, gained + (self._samples[-1][4] if self._samples else 0.0)))
+
+    def interrupt(self) -> None:
+        """The samples do not go on from the last: the vehicle is on the ground, or its estimate was reset."""
+        self._last, self._due = None, math.inf
+        self._samples.clear()
+
+    def work(self) -> bool:
+        """Do one piece of what is due, a fraction of a millisecond. Return whether any was."""
+        if next(self._work, False) is None:
+            return True
+        if self._last is None or self._last[0] < self._due or not self._commands:
+            return False
+        self._due = self._last[0] + WINDOW
+        self._work = self._fit(*self._spectra(self._last[0]))
+        return True
+
+    def _spectra(self, end: float) -> tuple[Array, Array]:
+        """The commands' spectra within the band, and the window's measurements within it. A row for each channel."""
+        edges = end + _STEP * (np.arange(_POINTS + 1) - _POINTS)
+        middles = edges[1:] - _STEP / 2
+        commands, samples = np.array(self._commands), np.array(self._samples)
+        # Before free flight began, both are taken to have been steady.
+        steady = max(int(np.searchsorted(edges, max(samples[0, 0], commands[0, 0]))), 0)
+        times = np.append(commands[:, 0], max(commands[-1, 0], end) + 1.0)
+        sums = np.vstack([np.zeros(4), np.cumsum(commands[:, 1:] * np.diff(times)[:, None], axis=0)])
+        given = np.diff([np.interp(edges, times, column) for column in sums.T]) / _STEP
+        rates = [np.interp(middles, samples[:, 0], samples[:, k]) for k in (1, 2, 3)]
+        measured = np.array([*rates, np.diff(np.interp(edges, samples[:, 0], samples[:, 4])) / _STEP])
+        for signals in (given, measured):
+            signals[3, :steady] = signals[3, steady : steady + 10].mean()
+            signals[3] -= signals[3, :10].mean()
+        return _BAND * np.fft.rfft(given), _window(_BAND * np.fft.rfft(measured))
+
+    def _fit(self, given: Array, measured: Array) -> Iterator[None]:
+        used = _window(given).std(axis=1) > _LIVELY
+        if not (used[0] or used[1]) or not np.isfinite(measured).all():
+            return
+        yield None
+        prior = np.append(self._mean, _PASSING)
+        known = np.diag(np.append(np.zeros(_KEPT), _PASSING_SPREAD**-2.0))
+        known[:_KEPT, :_KEPT] = np.linalg.inv(self._covariance)
+        guess, size = prior.copy(), measured.var(axis=1) + 1e-9
+        if self._covariance[_DELAY, _DELAY] > 0.02**2:
+            guess[_DELAY] += _best_shift(_transfer(guess)[0] * given, measured, guess[_DELAY])
+        for iteration in range(_ITERATIONS):
+            transfer, slopes = _transfer(guess)
+            error = measured - _window(transfer * given)
+            misfit = (error**2).mean(axis=1)
+            # A jerk of the cable or a bump is no part of the response, and must not count for more than its length.
+            typical = np.median(error**2, axis=1, keepdims=True) + 1e-12
+            weights = (used / (_ALIKE * (misfit + _MISFIT**2 * size)))[:, None] / (1 + error**2 / (20 * typical))
+            jacobian = _window(slopes * given).reshape(len(guess), -1)
+            weighted = jacobian * weights.ravel()
+            information = known + weighted @ jacobian.T
+            pull = weighted @ error.ravel() + known @ (prior - guess)
+            free = ~((guess <= _LOWEST) & (pull < 0) | (guess >= _HIGHEST) & (pull > 0))
+            step = np.zeros(len(guess))
+            step[free] = np.linalg.solve(information[np.ix_(free, free)], pull[free])
+            reach = float(np.abs(step / _LONGEST_STEP).max())
+            guess = np.clip(guess + step / max(reach, 1.0), _LOWEST, _HIGHEST)
+            if reach < 0.03 and iteration:
+                break
+            yield None
+        explained = used & (misfit < (1 - _EXPLAINED) * size)
+        if np.isfinite(guess).all() and (explained[:2] == used[:2]).all():
+            self._mean = guess[:_KEPT]
+            self._covariance = np.linalg.inv(information)[:_KEPT, :_KEPT] + np.diag(_DRIFT**2)
+            self.windows += 1
+
+
+def _window(spectra: Array) -> Array:
+    return np.fft.irfft(spectra)[..., -_ROWS - 2 : -2]  # the last two points ring with the grid's end
+
+
+def _transfer(unknowns: Array) -> tuple[Array, Array]:
+    """From the command to the measurement, for each channel; and its derivative by each unknown."""
+    motor, *lags = np.exp(unknowns[_MOTOR : _YAW + 1]).tolist()
+    delay, motors = np.exp(-unknowns[_DELAY] * _S), 1 + motor * _S
+    transfer, slopes = np.empty((4, len(_S)), complex), np.zeros((len(unknowns), 4, len(_S)), complex)
+    for axis, lag in enumerate(lags):
+        integral, spring = (_YAW_INTEGRAL, 0.0) if axis == 2 else (_TILT_INTEGRAL, unknowns[_SPRING])
+        control, body = _S + unknowns[integral], lag * motors * (_S * _S + spring)
+        transfer[axis] = delay * control / (control + body)
+        share = transfer[axis] / (control + body)
+        slopes[_ROLL + axis, axis] = -share * body
+        slopes[_MOTOR, axis] = -share * body * motor * _S / motors
+        slopes[integral, axis] = share * body / control
+        slopes[_SPRING, axis] = -share * lag * motors * (axis < 2)
+    slopes[_GAIN, 3] = delay / motors
+    transfer[3] = unknowns[_GAIN] * slopes[_GAIN, 3]
+    slopes[_MOTOR, 3] = -transfer[3] * motor * _S / motors
+    slopes[_DELAY] = -_S * transfer
+    return transfer, slopes
+
+
+def _best_shift(expected: Array, measured: Array, delay: float) -> float:
+    """The change of `delay` that best matches roll and pitch, by search: a large one is beyond Gauss-Newton."""
+    shifts = np.arange(-delay, _HIGHEST[_DELAY] - delay, 0.02)
+    tried = _window(expected[:2] * np.exp(-shifts[:, None, None] * _S))
+    return float(shifts[((tried - measured[:2]) ** 2).sum(axis=(1, 2)).argmin()])

@@ -1,0 +1,88 @@
+"""Signs that the control loop no longer fits the vehicle: an oscillation, a jump in delay, and stale setpoints."""
+
+import math
+from collections import deque
+
+from dekc_ros.common.types import Vector
+from dekc_ros.models.rotations import body_z
+from dekc_ros.settings.groups import GRAVITY
+
+_TURN = 0.04  # rad by which the tilt must come back before an extreme counts
+_SWING = 0.15  # rad from one extreme to the next
+_HALF_PERIOD = 0.48  # s at most; slower swings are the path's, the wind's or the load's
+_SWINGS = 4  # in a row
+_DYING = 0.85  # share of the swing one period before, under which an oscillation is going away
+_LATENESS_MEMORY = 3.0  # s; a slower change is the drift of two clocks
+_STALE = 0.07  # s by which a setpoint in force may be older than the link makes it
+_STALE_MEMORY = 2.0  # s
+
+
+class _Swings:
+    """The recent extremes of one signal."""
+
+    def __init__(self) -> None:
+        self.sizes: deque[float] = deque(maxlen=_SWINGS)
+        self.turned_at = -math.inf
+        self._turned = self._extreme = 0.0
+        self._extreme_at, self._direction = -math.inf, 1.0
+
+    def add(self, value: float, time: float) -> None:
+        beyond = self._direction * (value - self._extreme)
+        if beyond > 0:
+            self._extreme, self._extreme_at = value, time
+        elif beyond < -_TURN:
+            size = abs(self._extreme - self._turned)
+            if size > _SWING and self._extreme_at - self.turned_at < _HALF_PERIOD:
+                self.sizes.append(size)
+            else:
+                self.sizes.clear()
+            self._turned, self.turned_at = self._extreme, self._extreme_at
+            self._extreme, self._extreme_at, self._direction = value, time, -self._direction
+
+
+class OscillationWatch:
+    """Looks at the tilt beyond what the reference asks for, along each horizontal axis."""
+
+    def __init__(self) -> None:
+        self._axes = _Swings(), _Swings()
+
+    def add(self, attitude: Vector, acceleration: Vector, time: float) -> float:
+        """Return the size of an oscillation that does not die away, in radians from side to side, or 0."""
+        axis, norm = body_z(attitude), math.hypot(acceleration[0], acceleration[1], acceleration[2] + GRAVITY)
+        size = 0.0
+        for k, swings in enumerate(self._axes):
+            swings.add(axis[k] - acceleration[k] / max(norm, 1.0), time)
+            sizes = swings.sizes
+            if len(sizes) == _SWINGS and time - swings.turned_at < _HALF_PERIOD and sizes[-1] > _DYING * sizes[-3]:
+                size = max(size, sizes[-1])
+        return size
+
+
+class LatenessWatch:
+    """By how much the odometry has suddenly become later, going by the offset of PX4's stamps."""
+
+    def __init__(self) -> None:
+        self._usual = self._time = math.nan
+
+    def add(self, offset: float, time: float) -> float:
+        if math.isnan(self._usual):
+            self._usual = offset
+        else:
+            self._usual += min((time - self._time) / _LATENESS_MEMORY, 0.1) * (offset - self._usual)
+        self._time = time
+        return offset - self._usual
+
+
+class StalenessWatch:
+    """For how much of the last seconds the vehicle has flown on old knowledge."""
+
+    def __init__(self) -> None:
+        self.seconds = 0.0
+        self._sent = self._known = math.nan
+
+    def add(self, known: float, now: float) -> None:
+        """Note a setpoint, made from a sample that would have arrived at `known` had nothing held it up."""
+        if (elapsed := now - self._sent) >= 0:
+            stale = min(max(now - self._known - _STALE, 0.0), elapsed)  # of the setpoint that this one replaces
+            self.seconds = self.seconds * math.exp(-elapsed / _STALE_MEMORY) + stale
+        self._sent, self._known = now, known
