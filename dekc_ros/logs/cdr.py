@@ -1,4 +1,9 @@
-"""Records to and from the bytes that ROS 2 sends (little-endian CDR), without ROS."""
+"""Records to and from the bytes that ROS 2 sends (little-endian CDR), without ROS.
+
+This is our own because rosbags, the library for it, takes over twice as long to encode a flight's records
+(`benchmarks/log_encoding.py`), and because older logs must decode by field name. The tests hold its bytes to those
+of rosbags.
+"""
 
 import dataclasses
 import math

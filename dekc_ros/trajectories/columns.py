@@ -106,7 +106,7 @@ class _Reader:
         if not whole:
             raise self._no_position(likely)
         labels = [self._label(group) for group in whole]
-        if wanted and table.find(*_ID) is None and (len(whole) > 1 or wanted.casefold() in labels[0].casefold()):
+        if wanted and table.find(*_ID) is None and (len(whole) > 1 or whole[0].context):
             return whole[chosen(table.path, labels, wanted)], len(whole) == 1, ""
         # Of x and x_ref, or pos_x and target_x, the plainer is meant. Topics are equals.
         plain = [group for group in whole if group.kind and not group.context]

@@ -138,8 +138,11 @@ def _axis(words: tuple[str, ...]) -> tuple[str, tuple[str, ...]] | None:
 
 
 def _kind(words: tuple[str, ...]) -> str:
-    if not words:
+    # A topic's name may hold any word, so there the field's own name decides.
+    if not words or words[-2:] in (("pose", "position"), ("transform", "translation")):
         return "position"
+    if words[-2:] in (("pose", "orientation"), ("transform", "rotation")):
+        return "attitude"
     # A single letter names the quantity only at the start or the end: p_RS_R_x has frames between.
     letters = words[:1] if len(words[0]) == 1 else words[-1:]
     telling = {word for word in words if len(word) > 1} | set(letters)

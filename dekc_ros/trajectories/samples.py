@@ -1,6 +1,7 @@
 """One vehicle's times, positions and headings, from a table or a recording, and the cleaning that both need."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -115,9 +116,10 @@ def heading_of(attitude: Array, notices: list[str]) -> Array | None:
 
 
 def chosen(path: Path, names: Sequence[str], wanted: str) -> int:
-    """Which of several positions in a file `--id` means: by its whole name, or else by a part of it."""
+    """Which of several positions in a file `--id` means: by its whole name, or else by whole words of it."""
     wanted, keys = wanted.casefold().strip("/ "), [name.casefold().strip("/ ") for name in names]
-    for matches in (wanted.__eq__, lambda key: f"/{wanted}/" in f"/{key}/", lambda key: wanted in key):
+    word = re.compile(rf"(?<![^\W_]){re.escape(wanted)}(?![^\W_])")
+    for matches in (wanted.__eq__, lambda key: f"/{wanted}/" in f"/{key}/", word.search if wanted else bool):
         if len(found := [index for index, key in enumerate(keys) if matches(key)]) == 1 and (wanted or len(keys) == 1):
             return found[0]
     listed = ", ".join(repr(name[:100]) for name in names[:12]) + ", …" * (len(names) > 12)
