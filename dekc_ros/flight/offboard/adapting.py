@@ -132,11 +132,7 @@ class Adapting:
 
     def _stand_by(self, now: float) -> None:
         link = self.link
-        if (
-            self._supervisor.phase is Phase.PREFLIGHT
-            and self._senses.autopilot.has_status(now)
-            and not self._senses.autopilot.armed
-        ):
+        if self._supervisor.phase is Phase.PREFLIGHT and self._senses.autopilot.known_disarmed(now):
             link.ask(now)
         if self._flown and self._supervisor.phase not in (Phase.DISARMING, Phase.STOPPED):
             self._publish(now)
@@ -258,18 +254,14 @@ class Adapting:
             self._probe_began = math.nan
         self._retune()
         self._node.report(now, "warning", f"{why}: the loops are softened")
-        self._note(why)
+        self._supervisor.note(why)
         if self._doubts > _MOST_DOUBTS:
             self._give_up("softening the loops did not settle them", now)
 
     def _give_up(self, reason: str, now: float) -> None:
         self._wariness = max(self._wariness, _HALF_SOFT)
         self._supervisor.land_because(reason, now)
-        self._note(reason)
-
-    def _note(self, reason: str) -> None:
-        if reason[:20] not in (before := self._supervisor.reason):
-            self._supervisor.reason = f"{before}; then {reason}" if before else reason
+        self._supervisor.note(reason)
 
 
 def _described(response: Response) -> str:

@@ -55,6 +55,7 @@ class Offboard(Component):
             topics.COMMAND_ACK: self._on_ack,
             topics.BATTERY: self._autopilot.on_battery,
             topics.FUSION: self._autopilot.on_fusion,
+            topics.FAILSAFE_FLAGS: self._autopilot.timeout.on_flags,
             topics.MOCAP_STATUS: self.senses.on_mocap,
             topics.HEALTH: self.senses.on_health,
         }
@@ -63,14 +64,19 @@ class Offboard(Component):
 
     def _on_odometry(self, message: px4.VehicleOdometry, now: float) -> None:
         sensing, supervisor = self._sensing, self.supervisor
+        self._autopilot.on_odometry(message, now)
         if (sample := sensing.read(message, now)) is None:
             return
+        supervisor.on_sample(sample, now)
         if sensing.odometry.discontinuity and self.armed:
             self.report(now, "warning", f"{sensing.odometry.discontinuity}; learning is paused")
         self._adapting.on_sample(sample, now)
         if sensing.begins_cycle(sample):
             grounded = supervisor.on_ground(sample.position[2] - supervisor.guidance.ground)
-            residual = sensing.end_cycle(sample, self.settings.offboard.backup_bandwidth, grounded)
+            bandwidth = supervisor.bandwidth(self.settings.offboard.backup_bandwidth, now)
+            residual = sensing.end_cycle(sample, bandwidth, grounded)
+            if supervisor.phase is Phase.STANDBY:
+                sensing.model.sent(now, supervisor.engagement.assumed_thrust(sample), sample.rates)
             if self._may_send(now):
                 self._piloting.cycle(sample, residual, now)
 
@@ -134,6 +140,9 @@ class Offboard(Component):
         self.supervisor.take_off(self.problems(now), now)
         if self.senses.health("recorder", now) is None:
             self.report(now, "warning", "no recorder is running, so this flight will have no log")
+
+    def engage(self, now: float) -> None:
+        self.supervisor.engage(self.problems(now), now)
 
     def shut_down(self, now: float) -> None:
         """Leave the vehicle to PX4, asking it to land."""
