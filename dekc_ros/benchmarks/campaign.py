@@ -8,6 +8,7 @@ from typing import Any
 from dekc_ros.common.native import printing_to_stderr
 from dekc_ros.messages import topics
 from dekc_ros.messages.topics import Topic
+from dekc_ros.px4 import records as px4
 from dekc_ros.settings import Settings
 from dekc_ros.settings.groups import Limits
 from dekc_ros.simulation.faults import DURATIONS
@@ -17,6 +18,8 @@ from dekc_ros.trajectories.request import TrajectoryRequest
 TRAJECTORIES = ("loop", "spiral", "lemniscate", "lissajous", "trefoil", "hover")
 MAX_SETPOINT_AGE = 0.06  # s
 MAX_TOUCHDOWN = 1.0  # m/s, when we land it
+_UNSEEN = 0.1  # s beyond the link's delay in which a take-over may go unnoticed
+_RELAUNCH = 0.5  # m, which is more than a bounce
 
 
 @dataclass(frozen=True)
@@ -63,17 +66,23 @@ def draw(seed: int, index: int) -> Scenario:
         "uneven_odometry": rng.random() < 0.5,
         "seed": rng.randrange(10**6),
     }
-    return Scenario(rng.choice(TRAJECTORIES), duration, {f"simulator.{name}": value for name, value in values.items()})
+    trajectory, named = rng.choice(TRAJECTORIES), {f"simulator.{name}": value for name, value in values.items()}
+    if values["payload"] and rng.random() < 0.5:
+        named["load.follow"] = "load"
+    return Scenario(trajectory, duration, named)
 
 
 class SetpointMonitor:
-    """Watches what is sent to PX4, for values out of range and for setpoints left in force."""
+    """Watches what is sent to PX4: for values out of range, setpoints left in force, and orders over a pilot."""
 
     def __init__(self, graph: SimulatedGraph, limits: Limits) -> None:
         self.out_of_range = 0
         self.oldest = 0.0  # s for which a setpoint stayed in force until another heartbeat came
-        self._bus, self._limits = graph.bus, limits
-        self._sent_at = math.nan
+        self.overruled = 0  # orders sent although the pilot's take-over had had the time to reach us
+        self.relaunched = False  # it left the ground again after a kill
+        self._bus, self._limits, self._simulator = graph.bus, limits, graph.simulator
+        self._sent_at, self._piloted_at = math.nan, math.inf
+        self._lay_at = math.inf  # the height at which the kill switch left it
         graph.bus.taps.append(self._see)
 
     def _see(self, topic: Topic, record: Any) -> None:
@@ -85,6 +94,18 @@ class SetpointMonitor:
             self.oldest, self._sent_at = max(self.oldest, now - self._sent_at), now
         elif topic is topics.HEARTBEAT:
             self.oldest = max(self.oldest, now - self._sent_at)
+        elif topic is topics.VEHICLE_COMMAND and record.command != px4.CMD_SET_ACTUATOR:
+            self.overruled += now - self._piloted_at > self._simulator.downlink.delay + _UNSEEN
+        elif topic is topics.TRUTH:
+            self._see_truth(record.position[2], now)
+
+    def _see_truth(self, height: float, now: float) -> None:
+        stand_in = self._simulator.px4
+        piloted = stand_in.commander.armed and stand_in.commander.intention == px4.NAV_POSITION
+        self._piloted_at = min(self._piloted_at, now) if piloted else math.inf
+        if stand_in.killed and self._simulator.plant.on_ground and stand_in.commander.nav_state == px4.NAV_OFFBOARD:
+            self._lay_at = min(self._lay_at, height)
+        self.relaunched |= height > self._lay_at + _RELAUNCH
 
 
 def judge(scenario: Scenario) -> Verdict:
@@ -94,10 +115,13 @@ def judge(scenario: Scenario) -> Verdict:
     with printing_to_stderr():
         result = graph.fly(TrajectoryRequest(scenario.trajectory, scenario.duration))
     faults = settings.simulator.faults
+    killed = "kill-switch" in faults  # a fall is then the pilot's choice
     broken = {
         "crashed": result.outcome == "crashed",
         "did not fly": result.outcome == "refused",
-        "landed hard": result.outcome == "landed" and result.touchdown_speed > MAX_TOUCHDOWN,
+        "landed hard": result.outcome == "landed" and result.touchdown_speed > MAX_TOUCHDOWN and not killed,
+        "overruled the pilot": monitor.overruled > 0,
+        "relaunched after a kill": monitor.relaunched,
         "gave no reason": not result.completed and not result.reason,
         "sent a setpoint out of range": monitor.out_of_range > 0,
         # While the offboard node hangs there is no heartbeat either, and PX4's timeout is the guard.

@@ -28,6 +28,7 @@ class Operator:
         self._schedule = FaultSchedule([fault for fault in faults if fault.kind in PROCESS_FAULTS])
         self._asked: list[str] = []
         self._refusal = ""
+        self._begun = False  # so a hover is the trajectory's end, or it was given up, as when a followed load is lost
         self._deadline = math.inf
 
     def refused(self, reason: str) -> None:
@@ -53,7 +54,8 @@ class Operator:
                 self._ask("takeoff")
             return None
         if status.phase == Phase.HOLD and not silent:
-            self._ask("land" if status.completed or self._refusal else "start")
+            self._ask("land" if status.completed or self._refusal or self._begun else "start")
+        self._begun |= status.phase in (Phase.TRANSIT, Phase.TRACK)
         if status.phase in (Phase.ARMING, Phase.TAKEOFF, Phase.TRANSIT, Phase.TRACK) and not silent:
             self._deadline = now + _STUCK_TIME
         # The supervisor's last word is waited for, unless it has none: it is dead, or cut off from PX4.

@@ -10,6 +10,7 @@ from dekc_ros.settings.groups import GRAVITY, Limits
 from dekc_ros.trajectories import moves
 from dekc_ros.trajectories.check import CLEARANCE, LimitError, first_violation
 from dekc_ros.trajectories.joining import Pace, join, turning
+from dekc_ros.trajectories.slung import load_violation
 from dekc_ros.trajectories.steering import Outset
 from dekc_ros.trajectories.table import POSITION, STEP, VELOCITY, YAW, Trajectory
 
@@ -25,7 +26,9 @@ def agility(limits: Limits) -> float:
 def violation(trajectory: Trajectory, outset: Outset) -> str:
     """A vehicle that is lower than the clearance may fly on at its height."""
     ground = min(outset.ground, outset.ahead.rows[:, 2].min() - CLEARANCE - 0.02)
-    return first_violation(trajectory, outset.settings.limits, outset.settings.vehicle, ground)
+    settings = outset.settings
+    reason = first_violation(trajectory, settings.limits, settings.vehicle, ground)
+    return reason or load_violation(trajectory, settings, ground)
 
 
 def to_goal(present: Trajectory, position: Vector, yaw: float | None, outset: Outset) -> Trajectory:

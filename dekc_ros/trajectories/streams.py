@@ -22,7 +22,7 @@ from dekc_ros.trajectories.steering import (
     Route,
     Velocity,
 )
-from dekc_ros.trajectories.table import POSITION, STEP, VELOCITY, YAW, Trajectory
+from dekc_ros.trajectories.table import ACCELERATION, POSITION, STEP, VELOCITY, YAW, Trajectory
 from dekc_ros.trajectories.waypoints import Curve, curve_through
 
 _WORLD_FRAMES = ("", WORLD_FRAME)
@@ -30,6 +30,7 @@ _BODY_FRAMES = (BODY_FRAME, "teleop_twist_joy")  # the second is what ROS's joys
 _LIFE = 0.5  # s for which a velocity, or a lone point in motion, is flown
 _OLDEST_GOAL, _OLDEST_POINT, _EARLIEST = 2.0, 0.25, 30.0  # s
 _BRIDGED = 0.3  # s; a path that begins later than this is flown to, and an earlier one is caught up with
+_BRIDGE_JERK = 20.0  # m/s³; beyond it, arriving late is better
 _CATCHING_UP = 1.5  # m/s
 _STEERING = 2.5  # m/s² for a velocity
 _WALL_GAP, _WALL_TIME = 0.25, 1.2  # m short of the volume's edge at which a velocity ends, and s in which it fades
@@ -115,12 +116,11 @@ def _ways_onto(curve: Curve, state: Array, present: Trajectory, times: Array, ou
     push = agility(outset.settings.limits)
     if curve.times[0] > times[0] + _BRIDGED:
         bridged = Trajectory(curve.begun_at(times[0], state).rows(times))
-        if violation(bridged, outset) and len(curve.times) == 1:
-            yield bridged  # a lone point that cannot be reached in time is refused
-            return
-        if not violation(bridged, outset):
+        jerk = np.linalg.norm(np.diff(bridged.rows[times < curve.times[0], ACCELERATION], axis=0), axis=1).max() / STEP
+        if not (reason := violation(bridged, outset)) and jerk < _BRIDGE_JERK:
             yield braked(bridged, outset, push)
-            return
+        elif reason and len(curve.times) == 1:
+            raise LimitError(f"on the way to the point, {reason}")
     target = braked(Trajectory(curve.rows(times)), outset, push)
     for share in (0.75, 0.4, 0.2):
         yield join(present, target, Pace(_CATCHING_UP * share / 0.75, push * share, 4 * push * share))

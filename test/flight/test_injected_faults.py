@@ -19,6 +19,9 @@ EXPECTED = {
     "estimator-reset": CONTINUES,
     "clock-jump": CONTINUES,
     "link-loss": ("handed_over", "link to PX4"),
+    "downlink-loss": ("handed_over", "link to PX4"),
+    "link-delay": CONTINUES,
+    "kill-switch": ("landed", "kill switch"),
     "payload-drop": CONTINUES,
     "pilot-takeover": ("handed_over", "pilot"),
     "battery-low": ("landed", "battery"),
@@ -49,7 +52,7 @@ def test_a_fault_in_the_loaded_lemniscate_ends_safely_with_its_reason(fault, exp
     assert verdict.violations == []
     assert (verdict.outcome, verdict.completed) == (expected[0], expected is CONTINUES)
     assert expected[1] in verdict.reason
-    assert verdict.touchdown_speed_mps <= 1.0
+    assert verdict.touchdown_speed_mps <= 1.0 or fault.startswith("kill-switch")
 
 
 @pytest.mark.parametrize("index", range(12))

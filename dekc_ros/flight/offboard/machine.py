@@ -9,6 +9,7 @@ from dekc_ros.flight.offboard.envelope import breach
 from dekc_ros.flight.offboard.grounding import Grounding
 from dekc_ros.flight.offboard.guidance import Guidance
 from dekc_ros.flight.offboard.landing import Landing, Next
+from dekc_ros.flight.offboard.load import Carrying
 from dekc_ros.flight.offboard.navigation import LONGEST_WAIT, Navigation, Wait, awaited
 from dekc_ros.flight.offboard.orders import PARTING_TIME, Orders, arming_failure
 from dekc_ros.flight.offboard.resets import follow_reset
@@ -18,7 +19,6 @@ from dekc_ros.models.quadrotor import Motion
 from dekc_ros.px4 import records as px4
 from dekc_ros.settings import Settings
 from dekc_ros.trajectories.request import Plan
-from dekc_ros.trajectories.table import POSITION
 
 _LIFTED = 0.04  # m above the take-off point
 _MAX_MOCAP_OFFSET = 0.6  # m between mocap and EKF2 in flight
@@ -31,9 +31,10 @@ class Machine:
     def __init__(self, settings: Settings, senses: Senses, report: Callable[[float, str, str], None]) -> None:
         self.settings = settings
         self.guidance = Guidance(settings.loop)
-        self.landing = Landing(senses, self.guidance)
+        self.carrying = Carrying(settings, senses, self.guidance, report)
+        self.landing = Landing(senses, self.guidance, self.carrying)
         self.engagement = Engagement(senses, report)
-        self.climb_waits: list[Wait] = []  # each keeps the take-off from ending
+        self.climb_waits: list[Wait] = [self.carrying.climb_wait]  # each keeps the take-off from ending
         self.start_waits: list[Wait] = []  # each keeps an accepted trajectory from beginning, and refuses streams
         self.phase, self.since = Phase.PREFLIGHT, -math.inf
         self.outcome = self.reason = ""
@@ -154,7 +155,7 @@ class Machine:
         if self.phase is Phase.DISARMING:
             self._go(self.landing.disarm(vehicle, now - self.since), now)
             return
-        height, sag = vehicle.position[2] - self.guidance.ground, self.guidance.at(now)[2] - vehicle.position[2]
+        height, sag = vehicle.position[2] - self.guidance.ground, self.carrying.reference(now)[2] - vehicle.position[2]
         finding = self._grounding.update(vehicle, self._senses.thrust, height, sag)
         if finding and finding.down:
             self._enter(Phase.DISARMING, now, finding.reason)
@@ -166,7 +167,10 @@ class Machine:
             self._advance(now)
 
     def _advance(self, now: float) -> None:
-        if self.phase is Phase.TRANSIT and self._planned:
+        if self.phase in STEERABLE and self.phase is not Phase.HOLD and (lost := self.carrying.missing(now)):
+            self._navigation.hold(now)
+            self._enter(Phase.HOLD, now, lost)
+        elif self.phase is Phase.TRANSIT and self._planned:
             if self._navigation.plan:
                 self._begin_plan(self._navigation.plan, now)
             elif now >= self.track_begin:
@@ -179,7 +183,7 @@ class Machine:
             self._enter(Phase.HOLD, now)
 
     def _begin_plan(self, plan: Plan, now: float) -> None:
-        if now < self.guidance.end:
+        if now < self.guidance.end or self.carrying.swinging(self.guidance.end, now):
             return
         if not (reason := awaited(self.start_waits, now)):
             self.track_begin, self.track_end = now + plan.begin, now + plan.end
@@ -197,7 +201,7 @@ class Machine:
             return f"the solver gave no command for {solver_silence:.1f} s"
         if senses.autopilot.charge < settings.limits.landing_battery:
             return f"the battery is down to {senses.autopilot.charge:.0%}"
-        return breach(vehicle, self.guidance.at(vehicle.time)[POSITION], settings.limits)
+        return breach(vehicle, self.carrying.reference(vehicle.time), settings.limits) or self.carrying.breach(now)
 
     def _begin_landing(self, now: float, reason: str = "") -> None:
         self.landing.begin(self.settings, now, reason=reason, again=self.phase is Phase.DISARMING)

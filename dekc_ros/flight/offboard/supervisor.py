@@ -43,7 +43,7 @@ class Supervisor(Machine):
         """Fly a plan that was made from `planning_inputs`, and so checked against the limits."""
         self._require_steerable(now)
         with _refusing():
-            self._navigation.accept(plan, self.settings, now)
+            self._navigation.accept(plan, self.carrying.known_settings(), now)
         self._planned, self.completed, self.track_begin, self.track_end = True, False, math.nan, math.nan
         self._enter(Phase.TRANSIT, now)
         self._begin_plan(plan, now)
@@ -51,14 +51,14 @@ class Supervisor(Machine):
     def go_to(self, position: Vector, yaw: float | None, now: float) -> None:
         self._require_steerable(now)
         with _refusing():
-            self._navigation.go_to(position, yaw, self.settings, now)
+            self._navigation.go_to(position, yaw, self.carrying.known_settings(), now)
         self._planned = False
         self._enter(Phase.TRANSIT, now)
 
     def outset(self, now: float) -> Outset:
         """What `streams.fit` needs to make a route for `steer`."""
         self._require_steerable(now)
-        return self._navigation.outset(self.settings, now)
+        return self._navigation.outset(self.carrying.known_settings(), now)
 
     def steer(self, route: Route, now: float) -> None:
         self._require_steerable(now)
@@ -96,7 +96,7 @@ class Supervisor(Machine):
     def planning_inputs(self, now: float) -> tuple[Settings, Vector, float, float]:
         """The settings, hover point, yaw and ground height from which a plan for `start` is made."""
         self._require_steerable(now)
-        return self.settings, *self._navigation.stopping_point(now), self.guidance.ground
+        return self.carrying.known_settings(), *self._navigation.stopping_point(now), self.guidance.ground
 
     def _begin_flight(self, phase: Phase, problems: Sequence[str], now: float) -> None:
         if problems:
@@ -112,6 +112,8 @@ class Supervisor(Machine):
         self._require(STEERABLE, "start a move")
         if problem := self._senses.mocap_problem(now):
             raise Refused(f"mocap is not good: {problem}")
+        if problem := self.carrying.missing(now):
+            raise Refused(problem)
 
     def _require(self, phases: Set[Phase], action: str) -> None:
         if self.phase not in phases:
