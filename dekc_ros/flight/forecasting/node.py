@@ -13,6 +13,7 @@ from dekc_ros.estimation.fusion import Fusion
 from dekc_ros.estimation.jets import Room
 from dekc_ros.estimation.make_up import Miss
 from dekc_ros.estimation.places import Places
+from dekc_ros.flight.forecasting.load import LoadWatching
 from dekc_ros.messages import topics
 from dekc_ros.messages.component import Component, Handler, Publish
 from dekc_ros.messages.records import UNKNOWN, Forecast, State
@@ -75,7 +76,7 @@ class Forecasting(Component):
     """Its output depends only on the states and settings that it was given, so a log replays exactly."""
 
     name = "estimator"
-    outputs = (topics.FORECAST,)
+    outputs = (topics.FORECAST, topics.LOAD)
 
     def __init__(self, settings: Settings, publish: Publish) -> None:
         super().__init__(settings, publish)
@@ -83,13 +84,14 @@ class Forecasting(Component):
         self.fusion = Fusion(settings.loop.dt)
         self.places = _places(self.estimator, settings)
         self._miss = Miss(settings.loop.dt, settings.loop.horizon)
+        self.load = LoadWatching(self)
         self.forecast: Forecast | None = None  # the newest
         self._stamp = -np.inf
         self._outgoing: Array | None = None  # the forecast that is being faded out
         self._share = 0.0  # of the estimator's own forecast in the output
 
     def inputs(self) -> Mapping[Topic, Handler]:
-        return {topics.STATE: self.on_state, topics.STATUS: self.on_status}
+        return {topics.STATE: self.on_state, topics.STATUS: self.on_status, topics.CYCLE: self.load.on_cycle}
 
     def health(self, now: float) -> tuple[bool, str]:
         return True, f"{self.settings.estimator.type}, trust {self.estimator.trust:.2f}"
@@ -98,6 +100,7 @@ class Forecasting(Component):
         new, old = settings.estimator, self.settings.estimator
         if self.armed and new.type == "paper" != old.type:
             raise InputError("paper loads PyTorch, which would stall the loop: choose it on the ground")
+        self.load.adopt(settings)
         if (new.type, new.checkpoint, new.seed) != (old.type, old.checkpoint, old.seed):
             try:
                 self.estimator = flight_estimator(settings)
