@@ -1,5 +1,6 @@
 """Turn a request into one checked table that starts from where the vehicle hovers."""
 
+import dataclasses
 import math
 
 from dekc_ros.common.types import Vector
@@ -10,6 +11,7 @@ from dekc_ros.trajectories.moves import go_to
 from dekc_ros.trajectories.pacing import Course, lead, paced, slowing_needed
 from dekc_ros.trajectories.placing import clear_of_ground, in_metres, moved_to_hover, remedy
 from dekc_ros.trajectories.request import Plan, TrajectoryRequest
+from dekc_ros.trajectories.slung import load_violation, resonance_warning
 from dekc_ros.trajectories.table import POSITION, YAW, Trajectory
 
 _PAUSE = 1.0  # s at the start, for the vehicle and its load to settle
@@ -22,7 +24,8 @@ def plan_flight(
 
     Raises LimitError if any of that breaks a limit, and InputError if the request or its file is wrong.
     """
-    return plan_loaded(load_trajectory(request, settings), settings, hover_position, yaw, ground_z)
+    plan = plan_loaded(load_trajectory(request, settings), settings, hover_position, yaw, ground_z)
+    return dataclasses.replace(plan, warning=resonance_warning(plan.trajectory, settings, request.time_scale or 1.0))
 
 
 def plan_loaded(loaded: Loaded, settings: Settings, hover_position: Vector, yaw: float, ground_z: float) -> Plan:
@@ -33,6 +36,8 @@ def plan_loaded(loaded: Loaded, settings: Settings, hover_position: Vector, yaw:
     def checked(part: Trajectory, where: str, ground: float = ground_z) -> Trajectory:
         if reason := first_violation(part, settings.limits, settings.vehicle, ground):
             raise LimitError(where + reason + remedy(reason, part, lowest))
+        if reason := load_violation(part, settings, ground):
+            raise LimitError(where + reason)
         return part
 
     if loaded.flaw:

@@ -26,8 +26,10 @@ class Plan:
     begin: float  # s from the table's start
     end: float
     notices: tuple[str, ...] = ()  # sentences: how the path was read, moved or retimed, and the heights flown
+    warning: str = ""  # of what flying it will do to the load
 
     @property
     def acceptance(self) -> str:
         """The answer to whoever asked for it."""
-        return " ".join(["accepted.", *self.notices]) if self.notices else "accepted"
+        sentences = [*self.notices, f"Warning: {self.warning}."] if self.warning else self.notices
+        return " ".join(["accepted.", *sentences]) if sentences else "accepted"
