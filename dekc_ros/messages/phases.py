@@ -28,7 +28,7 @@ TRANSITIONS: dict[Phase, set[Phase]] = {
     Phase.ARMING: {Phase.TAKEOFF, *_EXITS},
     Phase.TAKEOFF: {Phase.HOLD, Phase.LANDING, Phase.DISARMING, *_EXITS},
     Phase.STANDBY: {Phase.ENGAGING, *_EXITS},
-    Phase.ENGAGING: {Phase.HOLD, *_IN_THE_AIR},
+    Phase.ENGAGING: {Phase.HOLD, Phase.TRANSIT, *_IN_THE_AIR},
     Phase.HOLD: {Phase.TRANSIT, Phase.STREAM, *_IN_THE_AIR},
     Phase.TRANSIT: {Phase.TRACK, *_STEERED, *_IN_THE_AIR},
     Phase.TRACK: {*_STEERED, *_IN_THE_AIR},

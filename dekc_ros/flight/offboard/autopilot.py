@@ -59,8 +59,7 @@ class Autopilot:
 
     def current(self, now: float) -> px4.VehicleStatus | None:
         """The status, if it is known to be fresh."""
-        unwitnessed = self._odometry_at == -math.inf and self.has_status(now)
-        return self.status if self._freshness.holds(now) or unwitnessed else None
+        return self.status if self._freshness.holds(now) else None
 
     def known_disarmed(self, now: float) -> bool:
         return self.current(now) is not None and not self.armed

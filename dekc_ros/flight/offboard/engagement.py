@@ -16,7 +16,6 @@ from dekc_ros.trajectories.check import CLEARANCE
 
 SETTLING = 1.0  # s for which the backup flies, before the solver is asked
 _HEARTBEAT_PERIOD = 0.035  # s
-_ON_THE_GROUND = ("vehicle:", "offboard timeout: it is being")  # preflight problems that bar only our own take-off
 _MAX_SPEED, _MAX_TILT = 2.0, math.radians(30)
 _QUICK, _QUICK_TIME = 25.0, 0.3  # rad/s added to the held estimate's bandwidth, and s in which that fades
 
@@ -36,7 +35,9 @@ class Engagement:
 
     def objections(self, problems: Sequence[str]) -> list[str]:
         """Why the request must be refused, given the preflight problems."""
-        found = [problem for problem in problems if not problem.startswith(_ON_THE_GROUND)]
+        found = [problem for problem in problems if not problem.startswith("vehicle:")]
+        if self._senses.autopilot.armed:  # too late for what is measured on the ground, or asked of a take-off
+            found = [each for each in found if "being measured" not in each and "limits.takeoff_battery" not in each]
         if self._failsafe_seen:
             found.append("PX4 has been in a failsafe; land and disarm first")
         elif self._switched():

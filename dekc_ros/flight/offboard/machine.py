@@ -35,7 +35,7 @@ class Machine:
         self.landing = Landing(senses, self.guidance, self.carrying)
         self.engagement = Engagement(senses, report)
         self.climb_waits: list[Wait] = [self.carrying.climb_wait]  # each keeps the take-off from ending
-        self.start_waits: list[Wait] = []  # each keeps an accepted trajectory from beginning, and refuses streams
+        self.start_waits: list[Wait] = []  # each keeps an accepted trajectory from beginning, and a stream too
         self.phase, self.since = Phase.PREFLIGHT, -math.inf
         self.outcome = self.reason = ""
         self.completed = False
@@ -179,8 +179,16 @@ class Machine:
             if now > self.guidance.end + LONGEST_WAIT:
                 self._begin_landing(now, f"the take-off could not end: {reason}")
         elif self.phase is not Phase.HOLD and now >= max(self.guidance.end, self.engagement.engaged_at + SETTLING):
+            self._arrive(now)
+
+    def _arrive(self, now: float) -> None:
+        """Whoever waits for a hover is then able to stream, so what is left to measure is done in transit."""
+        if self.phase not in (Phase.ENGAGING, Phase.TRANSIT) or not awaited(self.start_waits, now):
             self.completed |= self.phase is Phase.TRACK
             self._enter(Phase.HOLD, now)
+        elif self.phase is Phase.ENGAGING:
+            self._planned = False
+            self._enter(Phase.TRANSIT, now)
 
     def _begin_plan(self, plan: Plan, now: float) -> None:
         if now < self.guidance.end or self.carrying.swinging(self.guidance.end, now):

@@ -63,7 +63,8 @@ class Supervisor(Machine):
     def steer(self, route: Route, now: float) -> None:
         self._require_steerable(now)
         phase = Phase.TRANSIT if route.kind is Goal else Phase.STREAM
-        if phase is Phase.STREAM and not route.idle and (reason := awaited(self.start_waits, now)):
+        begins_stream = phase is Phase.STREAM and self.phase is not Phase.STREAM and not route.idle
+        if begins_stream and (reason := awaited(self.start_waits, now)):
             raise Refused(reason)
         with _refusing():
             if self._navigation.steer(route, now):

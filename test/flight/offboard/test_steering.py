@@ -1,0 +1,54 @@
+import math
+
+import numpy as np
+import pytest
+from rig import Rig
+
+from dekc_ros.flight.offboard.supervisor import Refused
+from dekc_ros.messages import topics
+from dekc_ros.messages.phases import Phase
+from dekc_ros.trajectories.request import TrajectoryRequest
+from dekc_ros.trajectories.steering import Goal, Points, Velocity
+
+
+def test_a_loaded_circle_streamed_as_positions_is_tracked_and_ends_in_a_hover():
+    rig = Rig(payload=0.26).hover().run(1)
+    start, centre = rig.now, np.subtract(rig.supervisor.guidance.at(rig.now)[:3], (1, 0, 0))
+
+    def circle(times):
+        return centre + np.column_stack([np.cos(1.4 * (times - start)), np.sin(1.4 * (times - start)), 0 * times])
+
+    for _ in range(80):
+        times = rig.now + np.arange(16) * 0.1
+        rig.steer(Points(times, circle(times)))
+        assert rig.run(0.1).supervisor.phase is Phase.STREAM
+    truths = rig.records(topics.TRUTH, start + 2.5)
+    errors = [truth.position for truth in truths] - circle(np.array([truth.stamp for truth in truths]))
+    assert math.sqrt(np.mean(np.sum(errors**2, axis=1))) < 0.03
+    assert rig.run(2.5).supervisor.phase is Phase.HOLD and not rig.supervisor.reason
+
+
+def test_each_kind_of_request_replaces_another_in_motion_but_only_under_our_control():
+    rig = Rig({"nmpc.controller": "feedback"}).take_off()
+    with pytest.raises(Refused, match="in phase takeoff"):
+        rig.reach(Phase.TAKEOFF).steer(Velocity((1.0, 0.0, 0.0)))
+    rig.reach(Phase.HOLD).supervisor.go_to((2, 0, 1.5), None, rig.now)
+    for request, phase in [
+        (lambda: rig.steer(Velocity((0.0, 0.5, 0.0))), Phase.STREAM),
+        (lambda: rig.steer(Goal((-1.0, 0.0, 0.0), keep_height=True)), Phase.TRANSIT),
+        (lambda: rig.start(TrajectoryRequest("hover", 2)), Phase.TRACK),
+        (lambda: rig.supervisor.go_to((0, 0, 1.2), None, rig.now), Phase.HOLD),
+    ]:
+        before = rig.run(0.8).supervisor.guidance.at(rig.now)
+        request()
+        assert rig.supervisor.guidance.at(rig.now) == pytest.approx(before, abs=1e-6)
+        rig.reach(phase)
+    assert math.dist(rig.plant.position, (0, 0, 1.2)) < 0.05 and not rig.supervisor.completed
+
+
+def test_a_start_waits_for_whatever_is_not_yet_done():
+    rig = Rig({"nmpc.controller": "feedback", "offboard.takeoff_height": 0.6}).hover()
+    done = rig.now + 1.5
+    rig.supervisor.start_waits.append(lambda now: "still measuring" if now < done else "")
+    rig.start(TrajectoryRequest("hover", 2))
+    assert math.isnan(rig.run(1.4).supervisor.track_begin) and rig.reach(Phase.TRACK).now > done + 1
