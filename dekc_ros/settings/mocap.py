@@ -22,12 +22,12 @@ class MocapSettings:
 
     source: str = parameter(
         "topic",
-        "A PoseStamped topic, or a system reached through the motioncapture package",
+        "A topic, or a system reached through the motioncapture package",
         choices=("topic", "vrpn", "optitrack", "vicon", "qualisys"),
     )
-    topic: str = parameter("mocap/pose", "The PoseStamped topic; best-effort or reliable")
+    topic: str = parameter("mocap/pose", "A topic of PoseStamped, Odometry, RigidBodies or NamedPoseArray, or /tf")
     host: str = parameter("", "Address of the server, for a direct source")
-    body: str = parameter("", "Name of the rigid body, for a direct source")
+    body: str = parameter("", "Name of the rigid body, where a source has several; in tf, its frame")
     units: str = parameter("m", "Unit of incoming positions", choices=("m", "cm", "mm"), change="ground")
     up_axis: str = parameter("z", "The incoming axis that points up", choices=("z", "y"), change="ground")
     mount_offset: Triple = parameter(
@@ -40,5 +40,7 @@ class MocapSettings:
         (-180, 180),
         change="ground",
     )
-    latency: float = parameter(0.01, "From exposure to a pose's arrival", "s", (0, 0.1), change="ground")
+    latency: float = parameter(
+        0.01, "From exposure to a pose's arrival, where its stamp does not tell", "s", (0, 0.2), change="ground"
+    )
     max_jump: float = parameter(0.1, "Largest unexplained step between poses", "m", (0.02, 1), change="flight")

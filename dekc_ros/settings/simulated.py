@@ -38,6 +38,12 @@ class SimulatorSettings:
     tilt_error: float = parameter(0.0, "Peak of a slowly wandering error in EKF2's roll and pitch", "deg", (0, 10))
     vibration: float = parameter(0.5, "RMS noise on each axis of the accelerometer", "m/s²", (0, 10))
     gust_time: float = parameter(0.3, "Correlation time of the turbulence in the gusts", "s", (0.05, 10))
+    mocap_rate: int = parameter(100, "Poses per second; it must divide 100", "Hz", (5, 100))
+    mocap_noise: float = parameter(0.001, "RMS noise on each axis of a pose's position", "m", (0.0001, 0.1))
+    position_noise: float = parameter(0.001, "RMS noise on each axis of EKF2's position", "m", (0, 0.5))
+    velocity_noise: float = parameter(0.01, "RMS noise on each axis of EKF2's velocity", "m/s", (0, 0.5))
+    noise_time: float = parameter(0.0, "Correlation time of EKF2's noise; 0 is white", "s", (0, 60))
+    alignment: float = parameter(0.8, "Time that EKF2 takes to align its tilt; real PX4 takes seconds", "s", (0, 60))
     fan: Triple = parameter(
         (0.0, 0.0, 0.0), "A jet along +y: its x, height and speed", "m, m, m/s", (-100, 100), change="flight"
     )
@@ -46,5 +52,7 @@ class SimulatorSettings:
         for name in ("motor_lag", "rate_lag", "yaw_rate_lag"):
             if 0 < getattr(self, name) < 0.01:
                 raise InputError(f"simulator.{name} must be 0.01 s or more, or 0 to follow vehicle.{name}")
+        if 100 % self.mocap_rate:
+            raise InputError(f"simulator.mocap_rate must divide 100, as 10, 25 or 50 do, not {self.mocap_rate}")
         if not 0 <= self.fan[2] <= 20:
             raise InputError(f"simulator.fan is [x, z, speed], with a speed from 0 to 20 m/s, not {self.fan[2]:g}")

@@ -9,7 +9,7 @@ from string import Template
 from typing import Any
 
 from dekc_ros.common.assets import asset
-from dekc_ros.common.errors import MissingDependency
+from dekc_ros.common.errors import InputError, MissingDependency
 from dekc_ros.settings import Settings
 
 WORLD, MODEL = "dekc", "x500"
@@ -56,6 +56,12 @@ def missing_programs(px4: Path) -> list[str]:
 
 def sitl_programs(settings: Settings, px4: Path, work: Path, namespace: str, domain: int, gui: bool) -> list[Program]:
     """The agent, Gazebo and PX4, with their files written into `work`."""
+    if (instance := settings.px4.system_id - 1) and not namespace.strip("/"):
+        raise InputError(
+            f"SITL with system id {instance + 1} always has a namespace: add namespace:=px4_{instance}, or any other"
+        )
+    if settings.localisation.source == "ekf2":
+        raise InputError("the Gazebo launch has no GPS or flow, so it cannot fly with localisation.source ekf2")
     if missing := missing_programs(px4):
         raise MissingDependency("; ".join(missing))
     world, port = settings.simulator, str(_AGENT_PORTS + domain)
@@ -67,7 +73,7 @@ def sitl_programs(settings: Settings, px4: Path, work: Path, namespace: str, dom
     px4_environment = {
         "PX4_GZ_MODEL_NAME": MODEL,
         "PX4_GZ_WORLD": WORLD,
-        "PX4_INSTANCE": str(settings.px4.system_id - 1),
+        "PX4_INSTANCE": str(instance),
         "PX4_UXRCE_DDS_NS": namespace.strip("/"),
         "PX4_UXRCE_DDS_PORT": port,
     }

@@ -13,9 +13,9 @@ _POSITION_NOISE, _ANGLE_NOISE = 0.001, 0.002  # m, rad
 
 
 class MocapSystem:
-    def __init__(self, rng: random.Random, yaw: float = 0.0) -> None:
+    def __init__(self, rng: random.Random, yaw: float = 0.0, noise: float = _POSITION_NOISE) -> None:
         """`yaw` is the rigid body's turn from the nose, in degrees."""
-        self._rng = rng
+        self._rng, self._noise = rng, noise
         self._mount = about(2, math.radians(yaw)) if yaw else None
         self._last: Pose | None = None
 
@@ -28,7 +28,7 @@ class MocapSystem:
         if self._mount:
             attitude = multiply(attitude, self._mount)
         gauss, half = self._rng.gauss, _ANGLE_NOISE / 2
-        x, y, z = (gauss(value, _POSITION_NOISE) for value in position)
+        x, y, z = (gauss(value, self._noise) for value in position)
         attitude = normalised(multiply(attitude, (1.0, gauss(0, half), gauss(0, half), gauss(0, half))))
         self._last = Pose((x, y, z), attitude)
         if "mocap-nan" in faults:

@@ -7,9 +7,11 @@ from collections import Counter, deque
 from collections.abc import Mapping
 from typing import Any
 
+from dekc_ros.common.errors import InputError
 from dekc_ros.messages import topics
 from dekc_ros.messages.component import Component, Handler, Publish
-from dekc_ros.messages.records import UNKNOWN, Pose, Status, Truth
+from dekc_ros.messages.fixes import Fix
+from dekc_ros.messages.records import UNKNOWN, Status, Truth
 from dekc_ros.messages.topics import Topic
 from dekc_ros.settings import Settings
 from dekc_ros.simulation.fan import Fan
@@ -42,16 +44,20 @@ class Simulator(Component):
         self.px4 = Px4StandIn(settings, self.plant, random.Random(f"px4 {world.seed}"), self._downlink)
         self._wind = Wind(world.wind, random.Random(f"wind {world.seed}"), world.gust_time)
         self.fan = Fan(world.fan, random.Random(f"fan {world.seed}"))
-        self._mocap = MocapSystem(random.Random(f"mocap {world.seed}"), world.mocap_yaw)
+        self._mocap = MocapSystem(random.Random(f"mocap {world.seed}"), world.mocap_yaw, world.mocap_noise)
         link = world.link_delay, world.link_jitter
         self.uplink: Link[tuple[Handler, Any]] = Link(*link, random.Random(f"uplink {world.seed}"))
         self.downlink: Link[tuple[Topic, Any]] = Link(*link, random.Random(f"downlink {world.seed}"))
         ticks = [delay / self.tick_period for delay in (world.link_delay, world.mocap_latency, world.mocap_burst)]
         if world.link_jitter or not world.link_delay or any(abs(count - round(count)) > 0.01 for count in ticks):
             self.tick_period = STEP  # type: ignore[misc]  # so that no delay is rounded up to a tick
-        self._schedule = FaultSchedule([f for f in parse_faults(world.faults) if f.kind not in PROCESS_FAULTS])
+        faults = parse_faults(world.faults)
+        for kind in (fault.kind for fault in faults if settings.localisation.source == "ekf2"):
+            if kind.startswith("mocap-") and kind != "mocap-loss":
+                raise InputError(f"{kind} needs a mocap node; with localisation.source ekf2 there is only mocap-loss")
+        self._schedule = FaultSchedule([fault for fault in faults if fault.kind not in PROCESS_FAULTS])
         self._faults: Counter[str] = Counter()
-        self._poses: deque[tuple[float, Pose]] = deque()
+        self._poses: deque[tuple[float, Fix]] = deque()
         self._origin = math.nan  # the nodes' time at the plant's time 0
         self._steps = 0
         self._crashed, self._crash_steps = False, 0
@@ -108,14 +114,24 @@ class Simulator(Component):
         plant, world, time = self.plant, self.settings.simulator, self._steps * STEP
         self._wind.advance(_FRAME_STEPS * STEP)
         self.fan.advance(_FRAME_STEPS * STEP)
-        if pose := self._mocap.measure(plant.position, plant.attitude, self._faults):
-            sent, burst = time + world.mocap_latency, world.mocap_burst
-            self._poses.append((math.ceil(sent / burst - 1e-6) * burst if burst else sent, pose))
+        if self.settings.localisation.source == "ekf2":
+            self.px4.ekf.sensors_work = "mocap-loss" not in self._faults
+        elif self._steps % (_FRAME_STEPS * 100 // world.mocap_rate) == 0:
+            self._expose(time)
         self._blame(time)
         finished = plant.has_flown and plant.on_ground and not self.px4.commander.armed
         motion = plant.position, plant.velocity, plant.load_position
         ending = plant.touchdown_speed, self._crashed, finished
         self.publish(topics.TRUTH, Truth(self._origin + time, *motion, *ending, swing=plant.swing))
+
+    def _expose(self, time: float) -> None:
+        plant, world = self.plant, self.settings.simulator
+        if pose := self._mocap.measure(plant.position, plant.attitude, self._faults):
+            fix = Fix(pose.position, pose.attitude, stamp=self._origin + time)
+            if self.settings.localisation.source == "odometry":
+                fix.position_variance = (world.mocap_noise**2,) * 3
+            sent, burst = time + world.mocap_latency, world.mocap_burst
+            self._poses.append((math.ceil(sent / burst - 1e-6) * burst if burst else sent, fix))
 
     def _blame(self, time: float) -> None:
         """A fall by the kill switch is the pilot's doing. It shows in the touchdown speed, and is not our crash."""

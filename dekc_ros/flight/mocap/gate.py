@@ -12,7 +12,6 @@ _METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001}
 _Y_UP = about(0, math.pi / 2)  # turns y up into z up
 _FARTHEST = 500.0  # m; Nokov's 999999 for "not seen" lies beyond it even in millimetres
 _MAX_ACCELERATION = 20.0  # m/s² that an extrapolation allows for
-_SHORT_GAP = 0.1  # s for which extrapolating is good enough
 _MAX_DRIFT = 0.6  # m of dead reckoning that a returning pose may correct
 _DRIFT_RATE = 0.3  # m/s
 _MAX_TURN, _MAX_TURN_RATE = 0.35, 8.0  # rad, rad/s
@@ -34,33 +33,51 @@ def to_vehicle_pose(raw: Pose, settings: MocapSettings) -> Pose:
     return Pose(position, attitude)
 
 
+def to_vehicle_axes(vector: Vector, settings: MocapSettings) -> Vector:
+    """From the tracked body's own axes to the vehicle's FLU."""
+    if settings.up_axis == "y":
+        vector = rotate(_Y_UP, vector)
+    for axis, degrees in enumerate(settings.mount_rotation):
+        if degrees:
+            vector = rotate(about(axis, math.radians(degrees)), vector)
+    return vector
+
+
 class MocapGate:
     """Follows one body. A track that began with a jump stays foreign, however long and smooth it is."""
+
+    short_gap = 0.1  # s for which extrapolating is good enough
+    allowance = 0.0  # m beyond mocap.max_jump, for the source's noise
 
     def __init__(self, settings: MocapSettings) -> None:
         self.settings = settings
         self.pose: Pose | None = None  # the last accepted
         self.accepted_at = -math.inf
         self.problem = ""  # with the last pose
-        self._raw: Pose | None = None
+        self.resets = 0  # steps that were followed
+        self._raw: tuple[float, ...] = ()
         self._track: deque[tuple[float, Vector]] = deque(maxlen=12)
         self._foreign: Vector | None = None
 
     def admit(self, raw: Pose, now: float, armed: bool, estimate: Pose | None) -> Pose | None:
-        """Return the vehicle's pose, or None with `problem` set. `estimate` is EKF2's, where it is recent."""
-        repeated, self._raw = raw == self._raw, raw
+        """Return the vehicle's pose, or None with `problem` set.
+
+        `now` is when the pose was exposed, as well as that is known, and `estimate` is EKF2's of that time.
+        """
+        values = (*raw.position, *raw.attitude)
+        repeated, self._raw = values == self._raw, values
         if not math.isfinite(sum(raw.position) + sum(raw.attitude)):
             self.problem = "the pose holds NaN"
         elif math.hypot(*raw.position) * _METRES[self.settings.units] > _FARTHEST:
             self.problem = "the position is a sentinel value, or in other units"
         elif not 0.95 < math.hypot(*raw.attitude) < 1.05:
             self.problem = "the quaternion is not a rotation"
-        elif repeated:  # real measurements always differ in the last digits
+        elif self._frozen(repeated, armed):
             self.problem = "the pose is frozen"
         else:
             pose = to_vehicle_pose(raw, self.settings)
             if self._continues(pose, now, armed, estimate):
-                if now - self.accepted_at > _SHORT_GAP:
+                if now - self.accepted_at > self.short_gap:
                     self._track.clear()
                 self._track.append((now, pose.position))
                 self.pose, self.accepted_at, self.problem, self._foreign = pose, now, "", None
@@ -68,23 +85,25 @@ class MocapGate:
             self.problem = "the pose jumped, or is another body's"
         return None
 
+    def _frozen(self, repeated: bool, armed: bool) -> bool:
+        return repeated  # real measurements always differ in the last digits
+
     def _continues(self, pose: Pose, now: float, armed: bool, estimate: Pose | None) -> bool:
-        gap, jump = now - self.accepted_at, self.settings.max_jump
+        gap, jump = max(now - self.accepted_at, 0.0), self.settings.max_jump + self.allowance
         if self.pose is None or (not armed and gap > _REACQUIRE):
             return True
         if self._foreign is not None and math.dist(pose.position, self._foreign) < jump:
             self._foreign = pose.position
             return False
-        close = gap <= _SHORT_GAP and self._off_course(pose.position, gap) < jump + _MAX_ACCELERATION * gap**2 / 2
-        upright = gap <= _SHORT_GAP and (
+        close = gap <= self.short_gap and self._off_course(pose.position, gap) < jump + _MAX_ACCELERATION * gap**2 / 2
+        upright = gap <= self.short_gap and (
             angle_between(pose.attitude, self.pose.attitude) < _MAX_TURN + _MAX_TURN_RATE * gap
         )
         if estimate is not None and not (close and upright):
-            # Poses that were held up on the network arrive in a burst, behind where the vehicle is by now.
-            allowed = jump + min(_DRIFT_RATE * gap, _MAX_DRIFT) * (gap > _SHORT_GAP)
+            allowed = jump + min(_DRIFT_RATE * gap, _MAX_DRIFT) * (gap > self.short_gap)
             close |= math.dist(pose.position, estimate.position) < allowed
             upright |= angle_between(pose.attitude, estimate.attitude) < _MAX_TURN
-        stepped = gap <= _SHORT_GAP or self._foreign is not None
+        stepped = gap <= self.short_gap or self._foreign is not None
         self._foreign = pose.position if stepped and not close else None
         return close and upright
 

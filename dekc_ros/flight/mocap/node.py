@@ -1,21 +1,46 @@
-"""The mocap node's logic: poses through the gate, into PX4's vision input."""
+"""The mocap node's logic: poses are dated, thinned and gated, and go into PX4's vision input."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 
+from dekc_ros.common.errors import InputError
+from dekc_ros.flight.mocap.alignment import Alignment
 from dekc_ros.flight.mocap.gate import MocapGate
+from dekc_ros.flight.mocap.history import History
+from dekc_ros.flight.mocap.odometry_gate import OdometryGate
+from dekc_ros.flight.mocap.timing import PoseClock
+from dekc_ros.flight.mocap.vision import vision_message
 from dekc_ros.messages import topics
 from dekc_ros.messages.component import Component, Handler, Publish
-from dekc_ros.messages.records import UNKNOWN, MocapStatus, Pose
+from dekc_ros.messages.fixes import Fix
+from dekc_ros.messages.records import UNKNOWN, Dynamics, MocapStatus, Pose
 from dekc_ros.messages.topics import Topic
 from dekc_ros.models.rotations import IDENTITY
 from dekc_ros.px4 import records as px4
-from dekc_ros.px4.frames import swap_attitude, swap_world
 from dekc_ros.px4.odometry import ArrivalRate, OdometryReader
 from dekc_ros.settings import Settings
 
-_SILENCE = 0.1  # s without a good pose before mocap counts as bad
+_UNLINKED = 0.2  # s without odometry, after which PX4's clock and estimate are not relied on
 _STATUS_PERIOD = 0.1  # s
+_SPACING = 0.0095  # s between poses to PX4. EKF2 drops closer ones, and they would crowd a serial link.
+_STALE = 0.5  # s; EKF2 has no use for an older pose
+_NOTABLE_SHIFT = 0.015  # s
+_LONGEST_LANDING, _PX4_GONE = 50.0, 3.0  # s for which forwarding outlives a request to stop, and PX4's last word
+
+
+@dataclass(frozen=True)
+class _Source:
+    gate: type[MocapGate]
+    oldest: float  # s, the greatest plausible latency
+    silence: float  # s without any pose before the source counts as bad. Healthy mocap has gaps of 0.15 s.
+    rejection: float  # s without a good pose, while bad ones arrive
+
+
+_SOURCES = {
+    "mocap": _Source(gate=MocapGate, oldest=0.12, silence=0.21, rejection=0.1),
+    "odometry": _Source(gate=OdometryGate, oldest=0.3, silence=0.35, rejection=0.25),
+}
 
 
 class Mocap(Component):
@@ -25,62 +50,132 @@ class Mocap(Component):
 
     def __init__(self, settings: Settings, publish: Publish) -> None:
         super().__init__(settings, publish)
+        if settings.localisation.source not in _SOURCES:
+            raise InputError("with localisation.source ekf2 there is no mocap node: do not start it")
         self.pose_publishers = 1
         self.silence = ""  # why no poses arrive, where the source can tell
-        self._gate = MocapGate(settings.mocap)
-        self._odometry = OdometryReader()
-        self._estimate: Pose | None = None
+        self._source = _SOURCES[settings.localisation.source]
+        self._gate, self._clock = self._source.gate(settings.mocap), PoseClock(self._source.oldest)
+        self._odometry, self._history = OdometryReader(), History()
+        self.alignment = Alignment(self._history)
+        self._link = math.nan  # the measured round trip
+        self._to_px4 = math.nan  # from our clock to PX4's
         self._received, self._accepted = ArrivalRate(), ArrivalRate()
-        self._problem = ""
+        self._px4_armed, self._px4_at = False, -math.inf
+        self._problem, self._shift_told = "", False
         self._status_due = -math.inf
 
     def inputs(self) -> Mapping[Topic, Handler]:
-        return {topics.POSE: self.on_pose, topics.ODOMETRY: self._on_odometry, topics.STATUS: self.on_status}
+        return {
+            topics.POSE: self.on_pose,
+            topics.ODOMETRY: self._on_odometry,
+            topics.VEHICLE_STATUS: self._on_px4_status,
+            topics.STATUS: self.on_status,
+            topics.DYNAMICS: self._on_dynamics,
+        }
 
     def health(self, now: float) -> tuple[bool, str]:
-        return not self._problem, self._problem or f"{self._accepted.rate(now):.0f} Hz"
+        dated = "its stamps" if self._clock.believed else "mocap.latency"
+        shift = f"{self.alignment.shift * 1e3:+.0f} ms"
+        return not self._problem, self._problem or f"{self._accepted.rate(now):.0f} Hz, dated by {dated} {shift}"
 
     def adopt(self, settings: Settings, now: float) -> None:
         if self.armed:
             self._gate.settings = settings.mocap
         else:
-            self._gate = MocapGate(settings.mocap)
+            self._gate, self.alignment = self._source.gate(settings.mocap), Alignment(self._history)
+
+    def may_stop(self, waited: float, now: float) -> bool:
+        """PX4's own landing and a pilot's Position mode both need the poses, so they go on while it is armed."""
+        return not self._px4_armed or now - self._px4_at > _PX4_GONE or waited > _LONGEST_LANDING
 
     def on_pose(self, raw: Pose, now: float) -> None:
         self._received.note(now)
-        linked = self._odometry.arrivals.age(now) < _SILENCE
-        pose = self._gate.admit(raw, now, self.armed, self._estimate if linked else None)
-        if pose is None:
-            return
-        self._accepted.note(now)
-        # The stamp is on the clock that PX4's own stamps show, whatever that is: this holds with and without time
-        # synchronisation, and through its resets. Until that clock is known, 0 means "on arrival".
-        exposed = now - self.settings.mocap.latency - self._odometry.clock.offset + self.settings.vehicle.odometry_delay
-        stamp = max(round(exposed * 1e6), 0) if linked else 0
-        self.publish(
-            topics.VISION,
-            px4.VehicleOdometry(0, stamp, swap_world(pose.position), swap_attitude(pose.attitude)),
-        )
+        fix = raw if isinstance(raw, Fix) else Fix(raw.position, raw.attitude)
+        self._forward(self._clock.add(fix, now, self.settings.mocap.latency, self.armed), now)
 
     def tick(self, now: float) -> None:
+        self._forward(self._clock.overdue(now), now)
         problem = self._verdict(now)
         changed, self._problem = problem != self._problem, problem
         if changed or now >= self._status_due:
             self._status_due = now + 0.9 * _STATUS_PERIOD
-            pose = self._gate.pose or Pose(UNKNOWN, IDENTITY)
-            status = MocapStatus(now, not problem, problem, self._accepted.rate(now), pose.position, pose.attitude)
-            self.publish(topics.MOCAP_STATUS, status)
+            self.publish(topics.MOCAP_STATUS, self._status(now))
         if changed and self.armed:
             self.report(now, "warning" if problem else "info", problem or "mocap is good again")
+        if abs(self.alignment.shift) > _NOTABLE_SHIFT and not self._shift_told:
+            self._shift_told = True
+            check = "the two computers' clocks" if self._clock.believed else "mocap.latency"
+            self.report(now, "warning", f"poses are out of step with PX4's gyroscopes, and are re-dated; check {check}")
         super().tick(now)
 
+    def _forward(self, dated: Iterable[tuple[Fix, float]], now: float) -> None:
+        gate, linked = self._gate, self._linked(now)
+        for fix, exposed in dated:
+            if -_STALE < exposed - gate.accepted_at < _SPACING:
+                continue
+            if now - exposed > _STALE:
+                gate.problem = f"the poses are over {_STALE} s old"
+                continue
+            # The stamp is on the clock that PX4's own stamps show, whatever that is: this holds with and without time
+            # synchronisation, and through its resets. Until that clock is known, 0 means "on arrival".
+            time, resets = exposed + self._to_px4 + self.alignment.shift, gate.resets
+            if (pose := gate.admit(fix, exposed, self.armed, self._history.pose(time) if linked else None)) is None:
+                continue
+            self._accepted.note(now)
+            stamp = max(round(time * 1e6), 0) if linked else 0
+            self.publish(topics.VISION, vision_message(pose, fix, self.settings.mocap, stamp, gate.resets))
+            if gate.resets != resets:
+                self.report(now, "warning", "the odometry has stepped to a new position, and EKF2 is reset to it")
+            if linked and self.armed:
+                self.alignment.add(exposed + self._to_px4, pose.attitude)
+
+    def _status(self, now: float) -> MocapStatus:
+        pose = self._gate.pose or Pose(UNKNOWN, IDENTITY)
+        position = pose.position
+        if self._linked(now) and not self._problem and self._gate.pose:  # carried to the time of the newest odometry
+            then = self._history.pose(self._gate.accepted_at + self._to_px4 + self.alignment.shift).position
+            position = [p + b - a for p, a, b in zip(position, then, self._history.samples[-1].position, strict=True)]
+        return MocapStatus(
+            stamp=now,
+            ok=not self._problem,
+            problem=self._problem,
+            rate=self._accepted.rate(now),
+            position=position,
+            attitude=pose.attitude,
+            mount_yaw=math.radians(self.settings.mocap.mount_rotation[2]),
+            twist=self.alignment.twist,
+        )
+
     def _verdict(self, now: float) -> str:
-        if self._received.age(now) > _SILENCE:
+        if self._received.age(now) > self._source.silence:
             return self.silence or "no poses arrive"
         if self.pose_publishers > 1 and not self.armed:
             return f"the pose topic has {self.pose_publishers} publishers"
-        return self._gate.problem if self._accepted.age(now) > _SILENCE else ""
+        if self._gate.pose is None:
+            return self._gate.problem or "no poses arrive"
+        return self._gate.problem if self._accepted.age(now) > self._source.rejection else ""
+
+    def _linked(self, now: float) -> bool:
+        return self._odometry.arrivals.age(now) < _UNLINKED
 
     def _on_odometry(self, message: px4.VehicleOdometry, now: float) -> None:
-        if sample := self._odometry.read(message, now):
-            self._estimate = Pose(sample.position, sample.attitude)
+        odometry = self._odometry
+        if (sample := odometry.read(message, now)) is None:
+            return
+        downlink = self._link / 2 if math.isfinite(self._link) else self.settings.vehicle.odometry_delay
+        before, self._to_px4 = self._to_px4, downlink - odometry.clock.offset
+        moved = abs(self._to_px4 - before)
+        if not (moved < _STALE and odometry.interval > 0):
+            self._history.clear()
+            self.alignment.forget()
+        elif self.armed and moved > 0.001:  # the link may have slowed, which looks the same as a clock that fell behind
+            self.alignment.doubt(moved)
+        self._history.add(message.timestamp_sample * 1e-6, sample)
+
+    def _on_px4_status(self, status: px4.VehicleStatus, now: float) -> None:
+        self._px4_armed, self._px4_at = status.arming_state == px4.ARMED, now
+
+    def _on_dynamics(self, dynamics: Dynamics, now: float) -> None:
+        if 0 <= dynamics.link < 1:
+            self._link = dynamics.link

@@ -1,4 +1,4 @@
-"""EKF2's behaviour, as the error of its estimate: it follows the vision input, and drifts without it."""
+"""EKF2's behaviour, as the error of its estimate: it follows vision or its own sensors, and drifts without."""
 
 import bisect
 import math
@@ -8,23 +8,42 @@ from collections import deque
 from dekc_ros.common.types import Vector
 from dekc_ros.models.rotations import about, multiply, normalised, wrapped, yaw_of
 from dekc_ros.px4 import records as px4
+from dekc_ros.settings.simulated import SimulatorSettings
 from dekc_ros.simulation.plant import Plant
 from dekc_ros.simulation.px4.frames import other_attitude, other_body, other_world
 from dekc_ros.simulation.px4.imu import TiltError
+from dekc_ros.simulation.px4.innovations import PositionTest, yaw_passes
 
-_POSITION_NOISE, _VELOCITY_NOISE, _ANGLE_NOISE, _RATE_NOISE = 0.001, 0.01, 0.001, 0.01
+_ANGLE_NOISE, _RATE_NOISE = 0.001, 0.01
 _BIAS_WALK = 0.01  # m/s² per √s, in the accelerometer
 _BANDWIDTH = 3.0  # rad/s at which vision pulls the error in
 _BIAS_BANDWIDTH = 0.3  # rad/s; EKF2 learns biases slowly
 _BARO_WALK, _BARO_BANDWIDTH = 0.05, 0.4  # m per √s, and rad/s at which it pulls the height once vision is lost
 _START_SPACING, _STOP_GAP, _DEAD_RECKONING = 0.2, 0.4, 4.2  # s
+_MIN_SPACING = 0.008  # s between vision samples
+_NO_AID, _NO_HEIGHT = 1.0, 5.0  # s of rejected samples before a reset
+_MOCAP_VARIANCE = 0.01**2  # m²; EKF2_EVP_NOISE, at which the bandwidth holds
+_FLOORS = {"odometry": 0.03**2}  # m², where our parameter files raise that
+_HORIZONS = {"mocap": 0.11, "odometry": 0.2, "ekf2": 0.2}  # s; EKF2_DELAY_MAX, as our parameter files have it
+_UPSET = (0.15, -0.1, 0.1)  # m
 
 
 class Ekf:
     """Errors are kept in ENU. At boot the estimate is zero and faces north, wherever the vehicle is."""
 
-    def __init__(self, plant: Plant, rng: random.Random, tilt_error: TiltError | None = None) -> None:
-        self._plant, self._rng, self._tilt_error = plant, rng, tilt_error
+    def __init__(
+        self, plant: Plant, rng: random.Random, world: SimulatorSettings | None = None, source: str = "mocap"
+    ) -> None:
+        self._plant, self._rng = plant, rng
+        self._world = world = world or SimulatorSettings()
+        self._tilt_error = TiltError(world.tilt_error, random.Random(f"tilt {world.seed}"))
+        self._own_sensors, self._horizon = source == "ekf2", _HORIZONS[source]
+        self._floor = _FLOORS.get(source, _MOCAP_VARIANCE)
+        self.sensors_work = True  # its own, where it flies on those
+        self._origin = [0.0, 0.0, 0.0]  # the error at which they hold it
+        self._horizontal, self._vertical = PositionTest(_NO_AID), PositionTest(_NO_HEIGHT)
+        self._overdue: tuple[px4.VehicleOdometry, float] | None = None
+        self._noise, self._kept = [0.0] * 6, 0.0  # in standard deviations, and the share that the next sample keeps
         self._position_error = [-value for value in plant.position]
         self._velocity_error, self._bias = [0.0, 0.0, 0.0], [0.0, 0.0, 0.0]
         self._baro_error = 0.0
@@ -33,9 +52,18 @@ class Ekf:
         self._history: deque[tuple[Vector, Vector, float]] = deque(maxlen=60)
         self._time = 0.0
         self._measured_at = self._fused_at = self._yaw_fused_at = -math.inf
+        self._aided_at = self._yaw_passed_at = -math.inf
         self._vision_resets = 0
         self.reset_counter = 0
         self.yaw_aligned = False
+
+    @property
+    def tilt_aligned(self) -> bool:
+        return self._time > self._world.alignment
+
+    @property
+    def dead_reckoning(self) -> bool:
+        return self._time - self._aided_at > _NO_AID
 
     @property
     def fusing_position(self) -> bool:
@@ -47,7 +75,7 @@ class Ekf:
 
     @property
     def position_valid(self) -> bool:
-        return self._time - self._fused_at < _STOP_GAP + _DEAD_RECKONING
+        return self._time - self._aided_at < _STOP_GAP + _DEAD_RECKONING
 
     @property
     def position(self) -> Vector:
@@ -60,7 +88,7 @@ class Ekf:
     @property
     def attitude(self) -> Vector:
         attitude = multiply(about(2, self._yaw_error), self._plant.attitude)
-        return multiply(attitude, self._tilt_error.at(self._time)) if self._tilt_error else attitude
+        return multiply(attitude, self._tilt_error.at(self._time)) if self._world.tilt_error else attitude
 
     def advance(self, time: float) -> None:
         dt, self._time = time - self._time, time
@@ -71,12 +99,19 @@ class Ekf:
             self._bias[k] += self._rng.gauss(0, walk)
             self._velocity_error[k] += self._bias[k] * dt
             self._position_error[k] += self._velocity_error[k] * dt
-        if self.fusing_position:
+        self._kept = math.exp(-dt / self._world.noise_time) if self._world.noise_time else 0.0
+        if self._own_sensors and self.sensors_work and self.tilt_aligned:
+            self._follow_own_sensors(dt)
+            self._baro_error = self._origin[2]
+        elif time - self._vertical.passed_at < _STOP_GAP:
             self._baro_error = 0.0  # EKF2 learns the barometer's offset from vision
-        elif math.isfinite(self._fused_at):
+        elif math.isfinite(self._aided_at):
             self._follow_barometer(dt)
         self._times.append(time)
         self._history.append((self._plant.position, self._plant.velocity, yaw_of(self._plant.attitude)))
+        if self._overdue:
+            (vision, spacing), self._overdue = self._overdue, None
+            self._fuse(vision, time - self._horizon, spacing)
 
     def _misplace_acceleration(self, earlier_velocity: Vector) -> None:
         """With a wrong heading, each change of velocity is integrated in the wrong direction."""
@@ -93,54 +128,100 @@ class Ekf:
         self._velocity_error[2] += 3 * _BARO_BANDWIDTH * pull
         self._bias[2] += _BARO_BANDWIDTH**2 * pull
 
+    def _follow_own_sensors(self, dt: float) -> None:
+        """GPS or flow and a compass. They keep the error small; what they leave is `simulator.position_noise`."""
+        if not self.yaw_aligned:
+            self._yaw_error, self.yaw_aligned = 0.0, True
+        if self._time - self._aided_at > _NO_AID:
+            self._position_error = list(self._origin)
+            self.reset_counter += 1
+        for k in range(3):
+            self._correct(k, self._origin[k] - self._position_error[k], _BANDWIDTH, dt)
+        self._aided_at = self._time
+
     def upset(self) -> None:
-        """Reset to a wrong state, from which vision pulls it back."""
-        self._position_error = [
-            error + step for error, step in zip(self._position_error, (0.15, -0.1, 0.1), strict=True)
-        ]
+        """Reset to a wrong state. Vision pulls it back. EKF2's own sensors have jumped, and hold it there."""
+        self._position_error = [error + step for error, step in zip(self._position_error, _UPSET, strict=True)]
+        self._origin = [origin + step for origin, step in zip(self._origin, _UPSET, strict=True)]
         self._velocity_error[0] += 0.2
+        self._horizontal.doubt = self._vertical.doubt = 0.2
         self.reset_counter += 1
 
     def fuse(self, vision: px4.VehicleOdometry, measured_at: float) -> None:
         """Take a vision sample, by EKF2's rules. `measured_at` is on the plant's clock."""
         spacing = measured_at - self._measured_at
-        if spacing < 0.002 or not self._times or measured_at < self._times[0]:
+        if spacing < _MIN_SPACING or not self.tilt_aligned or self._own_sensors or measured_at < self._times[0]:
             return
         self._measured_at = measured_at
+        if measured_at < self._time - self._horizon:
+            self._overdue = vision, spacing  # the newest of these is fused next, as if it were of the horizon's time
+        else:
+            self._overdue = None
+            self._fuse(vision, measured_at, spacing)
+
+    def _fuse(self, vision: px4.VehicleOdometry, measured_at: float, spacing: float) -> None:
         restarted, self._vision_resets = vision.reset_counter != self._vision_resets, vision.reset_counter
-        index = bisect.bisect_right(self._times, measured_at) - 1
+        index = max(bisect.bisect_right(self._times, measured_at) - 1, 0)
         (position, velocity, yaw), since = self._history[index], measured_at - self._times[index]
         dt, may_start = min(spacing, 0.05), spacing < _START_SPACING
         if vision.pose_frame not in (px4.FRAME_NED, px4.FRAME_FRD):
             return
         if abs(math.hypot(*vision.q) - 1) <= 1e-5 and (self.fusing_yaw or may_start):
-            innovation = wrapped(yaw_of(other_attitude(vision.q)) - yaw - self._yaw_error)
-            first = not self.yaw_aligned and not self.fusing_yaw
-            self._yaw_error += innovation * (1.0 if first else _BANDWIDTH * dt)
-            self.reset_counter += first
+            self._fuse_yaw(wrapped(yaw_of(other_attitude(vision.q)) - yaw - self._yaw_error), restarted, dt)
             self.yaw_aligned |= vision.pose_frame == px4.FRAME_NED
-            self._yaw_fused_at = self._time
         aligned = self.yaw_aligned or vision.pose_frame == px4.FRAME_FRD
         if aligned and math.isfinite(sum(vision.position)) and (self.fusing_position or may_start):
-            reset = restarted or not self.fusing_position
-            for k, measured in enumerate(other_world(vision.position)):
-                innovation = measured - position[k] - velocity[k] * since - self._position_error[k]
-                self._position_error[k] += innovation * (1.0 if reset else 3 * _BANDWIDTH * dt)
-                if not reset:
-                    self._velocity_error[k] += innovation * 3 * _BANDWIDTH**2 * dt
-                    self._bias[k] += innovation * 3 * _BANDWIDTH**2 * _BIAS_BANDWIDTH * dt
-            self.reset_counter += reset
-            self._fused_at = self._time
+            innovations = [
+                measured - position[k] - velocity[k] * since - self._position_error[k]
+                for k, measured in enumerate(other_world(vision.position))
+            ]
+            variance = vision.position_variance[0] if vision.position_variance[0] > self._floor else self._floor
+            self._fuse_position(innovations, variance, restarted or not self.fusing_position, dt)
+
+    def _fuse_yaw(self, innovation: float, restarted: bool, dt: float) -> None:
+        first, passes = not self.yaw_aligned and not self.fusing_yaw, yaw_passes(innovation)
+        reset = first or restarted or (not passes and self._time - self._yaw_passed_at > _NO_AID)
+        if passes or reset:
+            self._yaw_error += innovation * (1.0 if reset else _BANDWIDTH * dt)
+            self._yaw_passed_at = self._time
+        self.reset_counter += reset
+        self._yaw_fused_at = self._time
+
+    def _fuse_position(self, innovations: Vector, variance: float, reset: bool, dt: float) -> None:
+        bandwidth = _BANDWIDTH * (_MOCAP_VARIANCE / variance) ** 0.25  # as a Kalman filter's goes
+        any_reset = False
+        for test, axes in ((self._horizontal, (0, 1)), (self._vertical, (2,))):
+            if reset:
+                test.restart(self._time)
+            verdict = "reset" if reset else test.judge(max([abs(innovations[k]) for k in axes]), variance, self._time)
+            any_reset |= verdict == "reset"
+            for k in axes:
+                if verdict == "fuse":
+                    self._correct(k, innovations[k], bandwidth, dt)
+                elif verdict == "reset":
+                    self._position_error[k] += innovations[k]
+        self.reset_counter += any_reset
+        self._fused_at, self._aided_at = self._time, self._horizontal.passed_at
+
+    def _correct(self, axis: int, innovation: float, bandwidth: float, dt: float) -> None:
+        pull = 3 * bandwidth * innovation * dt
+        self._position_error[axis] += pull
+        self._velocity_error[axis] += pull * bandwidth
+        self._bias[axis] += pull * bandwidth * _BIAS_BANDWIDTH
 
     def odometry(self, stamp: int) -> px4.VehicleOdometry:
         gauss, half = self._rng.gauss, _ANGLE_NOISE / 2
         attitude = normalised(multiply(self.attitude, (1.0, gauss(0, half), gauss(0, half), gauss(0, half))))
+        kept, fresh, world = self._kept, math.sqrt(1 - self._kept**2), self._world
+        self._noise = noise = [gauss(kept * value, fresh) for value in self._noise]
         return px4.VehicleOdometry(
             stamp,
             stamp,
-            other_world([gauss(value, _POSITION_NOISE) for value in self.position]),
+            other_world([value + world.position_noise * noise[k] for k, value in enumerate(self.position)]),
             other_attitude(attitude),
-            other_world([gauss(value, _VELOCITY_NOISE) for value in self.velocity]),
+            other_world([value + world.velocity_noise * noise[k] for k, value in enumerate(self.velocity, 3)]),
             other_body([gauss(value, _RATE_NOISE) for value in self._plant.rates]),
+            position_variance=(world.position_noise**2,) * 3,
+            velocity_variance=(world.velocity_noise**2,) * 3,
             reset_counter=self.reset_counter % 256,
         )

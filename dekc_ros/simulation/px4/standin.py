@@ -19,7 +19,7 @@ from dekc_ros.simulation.plant import STEP, Plant
 from dekc_ros.simulation.px4.commander import Commander
 from dekc_ros.simulation.px4.ekf import Ekf
 from dekc_ros.simulation.px4.frames import other_body
-from dekc_ros.simulation.px4.imu import Accelerometer, TiltError
+from dekc_ros.simulation.px4.imu import Accelerometer
 from dekc_ros.simulation.px4.land_detector import LandDetector
 from dekc_ros.simulation.px4.own_modes import LAND_SPEED, OwnModes
 from dekc_ros.simulation.px4.rate_control import RateControl
@@ -42,10 +42,9 @@ class Px4StandIn:
             yaw_rate_lag=world.yaw_rate_lag or settings.vehicle.yaw_rate_lag,
         )
         timeout = world.offboard_timeout or settings.px4.offboard_timeout
-        tilt_error = TiltError(world.tilt_error, random.Random(f"tilt {world.seed}")) if world.tilt_error else None
         hover = throttle_for(vehicle, vehicle.mass * GRAVITY)
         self.commander = Commander(dataclasses.replace(settings.px4, offboard_timeout=timeout))
-        self.ekf = Ekf(plant, rng, tilt_error)
+        self.ekf = Ekf(plant, rng, world, settings.localisation.source)
         self.accelerometer = Accelerometer(plant, world.vibration, random.Random(f"imu {world.seed}"))
         self.clock_offset = 100.0  # s from the plant's clock to the stamps
         self.charge_lost = 0.0  # beyond what the flight has used
@@ -83,7 +82,7 @@ class Px4StandIn:
 
     def on_command(self, command: px4.VehicleCommand, time: float) -> None:
         was_armed, result = self.commander.armed, self.commander.handle(command, time)
-        if self.killed and self.commander.armed and not was_armed:
+        if self.commander.armed and not was_armed and (self.killed or not self.ekf.tilt_aligned):
             self.commander.armed, result = False, px4.TEMPORARILY_REJECTED
         if result is not None:
             source = command.source_system, command.source_component
@@ -112,14 +111,15 @@ class Px4StandIn:
         commander, ekf = self.commander, self.ekf
         arming = px4.ARMED if commander.armed else px4.DISARMED
         mode = (commander.nav_state, commander.intention, commander.failsafe)
-        checks_pass = commander.can_arm(time) and not self.killed
+        checks_pass = commander.can_arm(time) and ekf.tilt_aligned and not self.killed
         self._on_change(topics.VEHICLE_STATUS, 0.5, time, arming, *mode, commander.settings.system_id, checks_pass)
         if time >= self._check_due:  # the flags leave with a check: on a change, or once over 0.5 s old
             self._check_due = time + _CHECK_PERIOD - STEP / 2
             lost = time - self._heartbeat_at >= commander.settings.offboard_timeout
             self._on_change(topics.FAILSAFE_FLAGS, 0.5 + STEP, time, lost)
         fusing = ekf.fusing_position
-        self._on_change(topics.FUSION, 1.0, time, ekf.yaw_aligned, fusing, fusing, ekf.fusing_yaw)
+        flags = ekf.yaw_aligned, fusing, fusing, ekf.fusing_yaw, ekf.tilt_aligned, ekf.dead_reckoning
+        self._on_change(topics.FUSION, 1.0, time, *flags)
         battery_period = 0.009 if self._uneven else 1.0  # PX4 1.15 and 1.16 send 100 Hz, and 1.17 sends 1 Hz
         sag = self._plant.charge_effect
         charge = max(0.0, 1 - (1 - sag) / _USABLE_SAG - self.charge_lost)

@@ -1,0 +1,18 @@
+"""A pose as a localisation system gives it, with whatever else that system tells."""
+
+import math
+from dataclasses import dataclass
+
+from dekc_ros.common.types import UNKNOWN, Vector
+from dekc_ros.messages.records import Pose
+
+
+@dataclass(slots=True)
+class Fix(Pose):
+    """It travels on topics.POSE, where a bare Pose is also welcome."""
+
+    stamp: float = math.nan  # the header's, moved by the difference between ROS's clock and the nodes'
+    velocity: Vector = UNKNOWN  # m/s, in the tracked body's own axes
+    rates: Vector = UNKNOWN  # rad/s, likewise
+    position_variance: Vector = UNKNOWN  # m²
+    velocity_variance: Vector = UNKNOWN  # m²/s²

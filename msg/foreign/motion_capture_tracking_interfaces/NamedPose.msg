@@ -1,0 +1,3 @@
+# Wire layout of motion_capture_tracking_interfaces.
+string name
+geometry_msgs/Pose pose
