@@ -19,6 +19,7 @@ from dekc_ros.simulation.faults import PROCESS_FAULTS, FaultSchedule, parse_faul
 from dekc_ros.simulation.link import Link
 from dekc_ros.simulation.mocap_system import MocapSystem
 from dekc_ros.simulation.plant import STEP, Plant
+from dekc_ros.simulation.px4.pilot import parse_script
 from dekc_ros.simulation.px4.standin import Px4StandIn
 from dekc_ros.simulation.wind import Wind
 
@@ -64,6 +65,8 @@ class Simulator(Component):
         self._dropped_at = -math.inf  # when the vehicle was last falling or lying where the kill switch left it
 
     def adopt(self, settings: Settings, now: float) -> None:
+        if settings.simulator.pilot != self.settings.simulator.pilot:
+            self.px4.pilot.script = parse_script(settings.simulator.pilot)
         self.fan.x, self.fan.z, self.fan.speed = settings.simulator.fan
 
     def inputs(self) -> Mapping[Topic, Handler]:

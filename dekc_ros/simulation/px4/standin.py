@@ -21,7 +21,8 @@ from dekc_ros.simulation.px4.ekf import Ekf
 from dekc_ros.simulation.px4.frames import other_body
 from dekc_ros.simulation.px4.imu import Accelerometer
 from dekc_ros.simulation.px4.land_detector import LandDetector
-from dekc_ros.simulation.px4.own_modes import LAND_SPEED, OwnModes
+from dekc_ros.simulation.px4.own_modes import OwnModes
+from dekc_ros.simulation.px4.pilot import Pilot
 from dekc_ros.simulation.px4.rate_control import RateControl
 
 DELAY = 0.005  # s each way, on the reference plant's link
@@ -30,7 +31,6 @@ _CHECK_PERIOD = 0.1  # s between PX4's health checks
 _FULL_VOLTAGE = 16.8  # V; thrust goes with its square
 _USABLE_SAG = 0.4  # the share of thrust lost when the battery is empty
 _SITL_SPACING = ((0.008, 0.016, 0.044, 0.104), (7500, 2490, 8, 2))  # s between samples, and how often
-_PILOT_HOVER = 2.0  # s for which a pilot who has taken over hovers, before landing
 
 
 class Px4StandIn:
@@ -45,6 +45,7 @@ class Px4StandIn:
         hover = throttle_for(vehicle, vehicle.mass * GRAVITY)
         self.commander = Commander(dataclasses.replace(settings.px4, offboard_timeout=timeout))
         self.ekf = Ekf(plant, rng, world, settings.localisation.source)
+        self.pilot = Pilot(self.commander, self.ekf, world.pilot)
         self.accelerometer = Accelerometer(plant, world.vibration, random.Random(f"imu {world.seed}"))
         self.clock_offset = 100.0  # s from the plant's clock to the stamps
         self.charge_lost = 0.0  # beyond what the flight has used
@@ -58,7 +59,6 @@ class Px4StandIn:
         self._killed_at = math.inf
         self._heartbeat_at, self._check_due = -math.inf, 0.0
         self._sample_due = self._updated_at = 0.0
-        self._pilot_lands_at = math.inf
         self._reported: dict[topics.Topic, tuple[float, tuple[Any, ...]]] = {}
 
     @property
@@ -91,8 +91,7 @@ class Px4StandIn:
             )
 
     def pilot_takes_over(self, time: float) -> None:
-        self.commander.switch(px4.NAV_POSITION, time)
-        self._pilot_lands_at = time + _PILOT_HOVER
+        self.pilot.take_over(time)
 
     def kill(self, engaged: bool, time: float) -> None:
         """The kill switch stops the motors. PX4 stays armed and in its mode for 5 s, and a release restores them."""
@@ -146,10 +145,10 @@ class Px4StandIn:
             commander.armed = commander.failsafe = False
         detector.update(commander.armed, self._throttle, ekf.velocity, self._plant.rates, dt)
         commander.update(detector, ekf.position_valid, time)
+        self.pilot.update(time)
         if commander.nav_state != px4.NAV_OFFBOARD:
-            hovering = commander.nav_state == px4.NAV_POSITION and time < self._pilot_lands_at
-            sink = 0.0 if hovering else LAND_SPEED
-            self._throttle, self._rates = self._own_modes.setpoint(ekf, sink, detector.ground_contact, dt)
+            *drift, climb = self.pilot.velocity(time)
+            self._throttle, self._rates = self._own_modes.setpoint(ekf, -climb, detector.ground_contact, dt, drift)
 
     def _stamp(self, time: float) -> int:
         return round((time + self.clock_offset) * 1e6)
