@@ -52,6 +52,15 @@ class Alignment:
         shift, both, twist = self._covariance
         self._covariance = (min(shift + seconds**2, _MAX_SHIFT**2), both, twist)
 
+    def begin_flight(self) -> None:
+        """The rigid body may have been defined anew, and the clocks have drifted."""
+        self._small_twist = self._count = self._ours = self._theirs = 0.0
+        self._product, self._covariance = 0j, (_SHIFT_SPREAD**2, 0.0, _TWIST_SPREAD**2)
+
+    def explain(self, seconds: float) -> None:
+        """The stamps are now given this much more, so the shift need not hold what it had found of that."""
+        self.shift -= max(min(0.0, self.shift), min(max(0.0, self.shift), seconds))
+
     def forget(self) -> None:
         """The poses so far are on another clock."""
         self._waiting.clear()

@@ -14,7 +14,7 @@ from dekc_ros.flight.mocap.vision import vision_message
 from dekc_ros.messages import topics
 from dekc_ros.messages.component import Component, Handler, Publish
 from dekc_ros.messages.fixes import Fix
-from dekc_ros.messages.records import UNKNOWN, Dynamics, MocapStatus, Pose
+from dekc_ros.messages.records import UNKNOWN, Dynamics, MocapStatus, Pose, Status
 from dekc_ros.messages.topics import Topic
 from dekc_ros.models.rotations import IDENTITY
 from dekc_ros.px4 import records as px4
@@ -88,6 +88,12 @@ class Mocap(Component):
     def may_stop(self, waited: float, now: float) -> bool:
         """PX4's own landing and a pilot's Position mode both need the poses, so they go on while it is armed."""
         return not self._px4_armed or now - self._px4_at > _PX4_GONE or waited > _LONGEST_LANDING
+
+    def on_status(self, status: Status, now: float) -> None:
+        was_armed = self.armed
+        super().on_status(status, now)
+        if self.armed and not was_armed:
+            self.alignment.begin_flight()
 
     def on_pose(self, raw: Pose, now: float) -> None:
         self._received.note(now)
@@ -178,4 +184,6 @@ class Mocap(Component):
 
     def _on_dynamics(self, dynamics: Dynamics, now: float) -> None:
         if 0 <= dynamics.link < 1:
+            if math.isfinite(self._link):
+                self.alignment.explain((dynamics.link - self._link) / 2)
             self._link = dynamics.link
