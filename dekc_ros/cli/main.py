@@ -49,7 +49,7 @@ def dekc() -> None:
 
 @dekc.group(
     cls=_LazyGroup,
-    names=("tsr", "neurobem", "ablation", "tracking", "faults", "speed", "soak"),
+    names=("tsr", "neurobem", "ablation", "tracking", "vehicles", "faults", "speed", "soak"),
     prefix="bench_",
 )
 def bench() -> None:
