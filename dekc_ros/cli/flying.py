@@ -2,6 +2,7 @@
 
 import sys
 import time
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -14,6 +15,8 @@ from tqdm import tqdm
 from dekc_ros.cli.options import settings_options, trajectory_options, trajectory_request
 from dekc_ros.cli.output import json_option, out_option, print_json
 from dekc_ros.common.outputs import claim_path
+from dekc_ros.logs.reader import read_log
+from dekc_ros.messages import topics
 from dekc_ros.messages.records import Event, Status
 from dekc_ros.settings import Settings
 from dekc_ros.settings.files import load_settings
@@ -116,12 +119,24 @@ class FlightCommand:
                     "max_error_m": tracking and tracking.max_error,
                     "touchdown_speed_mps": result.touchdown_speed,
                     "notices": self.notices,
+                    "load": tracking and tracking.load and tracking.load.summary(),
+                    "identified": log and _identified(log),
                     "log": log,
                 }
             )
         else:
             _print_result(result, log)
         sys.exit(0 if result.succeeded else 1)
+
+
+def _identified(log: Path) -> dict[str, float] | None:
+    """The last that the vehicle measured of itself, or None if it measured nothing."""
+    records = read_log(log, [topics.DYNAMICS]) if log.stat().st_size else ()
+    if not (found := deque((each for _, each in records if each.identified), maxlen=1)):
+        return None
+    roll, pitch, yaw = found[0].rate_lags
+    lags = {"motor_lag_s": found[0].motor_lag, "rate_lag_s": (roll + pitch) / 2, "yaw_rate_lag_s": yaw}
+    return {"round_trip_s": found[0].round_trip, **lags}
 
 
 def _print_result(result: FlightResult, log: Path | None) -> None:
@@ -134,8 +149,14 @@ def _print_result(result: FlightResult, log: Path | None) -> None:
         click.echo(
             f"Error      {100 * tracking.rmse_3d:.1f} cm RMS ({axes}), {100 * tracking.max_error:.1f} cm at most"
         )
+        if found := _identified(log):
+            times = (f"{name[:-2].replace('_', ' ')} {1e3 * value:.0f} ms" for name, value in found.items())
+            click.echo(f"Vehicle    {', '.join(times)}, as measured")
         if result.touchdown_speed >= 0:
             click.echo(f"Touchdown  {result.touchdown_speed:.2f} m/s")
+        if load := tracking.load:
+            scored = "; the error is the load's" if tracking.follows_load else ""
+            click.echo(f"Load       {load.mass:.2f} kg on {load.cable:.2f} m, as estimated{scored}")
         plot = claim_path(log.with_suffix(".png"))
         plot_flight(log, plot)
         click.echo(f"Plot       {plot}")

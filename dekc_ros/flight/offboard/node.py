@@ -22,7 +22,7 @@ from dekc_ros.messages.topics import Topic
 from dekc_ros.px4 import records as px4
 from dekc_ros.settings import Settings
 from dekc_ros.trajectories.check import first_violation
-from dekc_ros.trajectories.table import POSITION, STEP, Trajectory
+from dekc_ros.trajectories.table import STEP, Trajectory
 
 _OVERDUE = 0.016  # s beyond a cycle without a setpoint, before the backup sends one
 
@@ -58,6 +58,7 @@ class Offboard(Component):
             topics.FAILSAFE_FLAGS: self._autopilot.timeout.on_flags,
             topics.MOCAP_STATUS: self.senses.on_mocap,
             topics.HEALTH: self.senses.on_health,
+            topics.LOAD: self.supervisor.carrying.on_load,
         }
 
     # From a sample to its setpoint.
@@ -158,8 +159,9 @@ class Offboard(Component):
             # Half a minute ahead, so that a long trajectory cannot stall the loop. Beyond it, the limits land.
             first = min(round((now - guidance.start) / STEP), len(guidance.trajectory.rows) - 1)
             ahead = Trajectory(guidance.trajectory.rows[first : first + round(30 / STEP)])
-            problem = breach(vehicle, guidance.at(vehicle.time)[POSITION], settings.limits)
+            problem = breach(vehicle, self.supervisor.carrying.reference(vehicle.time), settings.limits)
             if problem := problem or first_violation(ahead, settings.limits, settings.vehicle):
                 raise InputError(f"the present flight would break that limit: {problem}")
+        self.supervisor.carrying.adopt(settings, self.supervisor.phase)
         self.supervisor.settings = self._autopilot.settings = settings
         self._piloting.adopt(settings)

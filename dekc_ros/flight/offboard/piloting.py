@@ -88,7 +88,7 @@ class Piloting:
 
     def _question(self, sample: Motion, residual: Vector, arrival: float, now: float) -> Question:
         due = now + (self._latency if self.ladder else 0.0) + self._sensing.model.command_delay
-        reference = self._supervisor.guidance.window(due)
+        reference = self._supervisor.carrying.window(due, self._supervisor.phase, self._supervisor.track_begin)
         return Question(self._sensing.state(self._node.sequence, sample, residual, due, reference), sample, arrival)
 
     def _ask(self, ladder: Ladder, sample: Motion, residual: Vector, now: float) -> None:

@@ -48,6 +48,7 @@ class Reporting:
             specific_force=asked.state.specific_force,
             odometry_age=asked.arrival - sample.time,
             sampled_thrust=sample.thrust,
+            follows_load=self._supervisor.carrying.follows_load,
         )
         self._publish(topics.CYCLE, cycle)
 
