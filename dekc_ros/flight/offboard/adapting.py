@@ -97,6 +97,7 @@ class Adapting:
         estimator.command(now, sent.thrust, sent.rates)
         if self._supervisor.phase not in FLYING:
             return
+        self._flown = True  # even a take-off that never lifts leaves the watches to be reset
         self._watch_staleness(sample, now)
         if self._identify:
             estimator.work()
