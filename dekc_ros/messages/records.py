@@ -54,6 +54,7 @@ class Forecast:
     compute_time: float
     disturbance: Array  # float32, flat
     make_up: Vector = (0.0, 0.0, 0.0)
+    pendulum: Vector = (math.nan,) * 10
 
     @property
     def rows(self) -> Array:

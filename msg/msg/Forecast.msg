@@ -10,3 +10,7 @@ float32[] disturbance
 
 # What the controller adds to every row, to make up for recent misses. It is no part of the prediction.
 float64[3] make_up
+
+# The load that it was made with, so that a log replays exactly: the estimate's age (s), the offset (3) and velocity (3)
+# from the vehicle, the cable, the mass ratio and the drag as in Load. NaN if no load is known.
+float64[10] pendulum
