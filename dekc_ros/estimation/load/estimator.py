@@ -21,6 +21,7 @@ _LARGEST = 500.0  # m/s or m/s²; more is no measurement
 _EVIDENCE, _EVIDENCE_IF_WEIGHED = 12.0, 4.0  # log-likelihood ratios
 _LEAST_RATIO = 0.05
 _MOST_DOUBT = 0.12  # of the cable's length
+_NEAR_FLOOR = 0.15  # m
 _LOSS_TIME, _SLACK_TIME = 0.12, 0.5  # s without a pull: until the load is lost, and until that is called a drop
 
 
@@ -155,9 +156,10 @@ class LoadEstimator:
         bank, scales, x = self._bank, self._scales, self._bank.x
         if self._condition in ("lifted", "hanging") or (self._condition == "slack" and not self._lost_for):
             if self._pull_is_missing(dt, axial - x[states.AXIAL]):
+                height = scales.height + self._estimate.offset[2]  # the load's; NaN unless the take-off was seen
                 scales.rest_at(float(x[states.THRUST_SCALE]))
                 bank.reopen(scales.bare)
-                self._lose("set_down" if velocity[2] < -0.05 else "slack")
+                self._lose("set_down" if height < _NEAR_FLOOR or (scales.sinking and not height > 1.0) else "slack")
                 return
         elif scales.took_weight(dt, velocity):
             self._condition, self._weighed, self._lost_for = "lifted", True, 0.0

@@ -26,6 +26,7 @@ _FILTER = np.dtype(
     ]
 )
 _OF_THE_LOAD = np.r_[CABLE, LOAD_VELOCITY, RATIO, LOG_LENGTH, HOOK, LOAD_DRAG]
+_OF_THE_AIR = np.r_[ROTOR_DRAG, BODY_DRAG, LIFT, EDDY]
 _FREE = (-math.inf, math.inf)
 
 # Each state's first guess and its standard deviation, its wander per √s, its decay per s, and its range.
@@ -35,13 +36,13 @@ _STATES: list[tuple[slice | int, float, float, float, float, tuple[float, float]
     (LOAD_VELOCITY, 0.0, 0.5, 0.012, 0.0, _FREE),
     (RATIO, 0.2, 0.12, 0.0005, 0.0, (0.01, 2.0)),
     (LOG_LENGTH, 0.0, 0.25, 0.001, 0.0, (math.log(0.12), math.log(5.0))),
-    (HOOK, 0.02, 0.025, 0.0002, 0.0, (0.0, 0.3)),
+    (HOOK, 0.01, 0.02, 0.0002, 0.0, (0.0, 0.3)),
     (THRUST_SCALE, 1.0, 0.15, 0.002, 0.0, (0.4, 2.0)),
-    (ROTOR_DRAG, 0.3, 0.15, 0.003, 0.0, (0.08, 1.5)),
-    (BODY_DRAG, 0.02, 0.02, 0.0003, 0.0, (0.0, 0.3)),
-    (LOAD_DRAG, 0.005, 0.004, 0.00003, 0.0, (0.0, 0.1)),
-    (GUST, 0.0, 0.3, 0.03, 0.05, _FREE),
-    (EDDY, 0.0, 0.05, 0.03, 3.0, _FREE),
+    (ROTOR_DRAG, 0.33, 0.08, 0.003, 0.0, (0.08, 1.5)),
+    (BODY_DRAG, 0.025, 0.01, 0.0003, 0.0, (0.0, 0.3)),
+    (LOAD_DRAG, 0.006, 0.002, 0.00003, 0.0, (0.0, 0.1)),
+    (GUST, 0.0, 0.3, 0.02, 0.05, _FREE),
+    (EDDY, 0.0, 0.05, 0.045, 3.0, _FREE),
     (LIFT, 0.0, 0.1, 0.25, 3.0, _FREE),
     (BIAS, 0.0, 0.15, 0.003, 0.0, _FREE),
     (SKEW, 0.0, 0.2, 0.06, 0.1, _FREE),
@@ -52,7 +53,7 @@ _TUNING = {
     "nudge_time": 0.25,
     "largest_excess": 10.0,
     "most_gust": 3000.0,
-    "most_swing": 3000.0,
+    "most_swing": 20000.0,
     "buffeting": 0.001,
     "memory": 10.0,
 }
@@ -87,7 +88,7 @@ def _guesses(given: float | None, reach: float) -> list[_Guess]:
         return [_Guess(given, _GIVEN_LENGTH)] * 2
     if reach > 0.1:
         others = [_Guess(share * reach, handicap=_HANDICAP) for share in (0.5, 0.8, 1.3, 2.0)]
-        return [_Guess(reach + 0.02, 0.04 + 0.03 / reach), *others]
+        return [_Guess(reach + 0.02, 0.03 + 0.03 / reach), *others]
     return [_Guess(length, handicap=handicap) for length, handicap in _LENGTHS]
 
 
@@ -104,7 +105,7 @@ class Bank:
         for states, guess, spread, walk, decay, (least, most) in _STATES:
             table.T[states] = guess, spread, walk, decay, least, most
         self._tuning = np.concatenate([*tuning, list(_TUNING.values())])
-        self._windiness = 0.0
+        self._windiness = self._standing = 0.0
         self._step = np.zeros(28)
         self._ages = [0.0] * len(self.filters)
 
@@ -137,12 +138,14 @@ class Bank:
         self.reopen(support)
 
     def reopen(self, support: float, bare_support: float = math.nan, length: float = math.nan) -> None:
-        """Start every filter afresh on the load, keeping what is known of the vehicle and the air.
+        """Start every filter afresh on the load, and on the drag, which a change of load will have upset.
 
         If the load was seen to lift off, `bare_support` is the support before, and `length` the climb until then.
         """
+        self._set(self.best, _OF_THE_AIR, self._guess[_OF_THE_AIR], self._spread[_OF_THE_AIR])
+        self._set(self.best, np.r_[GUST], self.x[GUST].copy(), self._spread[GUST])
         self.filters[:] = self.filters[self.best]
-        self.filters["score"] = 0.0
+        self.filters["score"] = self._standing = 0.0
         self._unload(support, 0.1)
         self.best, self._guesses = 1, _guesses(self._given_cable, length)
         for index in range(1, len(self.filters) - 1):
@@ -170,10 +173,15 @@ class Bank:
         scores = self.filters["score"].tolist()
         self._consult_twin(dt, scores)
         merits = [score - guess.handicap for score, guess in zip(scores[1:_TWIN], self._guesses, strict=True)]
-        if max(merits) > merits[self.best - 1] + _LEAD:
-            self.best = 1 + merits.index(max(merits))
+        if max(merits) > merits[self.best - 1] + self._loyalty(dt):
+            self.best, self._standing = 1 + merits.index(max(merits)), 0.0
         self._ages = [age + dt for age in self._ages]
         self._renew(scores)
+
+    def _loyalty(self, dt: float) -> float:
+        """A length that has long explained the swing is not given up for one surprise."""
+        self._standing = max(self._standing * (1 - dt / _TUNING["memory"]), min(self.evidence, _HOPELESS))
+        return _LEAD + self._standing
 
     def _consult_twin(self, dt: float, scores: list[float]) -> None:
         lead = scores[_TWIN] - scores[self.best]

@@ -35,7 +35,7 @@ class Scales:
         self._age += dt
         self.support = self._force[1] / max(self._thrust[1], 1e-9)
         self.height += climb_rate * dt
-        self._risen += (climb_rate - max(self._risen, 0.0)) * dt if self._risen > 0 or climb_rate > 0 else 0.0
+        self._risen = max(self._risen + (climb_rate - self._risen) * dt, -_GROUND_EFFECT)  # in the last second or so
         if self._age < 2 * _SMOOTHING:
             return
         if self.support > _STANDING and self._force[1] > GRAVITY / 2 and abs(climb_rate) < 0.3:
@@ -47,6 +47,10 @@ class Scales:
     def rest_at(self, bare: float) -> None:
         """From now on, this support is that of a vehicle without a load."""
         self.bare, self._steady, self._lower = bare, 0.1, 0.0
+
+    @property
+    def sinking(self) -> bool:
+        return self._risen < -_GROUND_EFFECT / 2
 
     @property
     def in_doubt(self) -> bool:
