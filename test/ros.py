@@ -3,9 +3,11 @@
 import subprocess
 import sys
 
+import numpy as np
 from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
 
+from dekc_ros.logs import read_log
 from dekc_ros.messages import topics
 from dekc_ros.trajectories.request import TrajectoryRequest
 
@@ -16,6 +18,11 @@ DEKC = [sys.executable, "-c", "from dekc_ros.cli.main import main; main()"]
 
 def dekc(*arguments, **options):
     return subprocess.run([*DEKC, *map(str, arguments)], capture_output=True, text=True, timeout=600, **options)
+
+
+def longest_gap(log):
+    """Seconds between two setpoints."""
+    return np.diff([cycle.sent for _, cycle in read_log(log, [topics.CYCLE])]).max()
 
 
 class Console:

@@ -122,7 +122,7 @@ class _Profile:
         self.root = ElementTree.parse(loopback_profile()).getroot()
 
     def add(self, parent: str, text: str) -> None:
-        self._find(parent).extend(ElementTree.fromstring(f'<each xmlns="{_XMLNS}">{text}</each>'))
+        self._find(parent)[:0] = list(ElementTree.fromstring(f'<each xmlns="{_XMLNS}">{text}</each>'))
 
     def remove(self, parent: str, tag: str) -> None:
         self._find(parent).remove(self._find(tag))
@@ -141,10 +141,11 @@ def _local_profile() -> bytes:
 
 
 def _network_profile(hosts: tuple[str, ...], domain: int) -> bytes:
-    """Each interface is named, and so has its own socket, and no send waits: a choked link loses only its packets."""
+    """No send waits, and loopback keeps a socket of its own, so a choked link loses only its own packets."""
     profile = _Profile()
-    profile.add("transport_descriptor", "<non_blocking_send>true</non_blocking_send>")
-    profile.add("interfaceWhiteList", "".join(f"<address>{address}</address>" for address in local_addresses()))
+    name, kind = "<transport_id>network</transport_id>", "<type>UDPv4</type><non_blocking_send>true</non_blocking_send>"
+    profile.add("transport_descriptors", f"<transport_descriptor>{name}{kind}</transport_descriptor>")
+    profile.add("userTransports", name)  # first, so that it is the one that gets the ports
     profile.remove("builtin", "metatrafficUnicastLocatorList")
     first = 7400 + 250 * domain  # the domain's multicast port; each participant's own lie above it
     peers = [_locator(host, first + 10 + 2 * index) for host in hosts for index in range(_PEERS_PER_HOST)]
