@@ -42,6 +42,8 @@ def describe(graph: str, settings: Settings, namespace: str = "") -> list[NodeDe
         settings = settings.updated({"offboard.require_realtime": False})
     nodes = []
     for node in GRAPHS[graph]:
+        if node == "mocap" and settings.localisation.source == "ekf2":
+            continue
         values = settings.values(NODE_GROUPS[node])
         parameters = {
             name: list(values[full]) if isinstance(values[full], tuple) else values[full]
