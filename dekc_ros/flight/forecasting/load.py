@@ -34,7 +34,7 @@ class LoadWatching:
     def __init__(self, node: Component) -> None:
         self._node = node
         self._estimator = _load_estimator(node.settings)
-        self._last = Load(stamp=-math.inf, known=False, condition="none")  # that was published
+        self.last = Load(stamp=-math.inf, known=False, condition="none")  # that was published
         self._stamp, self._flying, self._announced = -math.inf, False, False
 
     def adopt(self, settings: Settings) -> None:
@@ -60,18 +60,18 @@ class LoadWatching:
             load.swing, load.mass = seen.swing, seen.mass_ratio * self._node.settings.vehicle.mass
             load.cable, load.hook, load.reach, load.doubt = seen.cable, seen.hook, seen.reach, seen.doubt
             load.drag, load.wind = seen.drag, seen.wind
-        elif seen.condition == self._last.condition and cycle.stamp - self._last.stamp < _IDLE_PERIOD:
+        elif seen.condition == self.last.condition and cycle.stamp - self.last.stamp < _IDLE_PERIOD:
             return
         load.compute_time = time.perf_counter() - started
         self._node.publish(topics.LOAD, load)
         self._tell(load, now)
-        self._last = load
+        self.last = load
 
     def _tell(self, load: Load, now: float) -> None:
         if load.known and not self._announced:
             self._announced = True
             self._node.report(now, "info", f"carrying about {load.mass:.2g} kg on {load.cable:.2f} m")
-        elif load.condition != self._last.condition and load.condition in _NEWS:
+        elif load.condition != self.last.condition and load.condition in _NEWS:
             if load.condition == "lifted" and self._announced:
                 return  # it has only been lost from sight
             self._announced = False
