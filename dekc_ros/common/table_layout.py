@@ -19,6 +19,7 @@ _RECORDING = 50  # rows; a file with as many was not typed, and its writer may h
 _SEPARATORS = (";", "\t", ",", "|", " ")
 # Excel's #N/A and the like are broken values, not comments.
 _COMMENT = re.compile(r"(#(?!N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?)|//|^%)")
+_HASH_IN_NAME = re.compile(r"#\"?[,;\t]|[,;\t] ?\"?#(\w|\"?$)")  # Point #, or #timestamp after another column
 _UNIT = re.compile(r"(.*?)[\[(](?!\d+[\])])([^\[\]()]*)[\])]")  # The 0 of q[0] is no unit.
 _ONLY_UNIT = re.compile(r"[\[(].*[\])]|[mc]?m(/s.{0,2})?|[mnuµμ]?s(ec)?|(rad|deg)(/s)?|°|-?")
 _FILLER = " \t,;|\"'"
@@ -40,7 +41,9 @@ def content(path: Path, text: str) -> tuple[list[int], list[str], list[tuple[int
     for number, row in enumerate(text.split("\n"), 1):
         if len(row) > _MAX_LINE and (lines or len(row) > _MAX_HEADER or "/" not in row):
             raise line_error(path, number, f"it is longer than the limit of {_MAX_LINE:,} characters")
-        if commented and (mark := _comment_in(row, may_be_header=not lines)):
+        if commented and (
+            mark := _comment_in(row, may_be_header=len(lines) < 5 and not row.lstrip(" +-.")[:1].isdigit())
+        ):
             row, remark = row[: mark.start()], row[mark.end() :].lstrip("#% ")
             if len(lines) < _MAX_PREAMBLE and not row.strip(_FILLER):
                 remarks.append((number, '"' * row.endswith('"') + remark))
@@ -51,9 +54,10 @@ def content(path: Path, text: str) -> tuple[list[int], list[str], list[tuple[int
 
 
 def _comment_in(row: str, may_be_header: bool) -> re.Match[str] | None:
-    if may_be_header and re.match(r"\w[\w ]*#\W?[,;\t]", row):  # a first column such as "Point #"
+    mark = _COMMENT.search(row)
+    if mark and may_be_header and row[: mark.start()].strip(_FILLER) and _HASH_IN_NAME.search(row):
         return None
-    return _COMMENT.search(row)
+    return mark
 
 
 def split(row: str, separator: str) -> list[str]:
@@ -111,18 +115,23 @@ def header(preamble: list[list[str]], width: int, separator: str) -> tuple[list[
         cells, above = preamble[index], preamble[index - 1] if index else []
         if _count_numbers(cells):
             continue
-        if len(above) >= max(width, len(cells)) and all(map(_ONLY_UNIT.fullmatch, cells)):
-            units = (cell.strip("[]()-") for cell in cells)
-            pairs = itertools.zip_longest(above, units)
-            return [
-                f"{name}[{unit}]" if unit and not _UNIT.fullmatch(name) else name for name, unit in pairs
-            ], index + 1
+        if len(above) >= max(width, len(cells)) and only_units(cells):
+            return with_units(above, cells), index + 1
         # Where spaces separate the cells, any title has several.
         is_title = separator == " " and len(cells) != width and not _names_a_coordinate(cells)
         if sum(map(bool, cells)) >= min(width, 3) and not is_title:
             return cells, index + 1
     data = (i for i, cells in enumerate(preamble) if _count_numbers(cells if len(cells) == width else cells[:1]))
     return [], next(data, len(preamble))
+
+
+def only_units(row: Sequence[str]) -> bool:
+    return all(map(_ONLY_UNIT.fullmatch, row))
+
+
+def with_units(names: Sequence[str], units: Sequence[str]) -> list[str]:
+    pairs = itertools.zip_longest(names, (unit.strip("[]()-") for unit in units[: len(names)]))
+    return [f"{name}[{unit}]" if unit and not _UNIT.fullmatch(name) else name for name, unit in pairs]
 
 
 def commented_header(remarks: Sequence[str], least: int, width: int, separator: str) -> list[str]:

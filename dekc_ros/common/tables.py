@@ -131,9 +131,10 @@ def read_table(path: Path, max_bytes: int = MAX_BYTES, max_rows: int = MAX_ROWS,
     width = len(layout.cells(rows[first], separator))
     preamble = [layout.cells(row, separator) for row in rows[:first]]
     header, start = layout.header(preamble, width, separator)
-    if not header:
+    if layout.only_units(header):
         above = [remark for line, remark in remarks if line < lines[start]]
-        header = layout.commented_header(above, width, len(layout.split(rows[first], separator)), separator)
+        names = layout.commented_header(above, width, len(layout.split(rows[first], separator)), separator)
+        header = layout.with_units(names, header) or header
     elif len(header) < width <= len(layout.split(rows[start - 1], separator)):
         header += [""] * (width - len(header))  # The last columns have no names.
     lines, rows = lines[start:], rows[start:]

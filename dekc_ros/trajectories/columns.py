@@ -27,10 +27,18 @@ from dekc_ros.trajectories.samples import (
 )
 
 _ID = ("id", *(f"{who}{what}" for who in ("vehicle", "drone", "agent", "robot", "uav") for what in ("", " id")))
-_PX4_NAMES = ("xyvalid", "poseframe", "vehiclelocalposition", "vehicleodometry", "vehiclevisualodometry")
-_PX4_NAMES += ("trajectorysetpoint", "localpositionned", "timebootms")
+_PX4_NAMES = (
+    "xyvalid",
+    "poseframe",
+    "vehiclelocalposition",
+    "vehicleodometry",
+    "vehiclevisualodometry",
+    "trajectorysetpoint",
+    "localpositionned",
+    "timebootms",
+)
 _Y_UP = np.array([[1.0, 0.0, 0.0], [0.0, 0.0, -1.0], [0.0, 1.0, 0.0]])  # to z up
-_RECORDING = 20  # rows; among as many timed ones, a row without a whole position is a dropout and not a slip
+_RECORDING = 20  # rows; among as many timed ones, a row without a position is a dropout and not a slip
 
 _Named = TypeVar("_Named", Group, Heading)
 
@@ -158,7 +166,7 @@ class _Reader:
         table = self._table
         for heading in columns:
             if heading.unit and heading.unit not in units:
-                known = ", ".join({scale: name for name, scale in reversed(units.items())}.values()) or "none"
+                known = ", ".join({scale: name for name, scale in list(units.items())[::-1]}.values()) or "none"
                 cause = f"column {table.names[heading.column]} has the unit {shown(heading.unit)}; use {known}"
                 raise InputError(f"{table.path}: {cause}, in the header or with --columns")
         scales = [units.get(h.unit, 1.0) * (-1 if h.column in self._negated else 1) for h in columns]
@@ -172,7 +180,10 @@ class _Reader:
         lacking = np.isnan(position)
         timed = timed or bool(headings.time_columns(self._headings, self._position.context))
         others = timed and self._table.width > 4  # columns, whose rows these may be
-        allowed = lacking.any(axis=1) if timed and len(position) >= _RECORDING else lacking.all(axis=1) & others
+        recorded, allowed = timed and len(position) >= _RECORDING, lacking.all(axis=1)
+        # One row with a part of a position is damage. Several are an axis that was not controlled, or not seen.
+        partial = lacking.any(axis=1) & ~allowed
+        allowed = allowed & (recorded or others) | partial & (recorded and partial.sum() > 1)
         self._refuse(lacking.any(axis=1) & (~allowed | allowed.all()), "x, y or z is empty, or not a number")
         if allowed.any():
             self._notices.append(f"{rows_were(allowed.sum())} passed over for having no position.")
