@@ -41,7 +41,7 @@ class Flight:
     def finish(self):
         """Fly to the end, and check that all was smooth, consistent and within the limits."""
         rows = np.array(self.run(self.guidance.end - self.now + 0.05).rows)
-        assert np.abs(np.diff(rows[:, 6:9], axis=0)).max() < 40 * STEP
+        assert np.abs(np.diff(rows[:, 6:9], axis=0)).max() < 60 * STEP  # the jerk that limits.max_rate allows
         np.testing.assert_allclose(np.diff(rows[:, :6], axis=0) / STEP, (rows[1:, 3:9] + rows[:-1, 3:9]) / 2, atol=0.1)
         assert not first_violation(Trajectory(rows), self.settings.limits, self.settings.vehicle, 0.0)
         assert np.abs(rows[-1, 3:9]).max() < 1e-6

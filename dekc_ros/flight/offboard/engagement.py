@@ -17,6 +17,7 @@ from dekc_ros.trajectories.check import CLEARANCE
 SETTLING = 1.0  # s for which the backup flies, before the solver is asked
 _HEARTBEAT_PERIOD = 0.035  # s
 _MAX_SPEED, _MAX_TILT = 2.0, math.radians(30)
+_UNTOLD = -1.3  # m/s²; midway between strong rotors with no load, and weak ones with a heavy load
 _QUICK, _QUICK_TIME = 25.0, 0.3  # rad/s added to the held estimate's bandwidth, and s in which that fades
 
 
@@ -31,7 +32,7 @@ class Engagement:
         self._failsafe_seen = self._was_armed = False
         self._offered_at = -math.inf
         self._hindered = ""
-        self._lift = 0.0  # the vertical disturbance when we last flew, which holds the load and the thrust's error
+        self._lift = _UNTOLD  # the vertical disturbance when we last flew
 
     def objections(self, problems: Sequence[str]) -> list[str]:
         """Why the request must be refused, given the preflight problems."""
@@ -50,7 +51,7 @@ class Engagement:
     def observe(self, flying: bool, now: float) -> None:
         autopilot, meter = self._senses.autopilot, self._senses.meter
         if autopilot.known_disarmed(now) and meter.latest:
-            self._failsafe_seen, self.stood_at, self._lift = False, meter.latest.position[2], 0.0
+            self._failsafe_seen, self.stood_at, self._lift = False, meter.latest.position[2], _UNTOLD
         elif autopilot.armed and autopilot.status and autopilot.status.failsafe:
             self._failsafe_seen = True
         if flying:
