@@ -39,13 +39,15 @@ class SimulatedGraph:
         self.score = Score()
         bus.taps += [self.score.add, tap] if tap else [self.score.add]
         self.simulator = Simulator(settings.for_node("simulator"), bus.publish)
-        self.mocap = Mocap(settings.for_node("mocap"), bus.publish)
+        own_sensors = settings.localisation.source == "ekf2"
+        self.mocap = None if own_sensors else Mocap(settings.for_node("mocap"), bus.publish)
         self.offboard = Offboard(settings.for_node("offboard"), bus.publish)
         self.estimator = Forecasting(settings.for_node("estimator"), bus.publish)
         self.nmpc = FallibleControlling(settings.for_node("nmpc"), bus.publish, timed=False)
         recorder = _Recorder(settings.for_node("recorder"), bus.publish)
         for index, node in enumerate((self.simulator, self.mocap, self.offboard, self.estimator, self.nmpc, recorder)):
-            bus.add(node, first_tick=0.0017 * index)  # real timers are not in step either
+            if node:
+                bus.add(node, first_tick=0.0017 * index)  # real timers are not in step either
 
     def start(self, request: TrajectoryRequest) -> None:
         """What the start service does."""

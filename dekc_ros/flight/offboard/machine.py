@@ -29,7 +29,7 @@ class Machine:
     """Moves between the phases of `phases.TRANSITIONS`."""
 
     def __init__(self, settings: Settings, senses: Senses, report: Callable[[float, str, str], None]) -> None:
-        self.settings = settings
+        self.settings, senses.source = settings, settings.localisation.source
         self.guidance = Guidance(settings.loop)
         self.carrying = Carrying(settings, senses, self.guidance, report)
         self.landing = Landing(senses, self.guidance, self.carrying)
@@ -202,7 +202,7 @@ class Machine:
     def _reason_to_land(self, vehicle: Motion, solver_silence: float, now: float) -> str:
         senses, settings = self._senses, self.settings
         if senses.without_mocap(now) > settings.offboard.mocap_timeout:
-            return f"mocap was lost: {senses.mocap_problem(now)}"
+            return f"{'mocap' if senses.source == 'mocap' else 'localisation'} was lost: {senses.mocap_problem(now)}"
         if senses.mocap_offset > _MAX_MOCAP_OFFSET:
             return f"mocap and EKF2 are {senses.mocap_offset:.2f} m apart"
         if solver_silence > settings.offboard.solver_timeout:

@@ -3,11 +3,11 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping
 
-from dekc_ros.flight.offboard.envelope import outside_volume
+from dekc_ros.flight.offboard.localisation import localisation_failures
 from dekc_ros.flight.offboard.senses import Senses
 from dekc_ros.messages import topics
 from dekc_ros.messages.topics import Topic
-from dekc_ros.models.rotations import body_z, conjugate, tilt_of, wrapped, yaw_of
+from dekc_ros.models.rotations import tilt_of
 from dekc_ros.settings import Settings
 
 CHECKS = (
@@ -27,8 +27,6 @@ CHECKS = (
     "priority",
 )
 
-_MIN_MOCAP_RATE = 30  # Hz, the least that PX4 recommends
-_MAX_OFFSET = 0.1  # m between mocap and EKF2
 _MAX_ANGLE = math.radians(10)
 
 Failure = tuple[str, str]
@@ -45,7 +43,7 @@ def preflight_problems(
         *_publishers(senses),
         *_link(senses, settings, now),
         *more,
-        *_localisation(senses, settings, now),
+        *localisation_failures(senses, settings, _missing(senses, topics.FUSION), now),
         *_vehicle(senses, settings, now),
         *_nodes(senses, signatures, now),
         *_priority(senses, settings, now),
@@ -109,39 +107,6 @@ def _link(senses: Senses, settings: Settings, now: float) -> Iterator[Failure]:
         yield "battery", f"{_missing(senses, topics.BATTERY)}, or set up PX4's power module"
     elif autopilot.charge < settings.limits.takeoff_battery:
         yield "battery", f"{autopilot.charge:.0%} is below limits.takeoff_battery; change the battery"
-
-
-def _localisation(senses: Senses, settings: Settings, now: float) -> Iterator[Failure]:
-    mocap, vehicle, fusion = senses.mocap, senses.meter.latest, senses.autopilot.fusion
-    if (problem := senses.mocap_problem(now)) or mocap is None:
-        yield "mocap", f"{problem}; check the mocap node and driver, mocap.topic, mocap.units and the markers"
-        return
-    if mocap.rate < _MIN_MOCAP_RATE:
-        yield "mocap", f"{mocap.rate:.0f} Hz is too slow; stream at {_MIN_MOCAP_RATE} Hz or more"
-    if where := outside_volume(mocap.position, settings.limits):
-        yield (
-            "mocap",
-            f"the vehicle is {where}; check mocap.units, mocap.up_axis and limits.volume_min and _max",
-        )
-    if vehicle is None or senses.without_odometry(now) > 1:
-        return
-    if fusion is None:
-        yield "fusion", _missing(senses, topics.FUSION)
-    elif not (fusion.cs_ev_pos and fusion.cs_ev_hgt and fusion.cs_ev_yaw and fusion.cs_yaw_align):
-        yield (
-            "fusion",
-            "EKF2 is not fusing mocap position, height and yaw; set EKF2_EV_CTRL 11, EKF2_HGT_REF 3",
-        )
-    # EKF2 takes its tilt from gravity, so comparing "up" as seen from the body tests the mocap axes.
-    if math.dist(body_z(conjugate(mocap.attitude)), body_z(conjugate(vehicle.attitude))) > _MAX_ANGLE:
-        yield (
-            "agreement",
-            "mocap and the IMU disagree on which way is up; check mocap.up_axis and mount_rotation",
-        )
-    turn = abs(wrapped(yaw_of(mocap.attitude) - yaw_of(vehicle.attitude)))
-    if senses.mocap_offset > _MAX_OFFSET or turn > _MAX_ANGLE:
-        apart = f"{senses.mocap_offset:.2f} m and {math.degrees(turn):.0f}°"
-        yield "agreement", f"mocap and EKF2 are {apart} apart; load sim/px4/mocap.params into PX4, and reboot it"
 
 
 def _vehicle(senses: Senses, settings: Settings, now: float) -> Iterator[Failure]:

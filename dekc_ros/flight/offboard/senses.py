@@ -15,6 +15,7 @@ _NODE_SILENCE = 0.7  # s; health comes at 5 Hz
 class Senses:
     def __init__(self, autopilot: Autopilot, odometry: OdometryReader, meter: ResidualMeter) -> None:
         self.autopilot, self.odometry, self.meter = autopilot, odometry, meter
+        self.source = "mocap"  # localisation.source
         self.mocap: MocapStatus | None = None
         self.publishers: Mapping[str, int] = {}  # by topic, relative to our namespace where it is inside it
         self.expected_names: Mapping[str, str] = {}  # PX4 topics that our px4_msgs gives a version suffix
@@ -25,6 +26,8 @@ class Senses:
         self._health: dict[str, tuple[Health, float]] = {}
 
     def on_mocap(self, status: MocapStatus, now: float) -> None:
+        if self.source == "ekf2":
+            return
         was_good = self.mocap is not None and self.mocap.ok and now - self._mocap_at < _MOCAP_SILENCE
         if status.ok or was_good:
             self._mocap_good_at = now
@@ -46,12 +49,16 @@ class Senses:
         return arrival if health and health.ok else -math.inf
 
     def mocap_problem(self, now: float) -> str:
+        """What is wrong with the source of the position, whichever that is."""
+        if self.source == "ekf2":
+            lost = self.autopilot.fusion is None or self.autopilot.fusion.cs_inertial_dead_reckoning
+            return "EKF2 has no position from its own sensors" if lost else ""
         if self.mocap is None or now - self._mocap_at > _MOCAP_SILENCE:
             return "the mocap node is silent"
         return "" if self.mocap.ok else self.mocap.problem
 
     def without_mocap(self, now: float) -> float:
-        """Seconds since mocap was last good."""
+        """Seconds since mocap was last good. Infinite for EKF2's own sensors, whose loss is told a second late."""
         return now - self._mocap_good_at if self.mocap_problem(now) else 0.0
 
     def without_odometry(self, now: float) -> float:
