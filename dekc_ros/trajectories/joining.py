@@ -34,13 +34,8 @@ def join(present: Trajectory, target: Trajectory, pace: Pace) -> Trajectory:
     rows = target.rows.copy()
     rows[:, YAW] += math.tau * round((present.rows[0, YAW] - rows[0, YAW]) / math.tau)
     offset = (present.rows[0, :YAW] - rows[0, :YAW]).reshape(3, 3)
-    return displaced(Trajectory(rows), offset, turning(present) - turning(Trajectory(rows)), pace)
-
-
-def displaced(target: Trajectory, offset: Array, turn: Array, pace: Pace) -> Trajectory:
-    """`target` with an offset that fades. `offset` and `turn` each hold a value and its two derivatives."""
-    moved, turned = _fading(offset, pace), _fading(turn[:, None], _TURNING)
-    rows = target.rows.take(np.arange(max(len(target.rows), len(moved), len(turned))), axis=0, mode="clip")
+    moved, turned = _fading(offset, pace), _fading((turning(present) - turning(Trajectory(rows)))[:, None], _TURNING)
+    rows = rows.take(np.arange(max(len(rows), len(moved), len(turned))), axis=0, mode="clip")
     rows[: len(moved), :YAW] += moved.reshape(-1, YAW)
     rows[: len(turned), YAW] += turned[:, 0, 0]
     return Trajectory(rows)

@@ -80,11 +80,10 @@ class Machine:
         before, self._sample, senses = self._sample, sample, self._senses
         if before is None or "reset" not in senses.odometry.discontinuity:
             return
-        if self.settings.localisation.source != "mocap":
+        if senses.source != "mocap":
             self.engagement.stood_at += sample.position[2] - before.position[2]
         if self.phase in FLYING:
-            offset = senses.mocap_offset if self.settings.localisation.source == "mocap" else None
-            follow_reset(self.guidance, before, sample, offset, now)
+            follow_reset(self.guidance, before, sample, senses.source == "mocap", now)
 
     def update(self, solver_silence: float, now: float) -> Order | None:
         """Make the transition that is due, and return what PX4 should be asked to do."""

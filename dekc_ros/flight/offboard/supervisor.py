@@ -46,6 +46,8 @@ class Supervisor(Machine):
             self._navigation.accept(plan, self.carrying.known_settings(), now)
         self._planned, self.completed, self.track_begin, self.track_end = True, False, math.nan, math.nan
         self._enter(Phase.TRANSIT, now)
+        if plan.warning:
+            self._report(now, "warning", plan.warning)
         self._begin_plan(plan, now)
 
     def go_to(self, position: Vector, yaw: float | None, now: float) -> None:

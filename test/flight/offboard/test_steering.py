@@ -52,3 +52,13 @@ def test_a_start_waits_for_whatever_is_not_yet_done():
     rig.supervisor.start_waits.append(lambda now: "still measuring" if now < done else "")
     rig.start(TrajectoryRequest("hover", 2))
     assert math.isnan(rig.run(1.4).supervisor.track_begin) and rig.reach(Phase.TRACK).now > done + 1
+
+
+@pytest.mark.parametrize("source", ["mocap", "ekf2"])
+def test_an_ekf2_reset_moves_the_reference_and_not_the_vehicle(source):
+    rig = Rig({"localisation.source": source, "nmpc.controller": "feedback"}).hover().run(1)
+    reset, place, goal = rig.now, rig.plant.position, rig.supervisor.guidance.resting_point[0]
+    rig.px4.ekf.upset()  # by 0.2 m
+    assert max(math.dist(truth.position, place) for truth in rig.run(4).records(topics.TRUTH, reset)) < 0.1
+    moved = math.dist(rig.supervisor.guidance.at(rig.now)[:3], goal)
+    assert moved == pytest.approx(0.0 if source == "mocap" else 0.2, abs=0.03)
