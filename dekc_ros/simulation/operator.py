@@ -11,6 +11,7 @@ from dekc_ros.simulation.score import FlightResult
 _PREFLIGHT_TIME = 15.0  # s allowed for the checks to pass
 _STUCK_TIME = 60.0  # s allowed for a landing or a hand-over to end
 _SILENCE = 2.0  # s without a status
+_FALL = 2.0  # s in which a vehicle that disarmed in the air would have come down
 
 # Makes the request "takeoff", "start" or "land". A refusal goes to `Operator.refused`, at once or later.
 Request = Callable[[str], None]
@@ -29,7 +30,7 @@ class Operator:
         self._asked: list[str] = []
         self._refusal = ""
         self._begun = False  # so a hover is the trajectory's end, or it was given up, as when a followed load is lost
-        self._deadline = math.inf
+        self._deadline = self._disarmed_at = math.inf
 
     def refused(self, reason: str) -> None:
         if self._asked[-1] == "takeoff":
@@ -60,6 +61,16 @@ class Operator:
             self._deadline = now + _STUCK_TIME
         # The supervisor's last word is waited for, unless it has none: it is dead, or cut off from PX4.
         over = truth.finished and (silent or status.outcome)
+        if (
+            not truth.finished
+            and status.outcome
+            and not status.armed
+            and not silent
+            and status.phase == Phase.PREFLIGHT
+        ):
+            self._disarmed_at = min(self._disarmed_at, now)
+        if now - self._disarmed_at > _FALL and not truth.crashed and math.isnan(truth.touchdown_speed):
+            return FlightResult("refused", False, status.reason)  # it never left the ground
         if over or truth.crashed or status.outcome == "refused" or now > self._deadline:
             return self._result(status, truth, silent)
         return None

@@ -14,7 +14,7 @@ from dekc_ros.trajectories.table import POSITION, STEP, YAW, Trajectory
 
 SPOOL_UP = 0.7  # s on the ground while the thrust rises
 _TAKE_OVER_BRAKING = 1.5  # m/s² per m/s, which stops in a second
-_GLIDE = Pace(0.1, 0.1, 0.3)  # slow, since EKF2 undoes a wrong reset after a second
+_GLIDE = Pace(0.2, 0.3, 1.0)
 
 
 class Guidance:
@@ -24,8 +24,6 @@ class Guidance:
         self.trajectory = Trajectory.at_rest((0.0, 0.0, 0.0), 0.0)
         self.start = 0.0
         self.ground = 0.0  # height of the take-off point
-        self._displaced: Trajectory | None = None
-        self._home = self.trajectory, self.start  # what that was made from
         self._stages = np.arange(loop.horizon + 1) * loop.dt
 
     @property
@@ -57,15 +55,11 @@ class Guidance:
         self.ground += float(jump[2])
 
     def displace(self, jump: Array, turn: float, now: float) -> None:
-        """Move the reference, and let it glide back. A second jump that undoes the first leaves it as it was."""
-        if self.trajectory is not self._displaced:
-            self._home = self.trajectory, self.start
-        home, start = self._home
-        index = min(max(int((now - start) / STEP), 0), len(home.rows) - 1)
-        time = max(start + index * STEP, now - STEP)
-        moved = Trajectory(self.ahead(time, 3 * STEP).rows + np.array([*jump, 0, 0, 0, 0, 0, 0, turn]))
-        self._displaced = join(moved, Trajectory(home.rows[index:]), _GLIDE)
-        self.follow(self._displaced, time)
+        """Move the reference, and let it glide back."""
+        index = min(max(int((now - self.start) / STEP), 0), len(self.trajectory.rows) - 1)
+        rest = self.trajectory.rows[index:]
+        moved = Trajectory(rest[:3] + np.array([*jump, 0, 0, 0, 0, 0, 0, turn]))
+        self.follow(join(moved, Trajectory(rest), _GLIDE), max(self.start + index * STEP, now - STEP))
 
     def take_over(self, vehicle: Motion, ground: float, now: float) -> None:
         """Brake gently from the vehicle's own motion."""

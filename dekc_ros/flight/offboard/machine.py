@@ -83,7 +83,7 @@ class Machine:
         if senses.source != "mocap":
             self.engagement.stood_at += sample.position[2] - before.position[2]
         if self.phase in FLYING:
-            follow_reset(self.guidance, before, sample, senses.source == "mocap", now)
+            follow_reset(self.guidance, before, sample, senses.mocap_offset if senses.source == "mocap" else None, now)
 
     def update(self, solver_silence: float, now: float) -> Order | None:
         """Make the transition that is due, and return what PX4 should be asked to do."""

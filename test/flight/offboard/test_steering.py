@@ -1,3 +1,4 @@
+import dataclasses
 import math
 
 import numpy as np
@@ -54,11 +55,26 @@ def test_a_start_waits_for_whatever_is_not_yet_done():
     assert math.isnan(rig.run(1.4).supervisor.track_begin) and rig.reach(Phase.TRACK).now > done + 1
 
 
-@pytest.mark.parametrize("source", ["mocap", "ekf2"])
-def test_an_ekf2_reset_moves_the_reference_and_not_the_vehicle(source):
-    rig = Rig({"localisation.source": source, "nmpc.controller": "feedback"}).hover().run(1)
+def test_without_mocap_an_ekf2_reset_moves_the_reference_and_not_the_vehicle():
+    rig = Rig({"localisation.source": "ekf2", "nmpc.controller": "feedback"}).hover().run(1)
     reset, place, goal = rig.now, rig.plant.position, rig.supervisor.guidance.resting_point[0]
     rig.px4.ekf.upset()  # by 0.2 m
-    assert max(math.dist(truth.position, place) for truth in rig.run(4).records(topics.TRUTH, reset)) < 0.1
-    moved = math.dist(rig.supervisor.guidance.at(rig.now)[:3], goal)
-    assert moved == pytest.approx(0.0 if source == "mocap" else 0.2, abs=0.03)
+    assert max(math.dist(truth.position, place) for truth in rig.run(2).records(topics.TRUTH, reset)) < 0.1
+    assert math.dist(rig.supervisor.guidance.at(rig.now)[:3], goal) == pytest.approx(0.2, abs=0.03)
+
+
+def test_after_a_reset_to_mocap_the_vehicle_glides_back_to_its_place_in_the_room():
+    rig = Rig({"nmpc.controller": "feedback"}).hover()
+    place, drifting = rig.plant.position, rig.now
+
+    def drifted(odometry):
+        north, east, down = odometry.position
+        north += 0.3 * min((rig.now - drifting) / 2, 1)
+        return dataclasses.replace(odometry, position=(north, east, down))
+
+    rig.bus.filters[topics.ODOMETRY] = drifted
+    assert math.dist(rig.run(3).plant.position, place) > 0.25
+    rig.bus.filters.clear()
+    rig.px4.ekf.reset_counter += 1
+    assert max(math.hypot(*truth.velocity) for truth in rig.run(3.5).records(topics.TRUTH, drifting + 3)) < 0.25
+    assert math.dist(rig.plant.position, place) < 0.03
