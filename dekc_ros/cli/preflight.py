@@ -1,5 +1,6 @@
 """dekc preflight"""
 
+import math
 import sys
 
 import click
@@ -30,23 +31,32 @@ def command(namespace: str, timeout: float, as_json: bool) -> None:
 
     with connect(namespace) as client:
         client.watch(topics.STATUS)
+        client.watch(topics.DYNAMICS)
         client.watch_nodes()
         client.wait_for(lambda: (status := client.newest.get(topics.STATUS)) and status.ready, timeout)
         if client.newest:
-            client.wait_for(lambda: set(FLIGHT_NODES) <= set(client.nodes), _DIAGNOSTICS_TIME)
+            client.wait_for(
+                lambda: set(FLIGHT_NODES) <= set(client.nodes) and topics.DYNAMICS in client.newest, _DIAGNOSTICS_TIME
+            )
+        dynamics = client.newest.get(topics.DYNAMICS)
         facts = {node: client.nodes[node].values for node in FLIGHT_NODES if node in client.nodes}
         names = [name for name, _ in client.get_topic_names_and_types() if client.count_publishers(name)]
         problems = _problems(client.newest.get(topics.STATUS), namespace, names)
     reach = sorted({values["reach"] for values in facts.values() if "reach" in values})
     levels = {node: int(values["priority"]) for node, values in facts.items() if "priority" in values}
     agent = facts.get("offboard", {}).get("agent")
+    link, spread = (dynamics.link, dynamics.link_spread) if dynamics else (math.nan, math.nan)
     if as_json:
-        print_json({"ready": not problems, "problems": problems, "reach": reach, "agent": agent, "priority": levels})
+        seen = {"reach": reach, "agent": agent, "priority": levels, "link_s": link, "link_spread_s": spread}
+        print_json({"ready": not problems, "problems": problems, **seen})
     else:
-        ranks = ", ".join(f"{node} {priority or 'none'}" for node, priority in levels.items())
-        for label, text in (("Reached by", "; and ".join(reach)), ("Agent", agent), ("Priority", ranks)):
-            if text:
-                click.echo(f"{label:<12}{text}")
+        lines = {
+            "Reached by": "; and ".join(reach),
+            "Agent": agent,
+            "Priority": ", ".join(f"{node} {level or 'none'}" for node, level in levels.items()),
+            "Link": link >= 0 and f"{1e3 * link:.0f} ms to PX4 and back, varying by {1e3 * spread:.0f} ms",
+        }
+        click.echo("".join(f"{label:<12}{text}\n" for label, text in lines.items() if text), nl=False)
         click.echo("\n".join(f"FAIL {problem}" for problem in problems) or f"Ready. Passed: {', '.join(CHECKS)}.")
     sys.exit(1 if problems else 0)
 

@@ -114,7 +114,7 @@ def _actions(graph: str, given: dict[str, str]) -> list[Any]:
     environment, cores = environment | NODE_ENVIRONMENT, given.get("cores", "")
     nodes = {node.name: _node(node, environment, cores) for node in describe(graph, settings, namespace)}
     if given.get("agent"):
-        actions += _agent(shlex.split(given["agent"]), environment, cores, nodes["mocap"])
+        actions += _agent(shlex.split(given["agent"]), environment, cores, nodes.get("mocap", nodes["offboard"]))
     return [*actions, *nodes.values()]
 
 

@@ -15,6 +15,7 @@ from dekc_ros.flight.offboard.supervisor import Refused
 from dekc_ros.messages import topics
 from dekc_ros.messages.phases import FLYING
 from dekc_ros.nodes.offboard_displays import OffboardDisplays, View
+from dekc_ros.nodes.offboard_steering import Steering
 from dekc_ros.ros import wire
 from dekc_ros.ros.agent_survey import running_agents
 from dekc_ros.ros.component_node import ComponentNode
@@ -22,6 +23,7 @@ from dekc_ros.ros.front import Front, serving
 from dekc_ros.ros.interfaces import interface
 from dekc_ros.ros.link import Link
 from dekc_ros.ros.runtime import run
+from dekc_ros.settings import Settings
 from dekc_ros.trajectories.background import BackgroundPlanner
 from dekc_ros.trajectories.request import Plan, TrajectoryRequest
 
@@ -39,12 +41,16 @@ class OffboardNode(ComponentNode[Offboard]):
         offboard.senses.expected_names = {topic.name: wire.topic_name(topic) for topic in self.inputs()}
         self.actions |= {
             "takeoff": offboard.take_off,
+            "engage": offboard.engage,
             "hold": supervisor.hold,
             "land": supervisor.land,
             "emergency_stop": supervisor.emergency_stop,
             "go_to": supervisor.go_to,
-            "planning_inputs": supervisor.planning_inputs,
+            "planning_inputs": lambda now: (offboard.settings, supervisor.planning_inputs(now)),
             "start": self._start,
+            "time": lambda now: now,
+            "outset": supervisor.outset,
+            "steer": supervisor.steer,
             "publishers": lambda counts, _: setattr(offboard.senses, "publishers", counts),
         }
 
@@ -62,19 +68,19 @@ class OffboardNode(ComponentNode[Offboard]):
         with contextlib.suppress(Refused):
             self.component.supervisor.land(self.now())
 
-    def _start(self, plan: Plan, inputs: tuple[Any, ...], now: float) -> None:
-        if self.component.supervisor.planning_inputs(now) != inputs:
-            raise Refused("the hover point or the parameters changed while the trajectory was being read")
+    def _start(self, plan: Plan, settings: Settings, now: float) -> None:
+        if self.component.settings != settings:
+            raise Refused("the parameters changed while the trajectory was being read")
         self.component.supervisor.start(plan, now)
 
 
 class OffboardFront(Front):
     def __init__(self, link: Link) -> None:
-        super().__init__(link, Offboard.name, (topics.STATUS,))
+        super().__init__(link, Offboard.name, (topics.STATUS, topics.DYNAMICS))
         self._planner, self._planning = BackgroundPlanner(), threading.Lock()
         self._survey_due = 0.0
-        self._views = OffboardDisplays(self)
-        for name in ("takeoff", "hold", "land", "emergency_stop"):
+        self._views, self._steering = OffboardDisplays(self), Steering(self)
+        for name in ("takeoff", "engage", "hold", "land", "emergency_stop"):
             self.create_service(Trigger, f"dekc/{name}", self._answering(name, lambda _, name=name: self.ask(name)))
         go_to, start = (interface("dekc_msgs", "srv", name) for name in ("GoTo", "StartTrajectory"))
         self.create_service(go_to, "dekc/go_to", self._answering("go_to", self._go_to))
@@ -114,9 +120,9 @@ class OffboardFront(Front):
         if not self._planning.acquire(blocking=False):
             raise Refused("another trajectory is being read")
         try:
-            inputs = self.ask("planning_inputs")
+            settings, inputs = self.ask("planning_inputs")
             plan = self._planner.plan(_trajectory_request(request), *inputs).result()
-            self.ask("start", plan, inputs)
+            self.ask("start", plan, settings)
         finally:
             self._planning.release()
         for notice in plan.notices:

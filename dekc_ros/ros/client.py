@@ -1,5 +1,6 @@
 """A node for commands and tests that look at a running graph and call its services."""
 
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -62,6 +63,24 @@ class GraphClient(Node):
         time.sleep(_POLL)
         for _ in range(len(list(self.subscriptions)) + 2):
             self._spinner.spin_once(timeout_sec=0)
+
+    @contextmanager
+    def spinning(self) -> Iterator[None]:
+        """Handle everything as it arrives, in a thread. Meanwhile, do not poll."""
+        done = threading.Event()
+
+        def spin() -> None:
+            while not done.is_set():
+                self._spinner.spin_once()
+
+        thread = threading.Thread(target=spin, daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            done.set()
+            self._spinner.wake()
+            thread.join()
 
     def wait_for(self, condition: Callable[[], Any], timeout: float) -> bool:
         deadline = time.monotonic() + timeout

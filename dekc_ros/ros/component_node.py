@@ -19,7 +19,7 @@ from dekc_ros.settings import Settings
 
 C = TypeVar("C", bound=Component)
 
-PUBLIC = (topics.STATUS, topics.EVENT)  # these leave through the front, so that the network gets them too
+PUBLIC = (topics.STATUS, topics.DYNAMICS, topics.EVENT)  # these leave through the front, for the network too
 
 _DIAGNOSTICS_PERIOD = 0.95  # s
 

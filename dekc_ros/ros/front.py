@@ -8,7 +8,7 @@ import os
 import threading
 import time
 import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent import futures
 from dataclasses import dataclass
 from typing import Any
@@ -87,7 +87,7 @@ class Front(Node):
         """A service that answers from a thread, so that the others go on meanwhile. It needs no coroutine."""
         service = self.create_service(kind, name, lambda *request_and_response: request_and_response)
         send = service.send_response
-        service.send_response = lambda pair, header: _in_thread(lambda: send(callback(*pair), header))
+        service.send_response = lambda pair, header: in_thread(lambda: send(callback(*pair), header))
 
     def display(self, kind: Any, name: str, make: Callable[[Any], Any], period: float = 0.0) -> Display:
         """While somebody listens, publish what `make` returns for each of the loop's views, unless that is None."""
@@ -116,11 +116,11 @@ class Front(Node):
         while not self._link.closed:
             for kind, *content in self._link.receive(wait=True):
                 self._loop_runs.set()
-                with _surviving():
+                with surviving():
                     getattr(self, f"_on_{kind}")(*content)
             if time.monotonic() >= self._look_due:
                 self._look_due = time.monotonic() + 0.9 * _LOOK_PERIOD
-                with _surviving():
+                with surviving():
                     self.look_around()
 
     def close(self) -> None:
@@ -169,7 +169,7 @@ def serving(make_front: Callable[[Link], Front]) -> Callable[[Link], None]:
             return
         executor = SingleThreadedExecutor()
         executor.add_node(front)
-        spinner = _in_thread(functools.partial(_spin, executor))
+        spinner = in_thread(functools.partial(_spin, executor))
         front.listen()
         front.close()
         time.sleep(_LAST_WORDS)
@@ -182,18 +182,18 @@ def serving(make_front: Callable[[Link], Front]) -> Callable[[Link], None]:
 
 def _spin(executor: SingleThreadedExecutor) -> None:
     while rclpy.ok():
-        with _surviving():
+        with surviving():
             executor.spin_once()
 
 
-def _in_thread(work: Callable[[], None]) -> threading.Thread:
+def in_thread(work: Callable[[], None]) -> threading.Thread:
     thread = threading.Thread(target=work, daemon=True)
     thread.start()
     return thread
 
 
 @contextlib.contextmanager
-def _surviving() -> Any:
+def surviving() -> Iterator[None]:
     """No request, however odd, and no reply that cannot be sent, may take the operator's services away."""
     try:
         yield
