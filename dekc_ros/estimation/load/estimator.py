@@ -11,7 +11,7 @@ from dekc_ros.common.errors import InputError
 from dekc_ros.common.types import Array, Vector
 from dekc_ros.estimation.load import filters as states
 from dekc_ros.estimation.load.filters import Bank
-from dekc_ros.estimation.load.weighing import Scales
+from dekc_ros.estimation.load.weighing import CALM_SPEED, Scales
 from dekc_ros.models.rotations import body_z, normalised
 from dekc_ros.settings.groups import GRAVITY
 
@@ -157,9 +157,10 @@ class LoadEstimator:
         if self._condition in ("lifted", "hanging") or (self._condition == "slack" and not self._lost_for):
             if self._pull_is_missing(dt, axial - x[states.AXIAL]):
                 height = scales.height + self._estimate.offset[2]  # the load's; NaN unless the take-off was seen
+                calm = math.hypot(*velocity[:2]) < CALM_SPEED / 2
                 scales.rest_at(float(x[states.THRUST_SCALE]))
                 bank.reopen(scales.bare)
-                self._lose("set_down" if height < _NEAR_FLOOR or (scales.sinking and not height > 1.0) else "slack")
+                self._lose("set_down" if height < _NEAR_FLOOR or (scales.sinking and calm) else "slack")
                 return
         elif scales.took_weight(dt, velocity):
             self._condition, self._weighed, self._lost_for = "lifted", True, 0.0
@@ -189,7 +190,7 @@ class LoadEstimator:
         bank = self._bank
         ratio, covariance = bank.x[states.RATIO], bank.covariance
         if held:
-            return bank.evidence > -_EVIDENCE and ratio > _LEAST_RATIO / 2
+            return bank.evidence > -_EVIDENCE * (5 if self._weighed else 1) and ratio > _LEAST_RATIO / 2
         if self._weighed:
             needed = -_EVIDENCE if self._given[1] else _EVIDENCE_IF_WEIGHED
         else:  # gusts can mimic a swing for a while, and a load seldom comes along unweighed from the ground

@@ -41,8 +41,8 @@ _STATES: list[tuple[slice | int, float, float, float, float, tuple[float, float]
     (ROTOR_DRAG, 0.33, 0.08, 0.003, 0.0, (0.08, 1.5)),
     (BODY_DRAG, 0.025, 0.01, 0.0003, 0.0, (0.0, 0.3)),
     (LOAD_DRAG, 0.006, 0.002, 0.00003, 0.0, (0.0, 0.1)),
-    (GUST, 0.0, 0.3, 0.02, 0.05, _FREE),
-    (EDDY, 0.0, 0.05, 0.045, 3.0, _FREE),
+    (GUST, 0.0, 0.3, 0.025, 0.05, _FREE),
+    (EDDY, 0.0, 0.05, 0.038, 3.0, _FREE),
     (LIFT, 0.0, 0.1, 0.25, 3.0, _FREE),
     (BIAS, 0.0, 0.15, 0.003, 0.0, _FREE),
     (SKEW, 0.0, 0.2, 0.06, 0.1, _FREE),
@@ -59,9 +59,10 @@ _TUNING = {
 }
 # Allowance and eagerness, each for the gust and for the swing. A gust and a push on the load begin alike, so the
 # filters blame the air, and a twin of the best one blames the load.
-_TEMPERS = {"usual": ((1.0, 4.0), (2.0, 1.0)), "twin": ((10.5, 1.5), (2.0, 4.0))}
-_TWIN, _TWIN_LEAD = -1, 5.0
+_TEMPERS = {"usual": ((1.0, 4.0), (2.0, 1.0)), "twin": ((10.5, 3.0), (2.0, 20.0))}
+_TWIN, _TWIN_LEAD = -1, 3.0
 _WINDY, _WIND_MEMORY = 0.25, 5.0  # m/s² of mean gust over these seconds, above which the twin is not asked
+_SETTLED = 0.06  # of doubt about a length
 _NO_LOAD = 0.025  # a mass ratio
 _LENGTHS = ((0.42, 0.0), (0.25, 0.0), (0.7, 0.0), (1.15, 1.0), (1.9, 4.0))  # m, and how much rarer each is
 _GIVEN_RATIO, _GIVEN_LENGTH = 0.02, 0.005  # shares by which a user's figures are doubted
@@ -181,6 +182,8 @@ class Bank:
     def _loyalty(self, dt: float) -> float:
         """A length that has long explained the swing is not given up for one surprise."""
         self._standing = max(self._standing * (1 - dt / _TUNING["memory"]), min(self.evidence, _HOPELESS))
+        if self.covariance[LOG_LENGTH, LOG_LENGTH] < _SETTLED**2 and self.evidence > _LEAD:
+            self._standing = _HOPELESS
         return _LEAD + self._standing
 
     def _consult_twin(self, dt: float, scores: list[float]) -> None:
@@ -191,7 +194,9 @@ class Bank:
         elif lead > _TWIN_LEAD:
             self._copy(_TWIN, self.best)
             scores[self.best] = scores[_TWIN]
-        elif not lead > -3 * _TWIN_LEAD or (self._ages[_TWIN] > 1.0 and self.filters["unrest"][_TWIN, 1] < 1.5):
+        elif not lead > -3 * _TWIN_LEAD or self._ages[_TWIN] > (
+            1.0 if self.filters["unrest"][self.best, 0] < 5 else 4.0
+        ):
             self._copy(self.best, _TWIN)
 
     def _copy(self, source: int, target: int) -> None:
@@ -243,7 +248,8 @@ class Bank:
         covariance[RATIO, THRUST_SCALE] = covariance[THRUST_SCALE, RATIO] = support * variance
         if bare_support > support and not self._given_ratio:
             self._set(index, RATIO, ratio, 0.05)
-            self._set(index, THRUST_SCALE, bare_support, 0.015)
+            near_ground = guess.length < 0.45
+            self._set(index, THRUST_SCALE, bare_support, 0.04 if near_ground else 0.02)
 
     def _set(self, index: int, states: Array | int, values: Array | float, spread: Array | float) -> None:
         covariance = self.filters["P"][index]

@@ -11,7 +11,7 @@ _GROUND_EFFECT = 0.13  # m of climb over which the support falls by itself
 _LEAST_STEP = 0.06  # share of the support
 _SETTLING = 0.3  # s from a step's beginning until it is measured
 _BASELINE_TIME = 1.0  # s
-_CALM_SPEED = 0.6  # m/s
+CALM_SPEED = 0.6  # m/s
 
 
 class Scales:
@@ -59,10 +59,11 @@ class Scales:
 
     def took_weight(self, dt: float, velocity: Vector) -> bool:
         """Call at each step while no load is carried. True once the support has stepped down and stayed there."""
-        if not self._lower and (math.hypot(*velocity[:2]) > _CALM_SPEED or self._risen < _GROUND_EFFECT / 2):
+        if not self._lower and (math.hypot(*velocity[:2]) > CALM_SPEED or self._risen < _GROUND_EFFECT / 2):
             self.rest_at(self.support)  # the air changes the support too, and only a climb lifts anything
         if self.support > (1 - _LEAST_STEP / 2) * self.bare:
-            self._steady = min(self._steady + dt, _BASELINE_TIME)
+            near_ground = self.height < 2.5 * _GROUND_EFFECT
+            self._steady = min(self._steady + dt, 0.15 if near_ground else _BASELINE_TIME)
             self.bare += (self.support - self.bare) * min(dt / self._steady, 1.0)
             self._lower, self._onset = 0.0, self.height
             return False

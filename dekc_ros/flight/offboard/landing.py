@@ -27,8 +27,7 @@ class Next(NamedTuple):
 
 
 class Landing:
-    def __init__(self, senses: Senses, guidance: Guidance, carrying: Carrying | None = None) -> None:
-        carrying = carrying or Carrying(Settings(), senses, guidance, lambda *_: None)
+    def __init__(self, senses: Senses, guidance: Guidance, carrying: Carrying) -> None:
         self._senses, self._guidance, self._carrying = senses, guidance, carrying
         self._settling_since: float | None = None  # while the descent waits for the swing to end
         self._touchdown = TouchdownDetector(0.0)
