@@ -8,9 +8,11 @@
 
   <buildtool_depend>python3-setuptools</buildtool_depend>
 
+  <!-- These two are built in the workspace, and rosdep passes over them with its option to ignore sources. -->
   <exec_depend>dekc_msgs</exec_depend>
   <exec_depend>px4_msgs</exec_depend>
 
+  <exec_depend>builtin_interfaces</exec_depend>
   <exec_depend>diagnostic_msgs</exec_depend>
   <exec_depend>geometry_msgs</exec_depend>
   <exec_depend>launch</exec_depend>
@@ -26,9 +28,8 @@
   <exec_depend>trajectory_msgs</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
 
-  <!-- The solver and the estimator's kernel are compiled at first use. acados, mcap, pyulog and MuJoCo come
-       from pip: see docs/operating.md. -->
-  <exec_depend>build-essential</exec_depend>
+  <!-- rosdep has no key for the C compiler, which builds the solver and the kernels at first use. It and pip's
+       acados, mcap, pyulog, rosbags and MuJoCo are in the steps of docs/operating.md. -->
   <exec_depend>python3-click</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
