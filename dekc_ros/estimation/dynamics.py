@@ -48,7 +48,9 @@ class ResponseEstimator:
 
     def __init__(self, guess: Response, delay_spread: float = 0.04) -> None:
         self.windows = 0  # that have taught something about roll and pitch, since the last `doubt`
-        self._mean = np.array([guess.round_trip, *np.log([guess.motor_lag, *guess.rate_lags]), 1.0, 0.7])
+        self._mean = np.array(
+            [guess.round_trip, *np.log([guess.motor_lag, *guess.rate_lags]), guess.rate_integral, 0.7]
+        )
         self._commands: deque[tuple[float, ...]] = deque(maxlen=400)
         self._samples: deque[tuple[float, ...]] = deque(maxlen=1100)
         self._last: tuple[float, Vector, Vector] | None = None
@@ -59,7 +61,12 @@ class ResponseEstimator:
     @property
     def response(self) -> Response:
         motor, *rates = np.exp(self._mean[_MOTOR : _YAW + 1]).tolist()
-        return Response(round_trip=float(self._mean[_DELAY]), motor_lag=motor, rate_lags=tuple(rates))
+        return Response(
+            round_trip=float(self._mean[_DELAY]),
+            motor_lag=motor,
+            rate_lags=tuple(rates),
+            rate_integral=float(self._mean[_TILT_INTEGRAL]),
+        )
 
     @property
     def errors(self) -> tuple[float, float, float]:

@@ -90,7 +90,6 @@ class Controlling(Component):
                 motor_lag=state.motor_lag,
                 rate_lags=state.rate_lags,
                 softness=state.softness,
-                hook_gain=state.hook_gain,
             )
             if response != self.law.response:
                 self.law.adapt(response)

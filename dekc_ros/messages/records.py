@@ -35,7 +35,6 @@ class State:
     motor_lag: float = math.nan
     rate_lags: Vector = UNKNOWN
     softness: float = math.nan
-    hook_gain: float = math.nan
     spin_up: Vector = (math.nan, math.nan)
     rate_offsets: Vector = (math.nan, math.nan)
 
@@ -128,7 +127,7 @@ class Dynamics:
     motor_lag: float
     rate_lags: Vector
     softness: float
-    hook_gain: float = 0.0
+    rate_integral: float = math.nan
 
 
 @dataclass(slots=True)

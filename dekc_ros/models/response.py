@@ -15,12 +15,14 @@ class Response:
     motor_lag: float
     rate_lags: Vector
     softness: float = 1.0
-    hook_gain: float = 0.0
+    rate_integral: float = 0.0
 
     @classmethod
     def configured(cls, vehicle: VehicleSettings) -> "Response":
         lags = (vehicle.rate_lag, vehicle.rate_lag, vehicle.yaw_rate_lag)
-        return cls(vehicle.command_delay + vehicle.odometry_delay, vehicle.motor_lag, lags)
+        return cls(
+            vehicle.command_delay + vehicle.odometry_delay, vehicle.motor_lag, lags, rate_integral=vehicle.rate_integral
+        )
 
     @property
     def tilt_lag(self) -> float:

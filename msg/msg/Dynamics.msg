@@ -7,4 +7,4 @@ float64 round_trip     # from a setpoint's publication to the arrival of odometr
 float64 motor_lag      # s
 float64[3] rate_lags   # of PX4's roll, pitch and yaw rate loops, s
 float64 softness       # by which factor the loops are slowed beyond their tuning: 1, or more while in doubt
-float64 hook_gain      # angular acceleration per sideways disturbance, as a low hook causes it, rad/m
+float64 rate_integral  # the roll and pitch rate loops' integral gain over their proportional gain, 1/s

@@ -33,7 +33,6 @@ float64 round_trip
 float64 motor_lag
 float64[3] rate_lags
 float64 softness
-float64 hook_gain
 
 # Of roll and pitch, at stamp + lead.
 float64[2] spin_up         # angular acceleration, rad/s^2

@@ -128,7 +128,9 @@ class Adapting:
             self._estimator.doubt(0.04)
             tilt = max(guess.tilt_lag, _UNTOLD_RATE_LAG)
             lags = (tilt, tilt, guess.rate_lags[2])
-            self._tuned_to = Response(guess.round_trip, max(guess.motor_lag, _UNTOLD_MOTOR_LAG), lags)
+            self._tuned_to = dataclasses.replace(
+                guess, motor_lag=max(guess.motor_lag, _UNTOLD_MOTOR_LAG), rate_lags=lags
+            )
         self._retune()
 
     def _stand_by(self, now: float) -> None:
@@ -184,6 +186,7 @@ class Adapting:
             motor_lag=found.motor_lag,
             rate_lags=found.rate_lags,
             softness=self._softness,
+            rate_integral=found.rate_integral,
         )
         self._node.publish(topics.DYNAMICS, dynamics)
 

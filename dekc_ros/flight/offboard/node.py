@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from dekc_ros.common.errors import InputError
 from dekc_ros.control.law import Setpoint
+from dekc_ros.control.unwinding import Unwinding
 from dekc_ros.flight.offboard.adapting import Adapting
 from dekc_ros.flight.offboard.autopilot import Autopilot
 from dekc_ros.flight.offboard.envelope import breach
@@ -42,6 +43,7 @@ class Offboard(Component):
         self.senses = Senses(self._autopilot, sensing.odometry, sensing.meter)
         self.supervisor = Supervisor(settings, self.senses, self.report)
         self._piloting = Piloting(self, sensing, self.senses, self.supervisor, self._send)
+        self._unwinding = Unwinding()
         self._adapting = Adapting(self, sensing, self.senses, self.supervisor)
         self._reporting = Reporting(self.senses, self.supervisor, self.problems, publish)
         self._signatures = {node: self.signature(node) for node in ("estimator", "nmpc")}
@@ -87,8 +89,10 @@ class Offboard(Component):
 
     def _send(self, wanted: Setpoint, source: Source, asked: Question, solve: float, now: float) -> None:
         wanted = self._adapting.excite(wanted, now)
-        sent, throttle = self._autopilot.send(wanted.thrust, wanted.rates, now)
-        self._sensing.model.sent(now, sent.thrust, sent.rates)
+        model, (roll, pitch, yaw) = self._sensing.model, wanted.rates
+        wound = self._unwinding.integrals(wanted.rates, model.response, now)
+        sent, throttle = self._autopilot.send(wanted.thrust, (roll - wound[0], pitch - wound[1], yaw), now)
+        model.sent(now, sent.thrust, (sent.rates[0] + wound[0], sent.rates[1] + wound[1], sent.rates[2]))
         self.senses.thrust = sent.thrust
         flown = sent._replace(saturated=wanted.saturated or sent.saturated)
         self._reporting.cycle(flown, throttle, source, asked, solve, now)

@@ -97,7 +97,6 @@ class Sensing:
             motor_lag=response.motor_lag,
             rate_lags=response.rate_lags,
             softness=response.softness,
-            hook_gain=response.hook_gain,
             spin_up=ahead.spin_up,
             rate_offsets=ahead.rate_offsets,
         )
