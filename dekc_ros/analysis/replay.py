@@ -46,7 +46,8 @@ class _Tally:
     def add(self, forecast: Forecast, recorded: Forecast) -> None:
         self._skill.add(forecast)
         self._names[forecast.estimator] = None
-        difference = float(np.abs(forecast.disturbance - recorded.disturbance).max())
+        ours, theirs = (np.append(each.disturbance, each.make_up) for each in (forecast, recorded))
+        difference = float(np.abs(ours - theirs).max())
         self._difference = max(self._difference, math.inf if math.isnan(difference) else difference)
 
     def result(self) -> Replayed:
@@ -72,7 +73,7 @@ class _Run:
         horizon = self._node.settings.loop.horizon
         if (len(state.reference), len(recorded.disturbance)) != (10 * (horizon + 1), 3 * horizon):
             raise InputError(f"the log's forecasts do not have the {horizon} stages that its parameters give")
-        self._node.on_state(state, state.stamp)
+        self._node.answer(state, recorded.pendulum)
         self.tally.add(self._made.pop(), recorded)
 
     def _next_settings(self) -> Settings:

@@ -1,17 +1,19 @@
-"""Pre-train the flight estimator on flight logs."""
+"""Pre-train the flight estimator on flight logs, and map the room that they were flown in."""
 
 import functools
-import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 
 from dekc_ros.analysis.recorded_settings import first_values, settings_from
+from dekc_ros.analysis.room import Survey
 from dekc_ros.common.errors import InputError
 from dekc_ros.common.types import Vector
+from dekc_ros.estimation.jets import Room
 from dekc_ros.estimation.pretraining import Pretrained, pretrain
-from dekc_ros.flight.forecasting import estimator_steps, flight_dimensions
+from dekc_ros.flight.forecasting import flight_dimensions
 from dekc_ros.logs import read_log
 from dekc_ros.messages import topics
+from dekc_ros.messages.records import Forecast
 from dekc_ros.settings.groups import LoopSettings
 
 
@@ -22,25 +24,41 @@ def train(
     warn: Callable[[str], None] | None = None,
     progress: Callable[[range], Iterable[int]] = iter,
 ) -> Pretrained:
-    """The logs may have been flown with any estimator, but must share one control rate and horizon."""
-    loops = [
-        settings_from(first_values(record for _, record in read_log(log, [topics.PARAMETERS], warn))).loop
-        for log in logs
+    """The logs may have been flown with any estimator and vehicle, but must share one control rate and horizon.
+
+    The room is carried from each log to the next, so where a fan has moved the later log counts.
+    """
+    flown = [
+        settings_from(first_values(record for _, record in read_log(log, [topics.PARAMETERS], warn))) for log in logs
     ]
-    for log, loop in zip(logs, loops, strict=True):
-        if loop != loops[0]:
+    loop = flown[0].loop
+    for log, settings in zip(logs, flown, strict=True):
+        if settings.loop != loop:
             raise InputError(f"{log} and {logs[0]} differ in loop.rate or loop.horizon, so they cannot be combined")
-    recordings = [functools.partial(_steps, log, loops[0]) for log in logs]
-    return pretrain(flight_dimensions(loops[0]), recordings, seed, iterations, progress)
+    room, recordings = Room(flown[0].vehicle.mass), []
+    for log, settings in zip(logs, flown, strict=True):
+        survey = Survey(loop.dt, room.for_mass(settings.vehicle.mass))
+        for forecast in _forecasts(log, loop):
+            survey.add(forecast)
+        room = survey.room()
+        recordings.append(functools.partial(_steps, log, loop, room))
+    result = pretrain(flight_dimensions(loop), recordings, seed, iterations, progress)
+    result.estimator.room = room
+    return result
 
 
-def _steps(log: Path, loop: LoopSettings) -> Iterator[tuple[Vector, Vector]]:
-    stamp = -math.inf
+def _steps(log: Path, loop: LoopSettings, room: Room) -> Iterator[tuple[Vector, Vector]]:
+    """What the estimator would have been given, had the room been known from the start."""
+    survey = Survey(loop.dt, room)
+    for forecast in _forecasts(log, loop):
+        yield from survey.add(forecast, learn=False)
+
+
+def _forecasts(log: Path, loop: LoopSettings) -> Iterator[Forecast]:
+    forecast = None
     for _, forecast in read_log(log, [topics.FORECAST]):
-        state = forecast.state
-        if len(state.reference) != 10 * (loop.horizon + 1):
+        if len(forecast.state.reference) != 10 * (loop.horizon + 1):
             raise InputError(f"the states in {log} do not have the {loop.horizon} stages that its parameters give")
-        yield from estimator_steps(state, (state.stamp - stamp) / loop.dt)
-        stamp = state.stamp
-    if stamp == -math.inf:
+        yield forecast
+    if forecast is None:
         raise InputError(f"{log} holds no forecasts: the vehicle never flew on the estimator")

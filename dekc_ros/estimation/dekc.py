@@ -9,6 +9,7 @@ from dekc_ros.common.types import Array
 from dekc_ros.estimation.base import Dimensions, Estimator
 from dekc_ros.estimation.checkpoint import load_checkpoint, save_checkpoint
 from dekc_ros.estimation.design import Design, kernel_fields
+from dekc_ros.estimation.jets import Room
 from dekc_ros.estimation.kernel import Kernel
 
 
@@ -33,8 +34,9 @@ class DekcEstimator(Estimator):
         weights[:] = np.random.default_rng(seed).normal(size=weights.shape)
         weights[:, :-1] /= math.sqrt(weights.shape[1] - 1)
         weights[:, -1] *= 0.7  # Biases give the units even parts as well as odd ones.
+        self.room: Room | None = None  # It goes with the checkpoint, for the flight code; `step` does not use it.
         if checkpoint:
-            load_checkpoint(Path(checkpoint), dimensions, self.kernel)
+            self.room = load_checkpoint(Path(checkpoint), dimensions, self.kernel)
 
     @property
     def trust(self) -> float:
@@ -43,7 +45,7 @@ class DekcEstimator(Estimator):
 
     def save(self, wanted: str | Path) -> Path:
         """Write what has been learned, for the `checkpoint` option. Returns the path: nothing is overwritten."""
-        return save_checkpoint(Path(wanted), self.dimensions, self.kernel)
+        return save_checkpoint(Path(wanted), self.dimensions, self.kernel, self.room)
 
     def _advance(self, disturbance: Array, features: Array, plan: Array | None) -> Array:
         kernel, width = self.kernel, len(disturbance)

@@ -10,7 +10,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from dekc_ros.common.types import Array
-from dekc_ros.estimation.jets import CENTRE, LOG_LENGTH, LOG_WIDTH, PUSH, RELIEF, SIZE, SKEW, filtered, pushes
+from dekc_ros.estimation.jets import (
+    CENTRE,
+    LOG_LENGTH,
+    LOG_WIDTH,
+    PUSH,
+    RELIEF,
+    SIZE,
+    SKEW,
+    STRONGEST,
+    filtered,
+    pushes,
+)
 
 ORDER = 8  # samples that the autoregression looks back
 
@@ -20,8 +31,8 @@ _SPREAD[CENTRE], _SPREAD[PUSH], _SPREAD[SKEW] = 0.15, 3.0, 0.08
 _SPREAD[[LOG_WIDTH, LOG_LENGTH, RELIEF]] = 0.25, 0.5, 0.04
 UNSURE = np.diag(_SPREAD**-2)
 
-LOWEST, HIGHEST = np.full(SIZE, -1e4), np.full(SIZE, 1e4)
-LOWEST[PUSH], LOWEST[SKEW], HIGHEST[PUSH], HIGHEST[SKEW] = -20.0, -1.0, 20.0, 1.0
+LOWEST, HIGHEST = np.full(SIZE, -1e5), np.full(SIZE, 1e5)
+LOWEST[PUSH], LOWEST[SKEW], HIGHEST[PUSH], HIGHEST[SKEW] = -STRONGEST, -1.0, STRONGEST, 1.0
 LOWEST[[LOG_WIDTH, LOG_LENGTH, RELIEF]] = math.log(0.1), math.log(0.2), 0.0
 HIGHEST[[LOG_WIDTH, LOG_LENGTH, RELIEF]] = math.log(0.8), math.log(20.0), 0.3
 

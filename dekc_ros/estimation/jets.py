@@ -21,6 +21,7 @@ RELIEF = 11  # the share of the push that is lost per m/s flown downwind
 SIZE = 12
 
 MOST_JETS = 12
+STRONGEST = 20.0  # m/s² on each axis
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,8 @@ class Room:
         guess is on the weak side either way, as too little is safer than too much, and the first passes correct it.
         """
         ratio, scale = self.mass / mass, np.ones(SIZE)
-        scale[PUSH] = min(ratio ** (1 / 2), ratio ** (1 / 3))
+        strongest = np.abs(self.jets[:, PUSH]).max(initial=1e-9)
+        scale[PUSH] = min(ratio ** (1 / 2), ratio ** (1 / 3), STRONGEST / strongest * (1 - 1e-9) if ratio > 1 else 1)
         return Room(mass, self.jets * scale, self.information / np.outer(scale, scale))
 
     def push_at(self, positions: Array) -> Array:

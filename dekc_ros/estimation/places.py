@@ -18,8 +18,11 @@ _LEAST_SPEED = 0.1  # m/s; in a hover a place cannot be told from a time
 _RECENT = 48  # samples in which a new jet is looked for
 _BEHIND = (0.4, 1.2)  # m back to its centre: it must have been left again
 _CONVINCING, _CONVINCING_ALONE = 14.0, 24.0  # falls in the cost of the window, and of the recent samples alone
+_OVERWHELMING = 40.0
 _WEAKEST = 0.5  # m/s²
 _BESIDE_SWING = 0.8  # times the RMS of the rest of the disturbance; a weaker bump may be one of its harmonics
+_BESIDE_PULL, _PULL_MEMORY = 0.6, 3.0  # times a load's peak pull in so many s; a weaker one may be that pull's error
+_BESIDE_JET = 0.7  # times the push of the known jets there; a weaker one may be their turbulence
 
 _PASS = 14  # samples in which a jet is checked against its forecast
 _GONE = 0.3  # of its push
@@ -53,6 +56,7 @@ class Places:
         self._window = np.zeros((_WINDOW, 13))  # point, disturbance, and 1 if it follows ORDER unbroken samples
         self._weight = np.ones((_WINDOW - ORDER, 3))  # of each row in the last fit
         self._count = self._unbroken = 0
+        self._pull = 0.0  # its recent peak
 
     def room(self) -> Room:
         """All that has been learned, to be saved or drawn."""
@@ -66,10 +70,14 @@ class Places:
         offset = [ours - planned for ours, planned in zip(position, reference[:3].tolist(), strict=True)]
         return added_ahead(self.jets, forecast, reference, lead, self._dt, offset)
 
-    def learn(self, point: Vector, disturbance: Vector) -> None:
-        """Take in a cycle. Anything that is not finite marks a gap. Every few cycles this fits the jets."""
+    def learn(self, point: Vector, disturbance: Vector, pull: float = 0.0) -> None:
+        """Take in a cycle. Anything that is not finite marks a gap. Every few cycles this fits the jets.
+
+        `pull` is the size of a load's predicted pull, if that has been taken out of the disturbance.
+        """
+        self._pull = max(pull, self._pull * (1 - self._dt / _PULL_MEMORY))
         cycle = (*point, *disturbance)
-        if not math.hypot(*cycle) < 1e4 or math.hypot(*point[3:6]) < _LEAST_SPEED:
+        if not math.hypot(*cycle) < 2e4 or math.hypot(*point[3:6]) < _LEAST_SPEED:
             self.interrupt()
             return
         self._gathered.append(cycle)
@@ -137,7 +145,9 @@ class Places:
             if _strength(jet) < 0.6 * weakest:
                 continue
             jet, prior, gain = explained(jet, points[first:], rest[first:], rows, refit=not first)
-            if gain > needed and _strength(jet) > weakest:
+            known = np.linalg.norm(self.push_at((*jet[CENTRE], 0, 0, 0, 0, 0, 1)))
+            least = max(weakest, _BESIDE_JET * float(known), _BESIDE_PULL * self._pull * (gain < _OVERWHELMING))
+            if gain > needed and _strength(jet) > least:
                 # As if it had always blown, so that the passes before it was turned on do not count against it.
                 self._window[:first, 9:12] += pushes(jet, points[:first])[0]
                 return _Jet(values=jet, information=UNSURE, prior=prior, prior_information=UNSURE, met=self._count)
