@@ -9,6 +9,8 @@ import click
 
 from dekc_ros.common.errors import InputError, MissingDependency
 
+_VERBS = ("takeoff", "engage", "go-to", "hold", "land", "stop")  # all in the module verbs
+
 
 class _LazyGroup(click.Group):
     """Finds the command `name` as `command` in the module dekc_ros.cli.<prefix><name>."""
@@ -23,6 +25,8 @@ class _LazyGroup(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in self._names:
             return self.commands.get(cmd_name)
+        if cmd_name in _VERBS:
+            return getattr(importlib.import_module("dekc_ros.cli.verbs"), cmd_name.replace("-", "_"))
         return importlib.import_module(f"dekc_ros.cli.{self._prefix}{cmd_name}").command
 
 
@@ -33,6 +37,9 @@ class _LazyGroup(click.Group):
         "simulate",
         "trajectory",
         "preflight",
+        "status",
+        *_VERBS,
+        "agent",
         "calibrate",
         "report",
         "replay",
