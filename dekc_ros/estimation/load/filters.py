@@ -38,9 +38,9 @@ _STATES: list[tuple[slice | int, float, float, float, float, tuple[float, float]
     (LOG_LENGTH, 0.0, 0.25, 0.001, 0.0, (math.log(0.12), math.log(5.0))),
     (HOOK, 0.01, 0.02, 0.0002, 0.0, (0.0, 0.3)),
     (THRUST_SCALE, 1.0, 0.15, 0.002, 0.0, (0.4, 2.0)),
-    (ROTOR_DRAG, 0.33, 0.08, 0.003, 0.0, (0.08, 1.5)),
+    (ROTOR_DRAG, 0.33, 0.08, 0.02, 0.0, (0.05, 1.5)),
     (BODY_DRAG, 0.025, 0.01, 0.0003, 0.0, (0.0, 0.3)),
-    (LOAD_DRAG, 0.006, 0.002, 0.00003, 0.0, (0.0, 0.1)),
+    (LOAD_DRAG, 0.006, 0.002, 0.0007, 0.0, (0.0, 0.1)),
     (GUST, 0.0, 0.3, 0.025, 0.05, _FREE),
     (EDDY, 0.0, 0.05, 0.038, 3.0, _FREE),
     (LIFT, 0.0, 0.1, 0.25, 3.0, _FREE),
@@ -62,7 +62,7 @@ _TUNING = {
 _TEMPERS = {"usual": ((1.0, 4.0), (2.0, 1.0)), "twin": ((10.5, 3.0), (2.0, 20.0))}
 _TWIN, _TWIN_LEAD = -1, 3.0
 _WINDY, _WIND_MEMORY = 0.25, 5.0  # m/s² of mean gust over these seconds, above which the twin is not asked
-_SETTLED = 0.06  # of doubt about a length
+_SETTLED, _STANDING_RATE = 0.06, 8.0  # with less doubt than this, a length gains so much standing a second
 _NO_LOAD = 0.025  # a mass ratio
 _LENGTHS = ((0.42, 0.0), (0.25, 0.0), (0.7, 0.0), (1.15, 1.0), (1.9, 4.0))  # m, and how much rarer each is
 _GIVEN_RATIO, _GIVEN_LENGTH = 0.02, 0.005  # shares by which a user's figures are doubted
@@ -181,9 +181,10 @@ class Bank:
 
     def _loyalty(self, dt: float) -> float:
         """A length that has long explained the swing is not given up for one surprise."""
-        self._standing = max(self._standing * (1 - dt / _TUNING["memory"]), min(self.evidence, _HOPELESS))
         if self.covariance[LOG_LENGTH, LOG_LENGTH] < _SETTLED**2 and self.evidence > _LEAD:
-            self._standing = _HOPELESS
+            self._standing = min(self._standing + _STANDING_RATE * dt, _HOPELESS)
+        else:
+            self._standing *= 1 - dt / _TUNING["memory"]
         return _LEAD + self._standing
 
     def _consult_twin(self, dt: float, scores: list[float]) -> None:
@@ -240,6 +241,7 @@ class Bank:
         elif bare_support > support:
             ratio, variance = bare_support / support - 1, 0.04**2
         else:
+            variance += max(1 / support - 1.4, 0.0) ** 2  # no error of the thrust is that large
             doubt = (self._spread[THRUST_SCALE] / support) ** 2
             gain = variance / (variance + doubt)
             ratio, variance = max(ratio + gain * (1 / support - 1 - ratio), 0.1), gain * doubt

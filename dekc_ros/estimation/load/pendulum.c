@@ -115,6 +115,7 @@ static void predict(Filter *f, const Step *step, const Tuning *tuning) {
         walk[GUST + k] *= f->unrest[0], walk[EDDY + k] *= f->unrest[0];
         walk[LOAD_VELOCITY + k] = walk[LOAD_VELOCITY + k] * f->unrest[1] + tuning->buffeting * walk[GUST + k] + f->slack;
     }
+    walk[ROTOR_DRAG] /= f->unrest[0], walk[LOAD_DRAG] /= f->unrest[0]; /* gusts teach them wrongly */
     walk[LIFT] += 0.1 * walk[EDDY];
     walk[VELOCITY + 2] += pow(tuning->thrust_timing * step->thrust_change, 2) / dt + f->slack;
     for (int i = 0; i < N; i++) {
