@@ -33,7 +33,7 @@ def flight(
     drop=np.inf,
     seed=0,
 ):
-    """The path is a figure of eight of this `size`. The load is let go from `swing` degrees, and falls off at `drop`."""
+    """A figure of eight of this `size`. The load is let go from `swing` degrees, and falls off at `drop`."""
     rng = np.random.default_rng(seed)
     sizes, frequencies = size * np.array([1.0, 0.5, 0.2]), np.array([1.1, 2.2, 0.9])
 

@@ -14,7 +14,7 @@ MOST_LIFT = 0.35  # m by which the vehicle may rise above its path to keep the l
 MOST_SAG = 0.1  # m by which a followed load may stay under its path to keep the vehicle under the ceiling
 THRUST_SHARE = 0.9
 _NATURAL_DECAY = 0.05  # 1/s
-_AMPLIFIED, _NOTABLE = 3.0, math.radians(25)  # a swing this many times the path's own lean, and this large, resonates
+_AMPLIFIED, _NOTABLE = 2.2, math.radians(25)  # a swing this many times the path's own lean, and this large, resonates
 _SLOWER = (1.1, 1.2, 1.3, 1.4, 1.5, 1.75, 2.0, 2.5, 3.0, 4.0, 6.0)
 
 

@@ -16,8 +16,8 @@ _STRIDE = 2  # rows of the window in a step of the pendulum
 _TILT_SHARE = 0.88  # of limits.max_tilt; the rest is for corrections
 _WALL_MARGIN = 0.05  # m
 _LEAST_SWING = math.radians(5)  # that is allowed, however near a wall is
-_RISE, _FASTEST_RISE = 12.0, 2.0  # of the share: a second per share of excess, and a second
-_FALL, _AT_EASE = 0.25, 0.85  # a second per share of room, below this share of the limits
+_RISE, _FASTEST_RISE = 6.0, 1.5  # of the share: a second per share of excess, and a second
+_FALL, _AT_EASE = 0.5, 0.92  # a second per share of room, below this share of the limits
 
 
 class Yielding:
