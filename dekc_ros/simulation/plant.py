@@ -84,6 +84,10 @@ class Plant:
         x, y, z = (load - p - h for load, p, h in zip(self.load_position, self.position, hook, strict=True))
         return math.atan2(math.hypot(x, y), -z)
 
+    def push_load(self, velocity: Vector) -> None:
+        """Add to the load's velocity, as a hand would."""
+        self._velocities[6:] += velocity
+
     def drop_load(self) -> None:
         self._attached = False
         self._model.tendon_limited[:] = 0
