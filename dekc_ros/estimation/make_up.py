@@ -6,7 +6,7 @@ from collections import deque
 from dekc_ros.common.types import UNKNOWN, Array, Vector
 
 _LEAD = 0.1  # s; about the time that a multirotor takes to answer a forecast
-_SMOOTHING = 0.06  # s
+_SMOOTHING = 0.05  # s
 _LARGEST = 4.0  # m/s² of a miss that are made up for
 
 
