@@ -12,17 +12,22 @@ import numpy as np
 from dekc_ros.analysis.flight_data import Flight, load_flight
 from dekc_ros.analysis.px4_parameters import contradictions
 from dekc_ros.analysis.recorded_settings import settings_from
+from dekc_ros.analysis.response_fit import RESPONSE_TOPICS, ResponseFit, fit_px4_response, fit_response, logged_response
 from dekc_ros.analysis.thrust_fit import PLAUSIBLE, ThrustFit, fit_thrust
 from dekc_ros.analysis.thrust_samples import THRUST_TOPICS, from_flight, from_px4_log, is_ulog
 from dekc_ros.analysis.ulog import Px4Log
 from dekc_ros.common.errors import InputError
 from dekc_ros.px4.thrust_map import throttle_for, thrust_at
+from dekc_ros.settings import PARAMETERS
 from dekc_ros.settings.groups import GRAVITY, VehicleSettings
 
 _ANY_THRUST = 2000.0  # N; enough for the heaviest vehicle that the settings allow
 _SURPRISE = 0.1  # share by which thrust may fall short of what was flown with, before a load is suspected
 _STEADY_ERROR = 0.01  # share of the force that a steady draught, or a sensor's scale, is taken to be wrong by
+_LOAD_ERROR = 0.15  # share of a load's estimated mass that it is taken to be wrong by
+_WITHIN_PX4 = 0.005  # s from a setpoint to the motors
 _IDLE_ERROR = 0.05  # share of the weight that the idle thrust is taken to be wrong by
+_ESTIMATED_LOAD = f"The load's mass is the flight's own estimate, and the errors allow {_LOAD_ERROR:.0%} of it."
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,7 @@ class Calibration:
     max_thrust_error: float
     assumptions: list[str]
     warnings: list[str] = field(default_factory=list)
+    response: ResponseFit | None = None  # None if the flight told nothing of the lags
 
     @property
     def thrust_to_weight(self) -> float:
@@ -51,16 +57,24 @@ def calibrate(log: Path, changes: Mapping[str, Any], payload: float | None, warn
         doubts.append(text)
         warn(text)
 
-    source = Px4Log(log, THRUST_TOPICS) if is_ulog(log) else load_flight(log, doubt)
+    source = Px4Log(log, (*THRUST_TOPICS, *RESPONSE_TOPICS)) if is_ulog(log) else load_flight(log, doubt)
     flight = source if isinstance(source, Flight) else None
     flown = settings_from({n: v for n, v in flight.values.items() if n.startswith("vehicle.")} if flight else {})
     # The thrust is about to be fitted, so it must not stand in the way of a greater mass.
     vehicle = flown.updated({**changes, "vehicle.max_thrust": _ANY_THRUST}).vehicle
-    if flight and payload is None:
-        _refuse_hidden_load(flight)
+    estimated = _estimated_load(flight, vehicle.mass) if flight and payload is None else None
+    payload = estimated or payload
     samples = from_flight(source, bool(payload)) if isinstance(source, Flight) else from_px4_log(source, doubt)
     try:
-        fit = fit_thrust(samples, vehicle, may_fit_curve=not payload)
+        if isinstance(source, Flight):
+            response = logged_response(source) or fit_response(source)
+        else:  # The lags need a thrust map, which then gains from them.
+            rough = _fitted_vehicle(vehicle, fit_thrust(samples, vehicle, may_fit_curve=not payload), payload or 0.0)
+            response = fit_px4_response(source, samples, rough)
+        vehicle = _with_response(vehicle, response)
+        # A ULog's throttle is logged where it acts, so the link's delay is not in it.
+        acting = vehicle if flight else dataclasses.replace(vehicle, command_delay=_WITHIN_PX4)
+        fit = fit_thrust(samples, acting, may_fit_curve=not payload)
         fitted = _fitted_vehicle(vehicle, fit, payload or 0.0)
     except InputError as error:
         raise InputError(f"{log}: {error}") from error
@@ -71,7 +85,7 @@ def calibrate(log: Path, changes: Mapping[str, Any], payload: float | None, warn
             f"{fitted.mass * shortfall / (1 - shortfall):.2f} kg would look the same: if there was one, give --payload."
         )
     hover = throttle_for(fitted, fitted.mass * GRAVITY)
-    hover_error, thrust_error = _errors(fitted, fit)
+    hover_error, thrust_error = _errors(fitted, fit, _LOAD_ERROR * (estimated or 0.0))
     px4 = contradictions(source.parameters, hover, not source.simulated) if isinstance(source, Px4Log) else []
     weighed = flight is not None or "vehicle.mass" in changes
     return Calibration(
@@ -80,21 +94,67 @@ def calibrate(log: Path, changes: Mapping[str, Any], payload: float | None, warn
         hover_throttle=hover,
         hover_throttle_error=hover_error,
         max_thrust_error=thrust_error,
-        assumptions=[*_assumptions(vehicle, fit, payload, weighed), *samples.notes],
+        assumptions=[
+            *_assumptions(vehicle, fit, payload, weighed),
+            *([_ESTIMATED_LOAD] if estimated else []),
+            *samples.notes,
+            *_assumed_response(fitted, response),
+        ],
+        response=response,
         warnings=[*px4, *_implausible(vehicle, fitted, fit, hover), *doubts],
     )
 
 
-def _refuse_hidden_load(flight: Flight) -> None:
+def _estimated_load(flight: Flight, mass: float) -> float | None:
+    """The mass of the load that the flight found, for a vehicle of this mass. One that it did not find is refused."""
+    if len(masses := flight.loads["mass"][(flight.loads["known"] > 0) & (flight.loads["mass"] > 0)]):
+        return round(float(np.median(masses)) * mass / flight.setting("vehicle.mass"), 3)
     if flight.truth and np.isfinite(flight.truth.load_position).all():
         raise InputError(
             f"{flight.path} was flown with a slung load, whose weight would pass for weak rotors. "
             "Give its mass with --payload KG, or better, calibrate from a flight without it"
         )
+    return None
+
+
+def _with_response(vehicle: VehicleSettings, response: ResponseFit | None) -> VehicleSettings:
+    if response is None:
+        return vehicle
+    trip, *lags = response.values.tolist()
+    values = dict(zip(("motor_lag", "rate_lag", "yaw_rate_lag"), lags, strict=True))
+    if not response.without_link:
+        down = min(response.link, trip) / 2 if math.isfinite(response.link) else trip / 2
+        values |= {"odometry_delay": down, "command_delay": trip - down}
+    bounded: dict[str, Any] = {
+        name: round(float(np.clip(value, *(PARAMETERS[f"vehicle.{name}"].bounds or (0, 1)))), 4)
+        for name, value in values.items()
+        if math.isfinite(value)
+    }
+    return dataclasses.replace(vehicle, **bounded)
+
+
+def _assumed_response(vehicle: VehicleSettings, response: ResponseFit | None) -> Iterator[str]:
+    names = (("command_delay", "odometry_delay"), ("motor_lag",), ("rate_lag",), ("yaw_rate_lag",))
+    told = np.isfinite(response.values) if response else np.zeros(len(names), bool)
+    if response and response.without_link:
+        told[0] = False
+    kept = [f"{name} at {getattr(vehicle, name):g} s" for each in np.flatnonzero(~told) for name in names[each]]
+    if kept:
+        link = (
+            ", and a ULog shows the link's delay only with UXRCE_DDS_SYNCT on"
+            if response and response.without_link
+            else ""
+        )
+        yield (
+            f"These are kept as first guesses: {', '.join(kept)}. The flight does not tell them: that takes brisk "
+            f"turns about each axis{link}."
+        )
+    if told[0]:
+        yield "The link is as slow one way as the other. Only the round trip can be measured."
 
 
 def _fitted_vehicle(vehicle: VehicleSettings, fit: ThrustFit, payload: float) -> VehicleSettings:
-    values = {
+    values: dict[str, Any] = {
         "max_thrust": float(f"{fit.gain * (vehicle.mass + payload):.4g}"),
         "thrust_curve": round(float(fit.curve), 4),
         "reference_voltage": fit.reference_voltage,
@@ -103,7 +163,7 @@ def _fitted_vehicle(vehicle: VehicleSettings, fit: ThrustFit, payload: float) ->
     return dataclasses.replace(vehicle, **values)
 
 
-def _errors(fitted: VehicleSettings, fit: ThrustFit) -> tuple[float, float]:
+def _errors(fitted: VehicleSettings, fit: ThrustFit, load_error: float) -> tuple[float, float]:
     """Of the hover throttle and the full thrust: the scatter, and each other map that would explain the flight."""
     weight, seen = fitted.mass * GRAVITY, thrust_at(fitted, fit.throttle)
     hover = throttle_for(fitted, weight)
@@ -115,8 +175,9 @@ def _errors(fitted: VehicleSettings, fit: ThrustFit) -> tuple[float, float]:
     by_curve = np.sqrt(np.mean(np.square(changes), axis=0))
     # A parabola that keeps its value and slope at the mean throttle, while its foot moves.
     by_idle = _IDLE_ERROR * weight * (1 / fit.throttle - 1) ** 2
-    by_force = throttle_for(fitted, weight * (1 + math.hypot(fit.hover_error, _STEADY_ERROR))) - hover
-    by_gain = math.hypot(fit.gain_error / fit.gain, _STEADY_ERROR) * fitted.max_thrust
+    steady = math.hypot(_STEADY_ERROR, load_error * fit.gain / fitted.max_thrust)
+    by_force = throttle_for(fitted, weight * (1 + math.hypot(fit.hover_error, steady))) - hover
+    by_gain = math.hypot(fit.gain_error / fit.gain, steady) * fitted.max_thrust
     return math.hypot(by_force, by_curve[0]), math.hypot(by_gain, by_curve[1], by_idle)
 
 

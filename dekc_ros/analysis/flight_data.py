@@ -1,28 +1,75 @@
-"""A flight log as arrays. It is read in one pass, and takes about 500 bytes a cycle."""
+"""A flight log as arrays. It is read in one pass, and takes about 700 bytes a cycle."""
 
+import functools
+import math
 from array import array
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from dekc_ros.analysis.recorded_settings import first_values
 from dekc_ros.analysis.skill import Comparison, Skill
+from dekc_ros.common.errors import InputError
 from dekc_ros.common.types import Array
 from dekc_ros.logs import read_log
 from dekc_ros.messages import topics
 from dekc_ros.messages.phases import FLYING, Phase
-from dekc_ros.messages.records import Cycle, Event, Parameters, Status, Truth
+from dekc_ros.messages.records import Event, Parameters, Status, Truth
+from dekc_ros.settings import PARAMETERS, Settings
 from dekc_ros.simulation.score import Score, Tracking
 
-_SCALARS = ("stamp", "sent", "thrust", "throttle", "saturated", "voltage", "latency", "solve_time")
-_VECTORS = {"position": 3, "velocity": 3, "attitude": 4, "reference": 3, "residual": 3, "rates": 3}
-_CYCLE = np.dtype(
-    [(name, float) for name in (*_SCALARS, "flying", "tracking")] + [(name, float, n) for name, n in _VECTORS.items()]
-)
 _FLYING = {phase.value for phase in FLYING}
+_LIFTED = 0.05  # m above where a load lay
+_LONGEST_STEP = 0.1  # s over which a change of attitude still gives a rate
+
+
+class _Table:
+    """Gathers numeric fields of records, each of a given width, and `extras` that the caller works out."""
+
+    def __init__(self, scalars: str, vectors: Mapping[str, int], extras: tuple[str, ...] = ()) -> None:
+        self._scalars, self._vectors, self._values = scalars.split(), vectors, array("d")
+        self._type = np.dtype(
+            [(name, float) for name in (*self._scalars, *extras)] + [(name, float, n) for name, n in vectors.items()]
+        )
+
+    def add(self, record: Any, *extras: float) -> None:
+        values = self._values
+        values.extend([getattr(record, name) for name in self._scalars])
+        values.extend(extras)
+        for name in self._vectors:
+            values.extend(getattr(record, name))
+
+    def rows(self) -> Array:
+        return np.frombuffer(self._values, self._type)
+
+
+def _cycles() -> _Table:
+    vectors = dict.fromkeys(("position", "velocity", "reference", "residual", "rates"), 3)
+    return _Table(
+        "stamp sent thrust throttle saturated voltage latency solve_time odometry_age follows_load",
+        vectors | {"attitude": 4, "measured_rates": 3, "specific_force": 3},
+        extras=("flying", "tracking"),
+    )
+
+
+def _mocap() -> _Table:
+    return _Table("stamp ok rate mount_yaw twist", {"position": 3, "attitude": 4})
+
+
+def _dynamics() -> _Table:
+    return _Table("stamp identified link link_spread round_trip motor_lag softness", {"rate_lags": 3})
+
+
+def _loads() -> _Table:
+    return _Table("stamp known swing mass cable", {"position": 3})
+
+
+def _truths() -> _Table:
+    return _Table("stamp crashed touchdown_speed swing", {"position": 3, "load_position": 3})
 
 
 @dataclass(frozen=True)
@@ -37,16 +84,27 @@ class Flight:
     parameters: list[Parameters]
     status: Status | None  # the last of each
     truth: Truth | None
+    statuses: list[Status] = field(default_factory=list)  # those that differ from the one before
+    # Records with some numeric fields of MocapStatus, Dynamics, Load and Truth.
+    mocap: Array = field(default_factory=lambda: _mocap().rows())
+    dynamics: Array = field(default_factory=lambda: _dynamics().rows())
+    loads: Array = field(default_factory=lambda: _loads().rows())
+    truths: Array = field(default_factory=lambda: _truths().rows())
 
     @property
     def origin(self) -> float:
-        """The stamp from which times are shown: the trajectory's start, or else the log's."""
+        """The stamp from which times are shown: the first trajectory's start, or else the first arming's."""
         tracked = self.cycles["stamp"][self.cycles["tracking"] > 0]
         return next((float(stamps[0]) for stamps in (tracked, self.cycles["stamp"]) if len(stamps)), self._first_event)
 
     @property
     def _first_event(self) -> float:
         return self.events[0].stamp if self.events else 0.0
+
+    @property
+    def last_stamp(self) -> float:
+        stamps = [rows["stamp"][-1] for rows in (self.cycles, self.mocap, self.truths) if len(rows)]
+        return float(max([*stamps, self.status.stamp if self.status else -math.inf]))
 
     @property
     def shown(self) -> Array:
@@ -57,37 +115,120 @@ class Flight:
     def values(self) -> dict[str, Any]:
         return first_values(self.parameters)
 
+    def setting(self, name: str) -> Any:
+        """A parameter as it was flown, or its default where the log has no valid value."""
+        try:
+            return PARAMETERS[name].checked(name, self.values[name])
+        except (KeyError, InputError):
+            return Settings().values([name.split(".")[0]])[name]
+
+    @functools.cached_property
+    def load_position(self) -> Array:
+        """At each cycle: the true one where the flight was simulated, else the estimate; NaN without a load."""
+        if len(self.truths):
+            return _resampled(self.cycles["stamp"], self.truths["stamp"], self.truths["load_position"])
+        return _resampled(self.cycles["stamp"], self.loads["stamp"], self.loads["position"])
+
+    @functools.cached_property
+    def swing(self) -> tuple[Array, Array]:
+        """Stamps, and the cable's angle in degrees while the load hangs: true if simulated, else as estimated."""
+        truths, loads = self.truths, self.loads
+        if not len(truths):
+            return loads["stamp"], np.where(loads["known"] > 0, np.degrees(loads["swing"]), np.nan)
+        (x, y, z), heights = (truths["position"] - truths["load_position"]).T, truths["load_position"][:, 2]
+        # The first release logged no angle, and no hook.
+        angles = np.where(np.isfinite(truths["swing"]), truths["swing"], np.arctan2(np.hypot(x, y), z))
+        return truths["stamp"], np.where(heights > heights[0] + _LIFTED, np.degrees(angles), np.nan)
+
+    @functools.cached_property
+    def followed(self) -> Array:
+        """The position that the reference is for: the vehicle's, or the load's while that is followed."""
+        follows = self.cycles["follows_load"] > 0
+        return np.where(follows[:, None], self.load_position, self.position) if follows.any() else self.position
+
 
 def load_flight(log: Path, warn: Callable[[str], None] | None = None) -> Flight:
-    score, skill = Score(), Skill()
-    cycles, truths, estimator_times = array("d"), array("d"), array("d")
+    score, skill, estimator_times = Score(), Skill(), array("d")
+    cycles = _cycles()
+    tables = {
+        topics.MOCAP_STATUS: _mocap(),
+        topics.DYNAMICS: _dynamics(),
+        topics.LOAD: _loads(),
+        topics.TRUTH: _truths(),
+    }
     events, parameters = [], []
+    statuses: list[Status] = []
     for topic, record in read_log(log, warn=warn):
         score.add(topic, record)
         if topic is topics.CYCLE:
-            _append(cycles, record)
-        elif topic is topics.TRUTH:
-            truths.extend((record.stamp, *record.position))
+            cycles.add(record, record.phase in _FLYING, record.phase == Phase.TRACK.value)
+        elif topic in tables:
+            tables[topic].add(record)
         elif topic is topics.FORECAST:
             skill.add(record)
             if not record.fallback:
                 estimator_times.append(record.compute_time)
+        elif topic is topics.STATUS and (not statuses or _standing(record) != _standing(statuses[-1])):
+            statuses.append(record)
         elif topic is topics.EVENT:
             events.append(record)
         elif topic is topics.PARAMETERS:
             parameters.append(record)
-    table, true = np.array(cycles).view(_CYCLE), np.array(truths).reshape(-1, 4)
-    position = table["position"]
-    if len(true):
-        position = np.column_stack([np.interp(table["stamp"], true[:, 0], axis) for axis in true[:, 1:].T])
+    table, truths = cycles.rows(), tables[topics.TRUTH].rows()
+    _fill_in(table)
     return Flight(
-        *(Path(log), table, position, score.tracking(), skill.comparisons(), np.array(estimator_times)),
-        *(sorted(events, key=lambda event: event.stamp), parameters, score.status, score.truth),
+        path=Path(log),
+        cycles=table,
+        position=_resampled(table["stamp"], truths["stamp"], truths["position"]) if len(truths) else table["position"],
+        tracking=score.tracking(),
+        comparisons=skill.comparisons(),
+        estimator_times=np.array(estimator_times),
+        events=sorted(events, key=lambda event: event.stamp),
+        parameters=parameters,
+        status=score.status,
+        truth=score.truth,
+        statuses=statuses,
+        mocap=tables[topics.MOCAP_STATUS].rows(),
+        dynamics=tables[topics.DYNAMICS].rows(),
+        loads=tables[topics.LOAD].rows(),
+        truths=truths,
     )
 
 
-def _append(values: array, cycle: Cycle) -> None:
-    values.extend([getattr(cycle, name) for name in _SCALARS])
-    values.extend((cycle.phase in _FLYING, cycle.phase == Phase.TRACK.value))
-    for name in _VECTORS:
-        values.extend(getattr(cycle, name))
+def in_order(cycles: Array) -> Array:
+    """Which cycles bring a new and usable sample. A late command is logged after the backup's, which had a newer."""
+    newest = np.diff(np.fmax.accumulate(cycles["stamp"]), prepend=-np.inf) > 0
+    return newest & (np.abs(np.linalg.norm(cycles["attitude"], axis=1) - 1) < 0.5)
+
+
+def body_axis(attitudes: Array) -> Array:
+    """The thrust's direction in the world, for rows of w, x, y, z."""
+    w, x, y, z = attitudes.T
+    return np.column_stack([2 * (x * z + w * y), 2 * (y * z - w * x), 1 - 2 * (x * x + y * y)])
+
+
+def tilt(attitudes: Array) -> Array:
+    """The angle from upright, in degrees."""
+    return np.degrees(np.arccos(np.clip(body_axis(attitudes)[:, 2], -1.0, 1.0)))
+
+
+def _standing(status: Status) -> tuple[Any, ...]:
+    return status.phase, status.source, status.armed, status.outcome, status.reason, status.completed
+
+
+def _resampled(times: Array, stamps: Array, rows: Array) -> Array:
+    if not len(stamps):
+        return np.full((len(times), 3), np.nan)
+    return np.column_stack([np.interp(times, stamps, axis) for axis in rows.T])
+
+
+def _fill_in(cycles: Array) -> None:
+    """Work out what the first release did not log: the measured rates, and the odometry's age."""
+    if not np.isfinite(cycles["odometry_age"]).any():
+        cycles["odometry_age"] = cycles["sent"] - cycles["latency"] - cycles["stamp"]
+    if np.isfinite(cycles["measured_rates"]).any() or len(rows := np.flatnonzero(in_order(cycles))) < 3:
+        return
+    attitudes, stamps = Rotation.from_quat(cycles["attitude"][rows][:, [1, 2, 3, 0]]), cycles["stamp"][rows]
+    spans = (stamps[2:] - stamps[:-2])[:, None]
+    rates = (attitudes[:-2].inv() * attitudes[2:]).as_rotvec() / spans
+    cycles["measured_rates"][rows[1:-1]] = np.where(spans < 2 * _LONGEST_STEP, rates, np.nan)

@@ -6,6 +6,7 @@ import numpy as np
 
 from dekc_ros.analysis import style
 from dekc_ros.analysis.flight_data import Flight
+from dekc_ros.analysis.signals import stretches
 from dekc_ros.analysis.skill import Comparison
 from dekc_ros.common.types import Array
 
@@ -25,13 +26,18 @@ def _paths(flight: Flight) -> tuple[Array, Array]:
     every = 1 + int(flight.shown.sum()) // _MOST_PATH_POINTS
     rows = np.flatnonzero(flight.shown)[::every]
     gaps = np.flatnonzero(np.diff(rows) > every) + 1
-    both = np.insert(np.hstack([flight.cycles["reference"][rows], flight.position[rows]]), gaps, np.nan, axis=0)
+    both = np.insert(np.hstack([flight.cycles["reference"][rows], flight.followed[rows]]), gaps, np.nan, axis=0)
     return both[:, :3], both[:, 3:]
 
 
 def _draw_paths(axes: Any, reference: Array, flown: Array) -> None:
     axes.plot(*reference.T, color="#cbd2d9", linewidth=5, solid_capstyle="round", label="reference")
     axes.plot(*flown.T, color=style.ACCENT, linewidth=0.9, label="flown")
+
+
+def _whose(flight: Flight, title: str) -> str:
+    follows = flight.cycles["follows_load"][flight.shown].any()
+    return f"The load's {title[0].lower()}{title[1:]}" if follows else title
 
 
 def is_level(flight: Flight) -> bool:
@@ -43,28 +49,31 @@ def path_in_space(axes: Any, flight: Flight) -> None:
     reference, flown = _paths(flight)
     _draw_paths(axes, reference, flown)
     style.frame_space(axes, np.vstack([reference, flown]))
-    axes.set_title("Path")
+    axes.set_title(_whose(flight, "Path"))
     axes.legend(loc="upper right")
 
 
 def path_from_above(axes: Any, flight: Flight) -> None:
     _draw_paths(axes, *(path[:, :2] for path in _paths(flight)))
-    axes.set(title="Path from above", xlabel="x (m)", ylabel="y (m)")
+    axes.set(title=_whose(flight, "Path from above"), xlabel="x (m)", ylabel="y (m)")
     axes.margins(0.05)
     axes.set_aspect("equal", adjustable="datalim")
     style.legend(axes)
 
 
 def error_per_axis(axes: Any, flight: Flight) -> None:
-    error = 100 * (flight.position - flight.cycles["reference"])
-    style.plot_xyz(axes, _times(flight)[flight.shown], error[flight.shown], "Position error (cm)")
+    error = 100 * (flight.followed - flight.cycles["reference"])
+    first, last = np.flatnonzero(flight.shown)[[0, -1]]
+    error = np.where(flight.shown[:, None], error, np.nan)[first : last + 1]
+    style.plot_xyz(axes, _times(flight)[first : last + 1], error, _whose(flight, "Position error (cm)"))
     axes.set_xlabel("time (s)")
 
 
 def _whole_flight(axes: Any, flight: Flight, title: str) -> None:
-    """Label a plot of all cycles, and shade the trajectory."""
-    if flight.tracking:
-        axes.axvspan(0, flight.tracking.time[-1], color="#f1f5f9", zorder=0)
+    """Label a plot of all cycles, and shade each trajectory."""
+    times = _times(flight)
+    for part in stretches(flight.cycles["tracking"] > 0):
+        axes.axvspan(times[part.start], times[part.stop - 1], color=style.SHADE, zorder=0)
     axes.set(title=title, xlabel="time (s)")
 
 
@@ -88,6 +97,46 @@ def throttle(axes: Any, flight: Flight) -> None:
 def body_rates(axes: Any, flight: Flight) -> None:
     style.plot_xyz(axes, _times(flight), flight.cycles["rates"], "")
     _whole_flight(axes, flight, "Commanded body rates (rad/s)")
+
+
+def load_from_above(axes: Any, flight: Flight) -> None:
+    rows = np.flatnonzero(flight.shown)[:: 1 + int(flight.shown.sum()) // _MOST_PATH_POINTS]
+    axes.plot(*flight.position[rows, :2].T, color=style.ACCENT, linewidth=0.9, label="vehicle")
+    axes.plot(*flight.load_position[rows, :2].T, color=style.ALERT, linewidth=0.9, label="load")
+    axes.set(title="Vehicle and load from above", xlabel="x (m)", ylabel="y (m)")
+    axes.set_aspect("equal", adjustable="datalim")
+    style.legend(axes)
+
+
+def load_swing(axes: Any, flight: Flight) -> None:
+    loads, origin = flight.loads, flight.origin
+    if len(flight.truths):
+        times, angles = flight.swing
+        axes.plot(*style.envelope(times - origin, angles), color="#cbd2d9", linewidth=3, label="true")
+    if (known := loads["known"] > 0).any():
+        angles = np.where(known, np.degrees(loads["swing"]), np.nan)
+        axes.plot(*style.envelope(loads["stamp"] - origin, angles), color=style.ALERT, label="estimated")
+    style.legend(axes)
+    _whole_flight(axes, flight, "Swing from the vertical (°)")
+
+
+def lags(axes: Any, flight: Flight) -> None:
+    """What the vehicle had measured of itself. Its first guesses are left out."""
+    rows = flight.dynamics
+    series = {"round trip": rows["round_trip"], "motors": rows["motor_lag"]}
+    series |= dict(zip(("roll", "pitch"), rows["rate_lags"].T, strict=False))
+    for (label, values), colour in zip(series.items(), (style.INK, style.ACCENT, *style.AXIS_COLOURS), strict=False):
+        shown = np.where(rows["identified"] > 0, 1000 * values, np.nan)
+        axes.plot(*style.envelope(rows["stamp"] - flight.origin, shown), color=colour, label=label)
+    axes.set_ylim(bottom=0)
+    style.legend(axes)
+    _whole_flight(axes, flight, "Delay and lags (ms)")
+
+
+def softness(axes: Any, flight: Flight) -> None:
+    rows = flight.dynamics
+    axes.plot(*style.envelope(rows["stamp"] - flight.origin, rows["softness"]), color=style.ACCENT)
+    _whole_flight(axes, flight, "Factor by which the loops were softened")
 
 
 def timing(axes: Any, flight: Flight) -> None:

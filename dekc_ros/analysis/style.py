@@ -15,6 +15,7 @@ from dekc_ros.common.types import Array
 
 AXIS_COLOURS = ("#d55e00", "#009e73", "#0072b2")  # x, y, z; told apart with any colour vision
 INK, FAINT, ACCENT, ALERT = "#1f2933", "#9aa5b1", "#0072b2", "#d55e00"
+SHADE = "#f1f5f9"
 
 _STYLE = {
     "font.size": 9.5,

@@ -5,9 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
-from dekc_ros.analysis.flight_data import Flight
+from dekc_ros.analysis.flight_data import Flight, body_axis, in_order
 from dekc_ros.analysis.signals import Signal as Signal
 from dekc_ros.analysis.ulog import MAX_ULOG_BYTES as MAX_ULOG_BYTES
 from dekc_ros.analysis.ulog import Px4Log
@@ -53,18 +52,15 @@ def is_ulog(path: Path) -> bool:
 
 def from_flight(flight: Flight, loaded: bool) -> ThrustSamples:
     """The force comes from the odometry's velocity, so the thrust map that was flown with plays no part."""
-    cycles = flight.cycles
-    # A late command is logged after the backup's, which had a newer sample.
-    newest = np.diff(np.maximum.accumulate(cycles["stamp"]), prepend=-np.inf) > 0
-    cycles = cycles[newest & np.isfinite(cycles["attitude"]).all(axis=1)]
+    cycles = flight.cycles[in_order(flight.cycles)]
     if len(cycles) < 2 or not cycles["flying"].any():
         raise InputError(f"{flight.path} holds no flight")
-    axis = Rotation.from_quat(cycles["attitude"][:, [1, 2, 3, 0]]).apply([0.0, 0.0, 1.0])
+    axis = body_axis(cycles["attitude"])
     axis, spans, later = (axis[1:] + axis[:-1]) / 2, np.diff(cycles["stamp"]), cycles[1:]
     specific = np.diff(cycles["velocity"], axis=0) / spans[:, None] + [0.0, 0.0, GRAVITY]
     # A load swings and pulls every way, but on average the thrust's vertical part carries it.
     force = specific[:, 2] / np.maximum(axis[:, 2], 0.1) if loaded else np.sum(specific * axis, axis=1)
-    height = _above_takeoff(later["position"][:, 2], later["flying"] > 0)
+    height = above_takeoff(later["position"][:, 2], later["flying"] > 0)
     usable = (
         (height > (_LOAD_ALOFT if loaded else CLEAR_HEIGHT))
         & (np.linalg.norm(later["velocity"], axis=1) < _FASTEST)
@@ -101,7 +97,7 @@ def from_px4_log(log: Px4Log, warn: Callable[[str], None]) -> ThrustSamples:
 
     usable = landed.at(times) == 0
     if (down := other("vehicle_local_position", "z")).any():
-        usable = _above_takeoff(-down, usable) > CLEAR_HEIGHT
+        usable = above_takeoff(-down, usable) > CLEAR_HEIGHT
     else:
         usable &= (landed.at(times - _TRIM) == 0) & (landed.at(times + _TRIM) == 0)
     usable &= other("vehicle_land_detected", "ground_contact") == 0
@@ -118,7 +114,7 @@ def from_px4_log(log: Px4Log, warn: Callable[[str], None]) -> ThrustSamples:
     )
 
 
-def _above_takeoff(heights: Array, airborne: Array) -> Array:
+def above_takeoff(heights: Array, airborne: Array) -> Array:
     """Each height above where its flight began; zero on the ground."""
     begins = airborne & ~np.concatenate([[False], airborne[:-1]])
     began = np.maximum.accumulate(np.where(begins, np.arange(len(heights)), 0))

@@ -11,6 +11,7 @@ from pyulog import ULog
 from dekc_ros.analysis.signals import Signal
 from dekc_ros.common.errors import InputError
 from dekc_ros.common.text import MB, file_size
+from dekc_ros.common.types import Array
 
 MAX_ULOG_BYTES = 4000 * MB
 
@@ -33,6 +34,10 @@ class Px4Log:
         self.simulated = "SITL" in str(log.msg_info_dict.get("ver_hw", ""))
         last = log.initial_parameters | {name: value for _, name, value in log.changed_parameters}
         self.parameters: dict[str, float] = {n: v for n, v in last.items() if isinstance(v, int | float)}
+
+    def instances(self, topic: str, name: str) -> list[Array]:
+        """A field's values in each instance of its topic."""
+        return [each.data[name] for each in self._datasets if each.name == topic and name in each.data]
 
     def signal(self, *sources: Source) -> Signal | None:
         """The first of these fields that the log has, in the first instance of its topic."""
