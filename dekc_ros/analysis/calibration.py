@@ -149,6 +149,11 @@ def _assumed_response(vehicle: VehicleSettings, response: ResponseFit | None) ->
             f"These are kept as first guesses: {', '.join(kept)}. The flight does not tell them: that takes brisk "
             f"turns about each axis{link}."
         )
+    if told[1]:
+        yield (
+            "The rate loops are proportional and integral. Any derivative gain is folded into motor_lag, which is "
+            "then shorter than the motors' own, as the controllers need it. For a ULog, the error allows for that."
+        )
     if told[0]:
         yield "The link is as slow one way as the other. Only the round trip can be measured."
 

@@ -101,7 +101,10 @@ def fit_px4_response(log: Px4Log, thrust: ThrustSamples, vehicle: VehicleSetting
         return None
     link, values = _link(log), fit.values.copy()
     values[0] = max(values[0] - _HEAD_START, 0.0) + np.nan_to_num(link)
-    return dataclasses.replace(fit, values=values, link=link, without_link=math.isnan(link))
+    # The model's rate loop has no derivative gain. PX4's makes the motors look quicker, by up to D / P.
+    gains = [log.parameters.get(f"MC_ROLLRATE_{term}", 0.0) for term in "DP"]
+    errors = np.hypot(fit.errors, [0.0, gains[0] / gains[1] if gains[1] > 0 else 0.0, 0.0, 0.0])
+    return dataclasses.replace(fit, values=values, errors=errors, link=link, without_link=math.isnan(link))
 
 
 def _vector(log: Px4Log, topic: str, field: Callable[[int], str]) -> Signal | None:

@@ -140,6 +140,7 @@ def _curve(bend: Array, throttle: float) -> Array:
 def fit_thrust(samples: ThrustSamples, vehicle: VehicleSettings, may_fit_curve: bool) -> ThrustFit:
     """`vehicle` gives the lags and the idle thrust, and a curve that is kept if it is allowed and plausible."""
     bins, reference = _binned(samples, vehicle)
+    bins = _without_bumps(bins)
     model, throttle = _Model(bins, vehicle), float(bins.throttle.mean())
     free, start = [_GAIN], model.start
     if np.std(bins.voltage) > _LEAST_SAG / 2:
@@ -183,6 +184,13 @@ def fit_thrust(samples: ThrustSamples, vehicle: VehicleSettings, may_fit_curve: 
         curves=tuple(curves.tolist()),
         offered_gain=offered,
     )
+
+
+def _without_bumps(bins: _Bins) -> _Bins:
+    """Leave out the moments of a collision or a tumble, which no curve comes near."""
+    shapes = [bins.throttle, (bins.throttle + bins.squared) / 2, bins.squared]
+    errors = min((np.abs(bins.force - each * np.median(bins.force / each)) for each in shapes), key=np.median)
+    return bins.rows(errors < max(9 * np.median(errors), 2 * _WORST_FIT))
 
 
 def _binned(samples: ThrustSamples, vehicle: VehicleSettings) -> tuple[_Bins, float]:

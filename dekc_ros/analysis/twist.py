@@ -14,7 +14,7 @@ from dekc_ros.analysis.signals import running_mean
 from dekc_ros.analysis.sorties import Sortie
 from dekc_ros.common.types import Array
 
-_LEAST = math.radians(12)
+_LEAST, _NOTICED = math.radians(12), math.radians(15)
 _AGES = np.arange(-0.06, 0.16, 0.01)  # s by which a pose may be older than the odometry; on a circle that looks alike
 _TREND = 31  # statuses; what is slower may be an error in either's level
 _LEAST_LEAN = 0.003  # rad², summed over the statuses
@@ -24,9 +24,11 @@ _MOST_MISFIT = 0.6  # of what is left with no twist
 def twisted_body(sortie: Sortie) -> list[Finding]:
     flight = sortie.flight
     mocap = sortie.rows(flight.mocap)
-    twist = _fitted_twist(mocap[(mocap["ok"] > 0) & in_order(mocap)], sortie.rows(flight.cycles))
-    if math.isnan(twist) and len(told := mocap["twist"][np.isfinite(mocap["twist"])]):
-        twist = float(told[-1])
+    # Once the nodes have noticed a twist they take it out of the logged attitude, so their own figure comes first.
+    if len(told := mocap["twist"][(np.abs(mocap["twist"]) > _NOTICED) & np.isfinite(mocap["twist"])]):
+        twist = float(told[0])
+    else:
+        twist = _fitted_twist(mocap[(mocap["ok"] > 0) & in_order(mocap)], sortie.rows(flight.cycles))
     if not abs(twist) > _LEAST:
         return []
     roll, pitch, yaw = flight.setting("mocap.mount_rotation")

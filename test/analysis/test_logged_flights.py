@@ -2,7 +2,6 @@
 
 import base64
 import dataclasses
-import json
 import os
 import re
 import shutil
@@ -12,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from click.testing import CliRunner
+from logged import rewritten, run
 
 from dekc_ros.analysis.flight_data import load_flight
 from dekc_ros.analysis.plots import plot_flight
@@ -26,6 +26,7 @@ from dekc_ros.settings.files import load_settings
 from dekc_ros.simulation.flight import SimulatedGraph
 from dekc_ros.trajectories.request import TrajectoryRequest
 
+PLOTS = 10  # the timeline, 2 of the path, the error, 3 of the forecast, 2 of the identification, and the timing
 HOSTILE = "<script>document.title='run'</script><img src=x onerror=\"document.title='run'\"> $\\frac$"
 
 
@@ -52,20 +53,6 @@ def flown(tmp_path_factory):
         result = graph.fly(TrajectoryRequest("trefoil", duration=10), watch)
     assert result.succeeded, result.reason
     return path, result
-
-
-def rewritten(source, target, change):
-    """A copy of a log in which `change` returns each record, another one, or None."""
-    with LogWriter(target, pytest.fail) as log:
-        for topic, record in read_log(source):
-            if (record := change(topic, record)) is not None:
-                log.write(topic, record, 0.0)
-    return target
-
-
-def run(*arguments):
-    result = CliRunner().invoke(dekc, [*map(str, arguments), "--json"], catch_exceptions=False)
-    return json.loads(result.stdout)
 
 
 def test_the_log_gives_the_flights_own_score(flown):
@@ -158,7 +145,7 @@ def test_the_report_is_self_contained_and_keeps_text_as_text(flown, report):
     assert "&lt;script&gt;" in page
     assert "<script" not in page
     images = re.findall(r'<img src="data:image/svg\+xml;base64,([^"]*)"', page)
-    assert len(images) == page.count("<img") == 10
+    assert len(images) == page.count("<img") == PLOTS
     assert all(b"<svg" in base64.b64decode(image) for image in images)
     assert not re.search(r"https?:|url\(", page)
 
@@ -173,7 +160,7 @@ def test_the_report_in_a_browser(report, tmp_path):
     command = [browser, *flags, Path(report["report"]).as_uri()]
     page = subprocess.run(command, capture_output=True, encoding="utf-8", check=True, timeout=300).stdout
     assert "<title>Flight report: flight.mcap, &lt;img" in page
-    assert len(re.findall(r"<img src=\"data", page)) == 10
+    assert len(re.findall(r"<img src=\"data", page)) == PLOTS
     assert "&lt;script&gt;document.title" in page
 
 

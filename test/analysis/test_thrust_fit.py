@@ -66,6 +66,12 @@ def test_a_controller_that_fights_gusts_does_not_pass_for_a_flat_curve():
     assert fit_thrust(samples, GUESS, may_fit_curve=True).curve == 1
 
 
+def test_a_crash_at_the_end_does_not_spoil_the_flight_before_it():
+    samples = flight(20, swing=3, sag=0)
+    samples.force.values[-50:] = 30
+    assert fit_thrust(samples, GUESS, may_fit_curve=True).gain == pytest.approx(25, rel=0.03)
+
+
 def calibrated(monkeypatch, tmp_path, samples):
     """What `calibrate` makes of these samples, had they come from a ULog."""
     (tmp_path / "empty.ulg").write_bytes(b"ULog\x01\x12\x35\x01" + bytes(8))
