@@ -16,6 +16,7 @@ from dekc_ros.settings.files import load_settings
 from dekc_ros.trajectories.check import CLEARANCE, LimitError
 from dekc_ros.trajectories.loading import Loaded, load_trajectory
 from dekc_ros.trajectories.planning import placed, plan_loaded
+from dekc_ros.trajectories.slung import resonance_warning
 from dekc_ros.trajectories.table import ACCELERATION, POSITION, VELOCITY
 
 _ROWS = {
@@ -51,7 +52,7 @@ def command(
     """
     settings = load_settings(configs, assignments)
     loaded = load_trajectory(trajectory_request(source, options), settings)
-    summary = _summary(loaded, settings)
+    summary = _summary(loaded, settings, options["time_scale"])
     verdict = "within the limits" if summary["feasible"] else f"refused: {summary['reason']}"
     if plot:
         summary["plot"] = claim_path(out / f"{Path(source).stem[:100]}-trajectory.png")
@@ -64,11 +65,13 @@ def command(
         sys.exit(1)
 
 
-def _summary(loaded: Loaded, settings: Settings) -> dict[str, Any]:
+def _summary(loaded: Loaded, settings: Settings, time_scale: float = 1.0) -> dict[str, Any]:
     hover = (0.0, 0.0, settings.offboard.takeoff_height)
     flown, notices = placed(loaded, settings, hover, yaw=0.0, lowest=CLEARANCE)
     try:
-        notices = list(plan_loaded(loaded, settings, hover, yaw=0.0, ground_z=0.0).notices)
+        plan = plan_loaded(loaded, settings, hover, yaw=0.0, ground_z=0.0)
+        warning = resonance_warning(plan.trajectory, settings, time_scale)
+        notices = [*plan.notices, *[f"Warning: {warning}."] * bool(warning)]
         reason = ""
     except LimitError as error:
         reason = str(error)

@@ -37,6 +37,7 @@ _PX4_NAMES = (
     "localpositionned",
     "timebootms",
 )
+_AIRSIM_NAMES = "posx posy posz qw qx qy qz imagefile"
 _Y_UP = np.array([[1.0, 0.0, 0.0], [0.0, 0.0, -1.0], [0.0, 1.0, 0.0]])  # to z up
 _RECORDING = 20  # rows; among as many timed ones, a row without a position is a dropout and not a slip
 
@@ -68,9 +69,8 @@ class _Reader:
         self._rows = self._rows_of(wanted)
         # With other topics beside it, only its own name can say that a position is PX4's.
         own = table.names[self._position.axes["x"].column]
-        self._ned = self._position.compass or (
-            not columns and any(name in (own if "/" in own else written) for name in _PX4_NAMES)
-        )
+        downward = any(name in (own if "/" in own else written) for name in (*_PX4_NAMES, _AIRSIM_NAMES))
+        self._ned = self._position.compass or (downward and not columns)
 
     def samples(self, rate: float, ignore_yaw: bool) -> Samples:
         position, places = self._positions(timed=bool(rate or self._frame_rate))

@@ -66,12 +66,16 @@ def implied(table: Table) -> Table:
     if table.width == 3:
         return table.named(("x", "y", "z"))
     if table.width == len(_TUM):
-        if table.numbers([0])[0, 0] < 1e17:
+        if table.numbers([0])[0, 0] < 1e14:
             return table.named(_TUM)
-        notice = (
-            "With times in nanoseconds, its quaternions may be in either order, so they give no yaw; see --columns."
-        )
+        notice = "Its times are not TUM's, so its quaternions may be in either order, and give no yaw; see --columns."
         return _noting(table.named([*_TUM[:4], *"____"]), notice)
+    # `ros2 topic echo --csv`: a stamp, one frame's name for a pose or two for odometry, and then the pose.
+    frames = [not NUMBER.fullmatch(table.texts(column)[0]) for column in (2, 3, 4)] if table.width >= 10 else []
+    if frames in ([True, False, False], [True, True, False]) and table.width >= 9 + sum(frames):
+        names = ["stamp[sec]", "stamp[nanosec]", *"_" * sum(frames), *_TUM[1:]]
+        notice = "It was read as the stamped poses that ros2 topic echo --csv writes."
+        return _noting(table.named(_padded(names, table.width)), notice)
     if table.width == 12:
         turn = table.numbers(range(12))[0].reshape(3, 4)[:, :3].clip(-2, 2)
         if np.allclose(turn @ turn.T, np.eye(3), atol=0.01):

@@ -41,7 +41,20 @@ _KINDS = {
 }
 _WORDS = {kind: set(words.split()) for kind, words in _KINDS.items()}
 _EMPTY_WORDS = {"field", "msg", "lin", "linear", "header", "transform", "axis", "value", "data"}
-_TIME_WORDS = {"t", "time", "times", "timestamp", "timestamps", "stamp", "ts", "elapsed", "datetime", "zeit", "temps"}
+_TIME_WORDS = {
+    "t",
+    "time",
+    "times",
+    "timestamp",
+    "timestamps",
+    "stamp",
+    "ts",
+    "elapsed",
+    "datetime",
+    "zeit",
+    "temps",
+    "时间",
+}
 _CLOCKS = {"sim", "ros", "unix", "epoch", "rel", "relative", "from", "start", "since", "boot", "utc", "system", "of"}
 _YAW_WORDS = {"yaw", "psi", "heading", "hdg"}
 _COMPASS = {"north": "x", "east": "y", "down": "z"}
@@ -78,7 +91,7 @@ class Group:
     @property
     def compass(self) -> bool:
         """Whether x, y and z stand for north, east, and down or up."""
-        return "ned" in self.words or any("north" in heading.words for heading in self.axes.values())
+        return "ned" in self.words or "north" in self.axes["x"].words
 
     @property
     def z_is_height(self) -> bool:
@@ -95,13 +108,15 @@ def headings_of(table: Table) -> list[Heading]:
     for column, (name, unit) in enumerate(zip(table.headings, table.units, strict=True)):
         words = _TOKEN.findall(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name).casefold())
         unit = unit.replace(" ", "").removeprefix("in" if unit.startswith("in ") else "")
-        if unit in ("ned", "enu", "world"):
+        if unit in ("ned", "enu", "world", "up", *_COMPASS):
             words, unit = [unit, *words], ""
+        if len(words) > 1 and words[-2] in ("x", "y", "z"):
+            words[-1] = {"w": "world", "d": "desired"}.get(words[-1], words[-1])
         named = len(words) > 1 and (words[-1] != "px" or words[-2] in "xyz")  # ref_px is a position, x_px pixels
         if not unit and words and (words[-1] in TIMES or (named and words[-1] in _SUFFIXES)):
             unit = words.pop()
             words = words[:-1] if words[-1:] == ["in"] else words
-        found.append(Heading(column=column, words=tuple(words), unit="" if unit == "-" else unit))
+        found.append(Heading(column=column, words=tuple(words), unit="" if unit in ("-", "t") else unit))
     return found
 
 
@@ -117,15 +132,21 @@ def groups_of(headings: Sequence[Heading]) -> tuple[list[Group], list[tuple[int,
             first = group.axes.setdefault(axis, heading)
             if first is not heading and group.kind == "position" and not _HEIGHTS & set(heading.words):
                 clashes.append((first.column, heading.column))
+    flat = [group for group in groups.values() if group.kind == "position" and set(group.axes) == {"x", "y"}]
+    for rest in ((), ("down",)):  # X Position, Y Position and Altitude; x_north, y_east and z_down
+        if len(flat) == 1 and rest in groups and set(groups[rest].axes) == {"z"} and (not rest or flat[0].compass):
+            flat[0].axes.setdefault("z", groups[rest].axes["z"])
     return list(groups.values()), clashes
 
 
 def _axis(words: tuple[str, ...]) -> tuple[str, tuple[str, ...]] | None:
     """The axis that a name ends in, or has, and the rest of the name."""
+    if {"x", "y", "z"} & set(words):  # The letter decides. A z that alone points down stays apart, and is refused.
+        words = tuple(word for word in words if word not in ("north", "east", "up"))
     for wanted in ("xyz", "xyzw"):  # w is also a name for the body rates, and for the world
         for index in reversed(range(len(words))):
             word, before, after = words[index], words[:index], words[index + 1 :]
-            if word in _COMPASS or word in _HEIGHTS:
+            if (word in _COMPASS or word in _HEIGHTS) and not {"x", "y", "z"} & set(words):
                 return _COMPASS.get(word, "z"), before + after
             if len(word) == 1 and word in wanted:
                 return word, before + after
