@@ -56,7 +56,7 @@ def dekc() -> None:
 
 @dekc.group(
     cls=_LazyGroup,
-    names=("tsr", "neurobem", "ablation", "tracking", "load", "vehicles", "faults", "speed", "soak"),
+    names=("tsr", "neurobem", "ablation", "tracking", "load", "vehicles", "wind", "faults", "speed", "soak"),
     prefix="bench_",
 )
 def bench() -> None:

@@ -24,6 +24,7 @@ _S = 2j * np.pi * np.fft.rfftfreq(_POINTS, _STEP)
 _S[0] = 1e-9j
 # Slow torques and forces are not the commands' doing. The thrust is measured by a difference, whose noise is quick.
 _BAND = (_S / (_S + 5.0)) ** 2 / np.array([*[1 + _S / 80] * 3, (1 + _S / 25) ** 2])
+_SLOW = np.linalg.qr(np.vander(np.linspace(-1, 1, _ROWS), 5))[0]  # polynomials that fit any wave up to about 1 Hz
 _LONGEST_GAP = 0.12  # s between samples
 
 # The unknowns. Lags are logarithms. The last two may differ in each window: a load on a low hook acts as a spring on
@@ -81,7 +82,7 @@ class ResponseEstimator:
 
     def doubt(self, delay_spread: float, round_trip: float | None = None) -> None:
         """Keep the estimates as first guesses only. `round_trip` replaces the delay's."""
-        spread = np.array([delay_spread, 0.8, 0.7, 0.7, 1.0, 0.6, 0.5])
+        spread = np.array([delay_spread, 0.8, 0.7, 0.7, 1.0, 0.35, 0.5])
         self._covariance = np.diag(spread**2)
         self._covariance[_ROLL, _PITCH] = self._covariance[_PITCH, _ROLL] = 0.95 * spread[_ROLL] * spread[_PITCH]
         if round_trip is not None:
@@ -178,7 +179,9 @@ class ResponseEstimator:
 
 
 def _window(spectra: Array) -> Array:
-    return np.fft.irfft(spectra)[..., -_ROWS - 2 : -2]  # the last two points ring with the grid's end
+    """The window's part of each signal, less whatever is as slow as a swing."""
+    signals = np.fft.irfft(spectra)[..., -_ROWS - 2 : -2]  # the last two points ring with the grid's end
+    return signals - signals @ _SLOW @ _SLOW.T
 
 
 def _transfer(unknowns: Array) -> tuple[Array, Array]:

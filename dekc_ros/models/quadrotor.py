@@ -1,23 +1,27 @@
 """The nominal quadrotor: a point mass under a thrust that, like the body rates, lags its command."""
 
+import copy
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from dekc_ros.common.types import Vector
+from dekc_ros.models.hook import HookPull, hook_offsets
 from dekc_ros.models.response import Response, rate_loop_step
 from dekc_ros.models.rotations import body_z, turned
 from dekc_ros.settings.groups import GRAVITY, VehicleSettings
 
 _SPIN_UP_BANDWIDTH = 30.0  # rad/s by which measurements hasten the decay of an error in the angular acceleration
+
 _OFFSET_BANDWIDTH = 6.0  # rad/s
-_LARGEST_OFFSET = 2.0  # rad/s
+_LARGEST_OFFSET = 4.0  # rad/s
+_HALF_CYCLE = 0.01  # s
 
 
 @dataclass(slots=True)
 class Motion:
-    """The vehicle at one time. ENU, FLU; thrust is per mass. The last two are of roll and pitch, as in a State."""
+    """The vehicle at one time. ENU, FLU; thrust is per mass. The last three are of roll and pitch."""
 
     time: float
     position: Vector
@@ -26,7 +30,8 @@ class Motion:
     rates: Vector
     thrust: float = 0.0
     spin_up: Vector = (0.0, 0.0)
-    rate_offsets: Vector = (0.0, 0.0)
+    rate_offsets: Vector = (0.0, 0.0)  # what unexplained torques add to the rate commands
+    hook_offsets: Vector = (0.0, 0.0)  # what the load's torque will add over the next cycle
 
 
 def _lagged(value: float, command: float, span: float, lag: float) -> tuple[float, float]:
@@ -43,6 +48,11 @@ class NominalModel:
         self.command_delay = vehicle.command_delay
         self._commands: deque[tuple[float, float, Vector]] = deque([(-math.inf, 0.0, (0.0, 0.0, 0.0))], maxlen=128)
 
+    @property
+    def observer_poles(self) -> tuple[float, float]:
+        """Those with which `observe` follows a torque, in rad/s."""
+        return 1 / self.response.motor_lag + _SPIN_UP_BANDWIDTH, _OFFSET_BANDWIDTH / self.response.softness
+
     def sent(self, time: float, thrust: float, rates: Vector) -> None:
         """Note a command that was published at this time."""
         self._commands.append((time, thrust, rates))
@@ -58,7 +68,7 @@ class NominalModel:
     def observe(self, previous: Motion, sample: Motion) -> None:
         """Fill in a sample's angular acceleration and offsets, by how its rates differ from those expected."""
         response, spin_ups, offsets = self.response, [], []
-        pieces, bandwidth = list(self._pieces(previous.time, sample.time)), _OFFSET_BANDWIDTH / response.softness**2
+        pieces, bandwidth = list(self._pieces(previous.time, sample.time)), self.observer_poles[1]
         share = 1 / (1 + _SPIN_UP_BANDWIDTH * max(sample.time - previous.time, 0.0) / 2)  # keeps a long gap stable
         for axis in (0, 1):
             rate, spin_up, offset = previous.rates[axis], previous.spin_up[axis], previous.rate_offsets[axis]
@@ -70,15 +80,22 @@ class NominalModel:
             offsets.append(max(-_LARGEST_OFFSET, min(_LARGEST_OFFSET, offset)))
         sample.spin_up, sample.rate_offsets = spin_ups, offsets
 
-    def advanced(self, start: Motion, end: float) -> Motion:
-        """Where the commands take the vehicle by `end`."""
+    def advanced(self, start: Motion, end: float, pulls: Sequence[HookPull] = ()) -> Motion:
+        """Where the commands take the vehicle by `end`. `pulls` are those of a load on a low hook, at the start."""
         response, offsets = self.response, start.rate_offsets
         (x, y, z), (vx, vy, vz), (roll, pitch, yaw) = start.position, start.velocity, start.rates
         attitude, thrust, (roll_up, pitch_up) = start.attitude, start.thrust, start.spin_up
+        springs, sprung = [copy.copy(pull) for pull in pulls], start.hook_offsets
+        if springs:
+            offsets = [offset - spring.observed for offset, spring in zip(offsets, springs, strict=True)]
+            roll_up, pitch_up = roll_up + springs[0].unseen_spin_up, pitch_up + springs[1].unseen_spin_up
         for span, command, rates in self._pieces(start.time, end):
             thrust, mean = _lagged(thrust, command, span, response.motor_lag)
-            roll, roll_up, mean_roll = self._turned(0, roll, roll_up, rates[0] + offsets[0], span)
-            pitch, pitch_up, mean_pitch = self._turned(1, pitch, pitch_up, rates[1] + offsets[1], span)
+            sprung = hook_offsets(springs, (roll, pitch), response, span / 2) or sprung
+            roll, roll_up, mean_roll = self._turned(0, roll, roll_up, rates[0] + offsets[0] + sprung[0], span)
+            pitch, pitch_up, mean_pitch = self._turned(1, pitch, pitch_up, rates[1] + offsets[1] + sprung[1], span)
+            for spring, mean_rate in zip(springs, (mean_roll, mean_pitch), strict=False):
+                spring.advance(mean_rate, span)
             yaw, mean_yaw = _lagged(yaw, rates[2], span, response.rate_lags[2])
             before, attitude = attitude, turned(attitude, (mean_roll, mean_pitch, mean_yaw), span)
             dx, dy, dz = velocity_change(before, attitude, mean, span)
@@ -93,6 +110,7 @@ class NominalModel:
             thrust=thrust,
             spin_up=(roll_up, pitch_up),
             rate_offsets=offsets,
+            hook_offsets=hook_offsets(springs, (roll, pitch), response, _HALF_CYCLE) or sprung,
         )
 
     def _turned(self, axis: int, rate: float, spin_up: float, command: float, span: float) -> tuple[float, ...]:

@@ -9,7 +9,7 @@ from dekc_ros.flight.offboard import probe
 from dekc_ros.flight.offboard.guard import LatenessWatch, OscillationWatch, StalenessWatch
 from dekc_ros.flight.offboard.link import LinkMeter
 from dekc_ros.flight.offboard.senses import Senses
-from dekc_ros.flight.offboard.sensing import Sensing
+from dekc_ros.flight.offboard.sensing import Question, Sensing
 from dekc_ros.flight.offboard.supervisor import Supervisor
 from dekc_ros.messages import topics
 from dekc_ros.messages.component import Component
@@ -87,18 +87,21 @@ class Adapting:
         if periods and within < 0.05 and not self._unmeasured:  # only a whole period leaves the vehicle as it was
             self._probe_began = math.nan
             return wanted
-        if periods >= _MOST_PERIODS:
+        if periods > _WINDOWS and self._doubt < _SOFT:  # one window must do, where a load spoils the others
+            self._measured(now)
+        elif periods >= _MOST_PERIODS:
             self._supervisor.land_because("the vehicle's response to its commands could not be measured", now)
         return probe.probed(wanted, elapsed)
 
-    def on_sent(self, sent: Setpoint, sample: Motion, now: float) -> None:
+    def on_sent(self, sent: Setpoint, asked: Question, now: float) -> None:
         """Called after each setpoint has gone out, when there is time to learn."""
         estimator, windows = self._estimator, self._estimator.windows
-        estimator.command(now, sent.thrust, sent.rates)
+        (roll, pitch, yaw), hook = sent.rates, asked.hook_offsets
+        estimator.command(now, sent.thrust, (roll + hook[0], pitch + hook[1], yaw))
         if self._supervisor.phase not in FLYING:
             return
         self._flown = True  # even a take-off that never lifts leaves the watches to be reset
-        self._watch_staleness(sample, now)
+        self._watch_staleness(asked.sample, now)
         if self._identify:
             estimator.work()
         if estimator.windows > windows and estimator.identified:
@@ -120,9 +123,10 @@ class Adapting:
         self._flown, self._unmeasured, self._identified = False, self._identify, False
         self._probe_began, self._doubted_at, self._soft_until, self._doubts = math.nan, -math.inf, -math.inf, 0
         self._before_jump: tuple[float, float] | None = None  # the round trip and the odometry's share of it
-        self._wariness = 1.0
+        self._wariness, self._given_up = 1.0, False
         self._softness = self._doubt = _SOFT if self._identify else 1.0
         self._sensing.twist = 0.0
+        self._sensing.hook.forget()
         if self._identify:
             guess = self._estimator.response
             self._estimator.doubt(0.04)
@@ -157,18 +161,20 @@ class Adapting:
         if self._before_jump:  # both ways are taken to have changed alike
             round_trip, delay = self._before_jump
             self._sensing.odometry.delay = max(delay + (found.round_trip - round_trip) / 2, 0.0)
-        first = self._unmeasured and self._estimator.windows >= _WINDOWS
-        self._identified, self._unmeasured = True, self._unmeasured and not first
-        self._doubt = _HALF_SOFT if self._unmeasured else 1.0
+        self._identified, self._doubt = True, min(self._doubt, _HALF_SOFT)
         self._retune()
         self._publish(now)
         if found.round_trip > _SLOWEST.round_trip:
             self._give_up(f"the delay to PX4 and back is too long to fly on: {_described(found)}", now)
         elif found.motor_lag > _SLOWEST.motor_lag or found.tilt_lag > _SLOWEST.tilt_lag:
             self._give_up(f"the vehicle's lags are too long to fly on: {_described(found)}; tune PX4's rate loops", now)
-        elif first:
-            self._before_jump = None
-            self._node.report(now, "info", f"measured {_described(found)}")
+        elif self._estimator.windows >= _WINDOWS:
+            self._measured(now)
+
+    def _measured(self, now: float) -> None:
+        if self._unmeasured:
+            self._unmeasured, self._doubt, self._before_jump = False, 1.0, None
+            self._node.report(now, "info", f"measured {_described(self._tuned_to)}")
 
     def _retune(self) -> None:
         model, response = self._sensing.model, dataclasses.replace(self._tuned_to, softness=self._softness)
@@ -263,9 +269,12 @@ class Adapting:
             self._give_up("softening the loops did not settle them", now)
 
     def _give_up(self, reason: str, now: float) -> None:
+        """Land, and name the cause even if a landing has begun for one of its effects."""
         self._wariness = max(self._wariness, _HALF_SOFT)
         self._supervisor.land_because(reason, now)
-        self._supervisor.note(reason)
+        if not self._given_up:
+            self._given_up = True
+            self._supervisor.note(reason)
 
 
 def _described(response: Response) -> str:

@@ -17,7 +17,7 @@ from dekc_ros.flight.offboard.sensing import Question, Sensing
 from dekc_ros.flight.offboard.supervisor import Supervisor
 from dekc_ros.messages import topics
 from dekc_ros.messages.component import Component, Handler, Publish
-from dekc_ros.messages.phases import CRUISING, IN_CONTROL, Phase
+from dekc_ros.messages.phases import CRUISING, FLYING, IN_CONTROL, Phase
 from dekc_ros.messages.records import Command
 from dekc_ros.messages.topics import Topic
 from dekc_ros.px4 import records as px4
@@ -77,7 +77,7 @@ class Offboard(Component):
         if sensing.begins_cycle(sample):
             grounded = supervisor.on_ground(sample.position[2] - supervisor.guidance.ground)
             bandwidth = supervisor.bandwidth(self.settings.offboard.backup_bandwidth, now)
-            residual = sensing.end_cycle(sample, bandwidth, grounded)
+            residual = sensing.end_cycle(sample, bandwidth, grounded, supervisor.carrying.load)
             if supervisor.phase is Phase.STANDBY:
                 sensing.model.sent(now, supervisor.engagement.assumed_thrust(sample), sample.rates)
             if self._may_send(now):
@@ -91,12 +91,14 @@ class Offboard(Component):
         wanted = self._adapting.excite(wanted, now)
         model, (roll, pitch, yaw) = self._sensing.model, wanted.rates
         wound = self._unwinding.integrals(wanted.rates, model.response, now)
-        sent, throttle = self._autopilot.send(wanted.thrust, (roll - wound[0], pitch - wound[1], yaw), now)
+        hook = asked.hook_offsets if self.supervisor.phase in FLYING else (0.0, 0.0)
+        rates = (roll - wound[0] - hook[0], pitch - wound[1] - hook[1], yaw)
+        sent, throttle = self._autopilot.send(wanted.thrust, rates, now)
         model.sent(now, sent.thrust, (sent.rates[0] + wound[0], sent.rates[1] + wound[1], sent.rates[2]))
         self.senses.thrust = sent.thrust
         flown = sent._replace(saturated=wanted.saturated or sent.saturated)
         self._reporting.cycle(flown, throttle, source, asked, solve, now)
-        self._adapting.on_sent(sent, asked.sample, now)
+        self._adapting.on_sent(sent, asked, now)
 
     # The watch over that path.
 

@@ -89,7 +89,7 @@ class Piloting:
     def _question(self, sample: Motion, residual: Vector, arrival: float, now: float) -> Question:
         due = now + (self._latency if self.ladder else 0.0) + self._sensing.model.command_delay
         reference = self._supervisor.carrying.window(due, self._supervisor.phase, self._supervisor.track_begin)
-        return Question(self._sensing.state(self._node.sequence, sample, residual, due, reference), sample, arrival)
+        return self._sensing.question(self._node.sequence, sample, residual, arrival, due, reference)
 
     def _ask(self, ladder: Ladder, sample: Motion, residual: Vector, now: float) -> None:
         node, before = self._node, ladder.source

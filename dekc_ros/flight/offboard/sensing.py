@@ -4,9 +4,11 @@ import math
 from dataclasses import dataclass
 
 from dekc_ros.common.types import Array, Vector
+from dekc_ros.flight.offboard.hook import HookWatch
 from dekc_ros.flight.offboard.inertial import Accelerometer, Inertial
 from dekc_ros.flight.offboard.residual import ResidualMeter
-from dekc_ros.messages.records import State
+from dekc_ros.messages.records import Load, State
+from dekc_ros.models.hook import HookPull
 from dekc_ros.models.quadrotor import Motion, NominalModel
 from dekc_ros.models.rotations import about, multiply
 from dekc_ros.px4 import records as px4
@@ -23,6 +25,7 @@ class Question:
     state: State
     sample: Motion
     arrival: float  # of the sample; NaN if none caused the question
+    hook_offsets: Vector  # to be taken off the answer's roll and pitch rates
 
 
 class Sensing:
@@ -30,6 +33,8 @@ class Sensing:
         self.model = NominalModel(settings.vehicle)
         self.meter = ResidualMeter(self.model)
         self.odometry = OdometryReader(settings.vehicle.odometry_delay)
+        self.hook = HookWatch(self.model, settings.vehicle.mass)
+        self._pulls: list[HookPull] = []
         self.accelerometer = Accelerometer()
         self.twist = 0.0  # rad by which EKF2's heading is known to be wrong
         self._inertial = Inertial()
@@ -59,9 +64,10 @@ class Sensing:
         self._cycle_due = max(self._cycle_due + self._dt, sample.time + 0.7 * self._dt)
         return True
 
-    def end_cycle(self, sample: Motion, bandwidth: float, grounded: bool) -> Vector:
+    def end_cycle(self, sample: Motion, bandwidth: float, grounded: bool, load: Load | None) -> Vector:
         """Sum up the samples since the last cycle, and return their residual."""
         self._inertial = self.accelerometer.take(sample, self._stamp)
+        self._pulls = self.hook.pulls(sample, load)
         return self.meter.take(bandwidth, grounded)
 
     def pause_learning(self, now: float) -> None:
@@ -70,10 +76,12 @@ class Sensing:
     def may_learn(self, now: float) -> bool:
         return now >= self._learn_after
 
-    def state(self, sequence: int, sample: Motion, residual: Vector, due: float, reference: Array) -> State:
+    def question(
+        self, sequence: int, sample: Motion, residual: Vector, arrival: float, due: float, reference: Array
+    ) -> Question:
         """The vehicle at `due`, when the answer will act."""
-        ahead, response = self.model.advanced(sample, due), self.model.response
-        return State(
+        ahead, response = self.model.advanced(sample, due, self._pulls), self.model.response
+        state = State(
             sequence=sequence,
             stamp=sample.time,
             lead=due - sample.time,
@@ -100,3 +108,4 @@ class Sensing:
             spin_up=ahead.spin_up,
             rate_offsets=ahead.rate_offsets,
         )
+        return Question(state, sample, arrival, ahead.hook_offsets)

@@ -1,0 +1,49 @@
+"""The torque of a load whose cable is hooked below the centre of mass.
+
+It acts as a spring between the vehicle's tilt and the cable. On a slow vehicle that spring is as strong as PX4's rate
+loops, and it makes the vehicle answer the swing late enough to feed it. Angles are of roll and pitch.
+"""
+
+import math
+from dataclasses import dataclass
+
+from dekc_ros.common.types import Vector
+from dekc_ros.models.response import Response
+from dekc_ros.models.rotations import conjugate, rotate
+
+
+@dataclass(slots=True)
+class HookPull:
+    """The spring at one time, for one axis."""
+
+    stiffness: float  # 1/s²
+    square: float  # of the swing's frequency
+    angle: float  # from the cable to the vehicle, rad
+    turning: float  # of that angle by the cable's own motion, rad/s
+    integrated: float = 0.0  # the part of `offset` that PX4's integrator has taken up
+    observed: float = 0.0  # the part that a Motion's rate offsets already hold
+    unseen_spin_up: float = 0.0  # what its angular acceleration lacks, rad/s²
+
+    def offset(self, rate: float, lag: float, motor_lag: float, ahead: float = 0.0) -> float:
+        """What the torque adds to the rate command, this long from now."""
+        bend = self.angle + (motor_lag + ahead) * (self.turning + rate)
+        return -lag * self.stiffness * bend - self.integrated
+
+    def advance(self, mean_rate: float, span: float) -> None:
+        change = -self.square * (self.angle + (self.turning + mean_rate) * span / 2) * span
+        self.angle += (self.turning + change / 2 + mean_rate) * span
+        self.turning += change
+
+
+def unit_pulls(
+    attitude: Vector, thrust: float, direction: Vector, turning: Vector, cable: float, mass_ratio: float
+) -> list[HookPull]:
+    """For a leverage of 1 rad/m. `direction` is the unit vector to the load and `turning` its slope, in the world."""
+    to_body = conjugate(attitude)
+    (x, y, z), (dx, dy, _) = rotate(to_body, direction), rotate(to_body, turning)
+    tension = mass_ratio / (1 + mass_ratio) * max(cable * math.hypot(*turning) ** 2 - thrust * z, 0.0)
+    return [HookPull(tension, thrust / cable, -y, -dy), HookPull(tension, thrust / cable, x, dx)]
+
+
+def hook_offsets(pulls: list[HookPull], rates: Vector, response: Response, ahead: float) -> Vector:
+    return [pull.offset(rates[k], response.rate_lags[k], response.motor_lag, ahead) for k, pull in enumerate(pulls)]
