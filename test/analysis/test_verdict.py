@@ -83,7 +83,7 @@ def advised_yaw(verdict):
 def test_a_turned_body_that_the_nodes_never_noticed_is_found_and_measured(bad, tmp_path):
     def script(graph):
         graph.bus.taps.append(lambda topic, record: topic is topics.MOCAP_STATUS and setattr(record, "twist", np.nan))
-        assert "mocap" not in graph.fly(TrajectoryRequest("hover", duration=3)).reason
+        assert "rigid body" not in graph.fly(TrajectoryRequest("hover", duration=3)).reason
 
     log = fly(tmp_path / "a.mcap", {"simulator.mocap_yaw": -70.0, "mocap.mount_rotation": [0, 0, 20]}, script)
     (verdict,) = verdicts(load_flight(rewritten(log, tmp_path / "bare.mcap", bare)))
