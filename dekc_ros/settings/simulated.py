@@ -18,11 +18,6 @@ class SimulatorSettings:
     thrust_sag: float = parameter(0.05, "Further share of thrust lost per minute of flight", "1/min", (0, 0.5))
     start: tuple[float, float] = parameter((0.0, 0.0), "Where the vehicle stands", "m", (-100, 100))
     heading: float = parameter(0.0, "Its heading, anticlockwise from x", "deg", (-360, 360))
-    pilot: str = parameter(
-        "",
-        "What a pilot does, as WORD@S from the start or WORD for now: takeoff, drift, hover, offboard, position, land",
-        change="flight",
-    )
     uneven_odometry: bool = parameter(
         False, "Time telemetry as PX4 1.15 does: odometry 8 or 16 ms apart, with rare gaps"
     )
@@ -51,6 +46,11 @@ class SimulatorSettings:
     alignment: float = parameter(0.8, "Time that EKF2 takes to align its tilt; real PX4 takes seconds", "s", (0, 60))
     fan: Triple = parameter(
         (0.0, 0.0, 0.0), "A jet along +y: its x, height and speed", "m, m, m/s", (-100, 100), change="flight"
+    )
+    pilot: str = parameter(
+        "",
+        "What a pilot does, as WORD@S from the start or WORD for now: takeoff, drift, hover, offboard, position, land",
+        change="flight",
     )
 
     def __post_init__(self) -> None:
