@@ -26,6 +26,11 @@ def refusal(rig):
     return str(refused.value)
 
 
+def orders(rig, since):
+    """The commands other than those that time the link."""
+    return [each for each in rig.records(topics.VEHICLE_COMMAND, since) if each.command != px4.CMD_SET_ACTUATOR]
+
+
 def learned(rig, since=0.0, until=math.inf):
     residuals = [state.residual for state in rig.records(topics.STATE, since, until) if state.learn]
     return np.array([each for each in residuals if math.isfinite(sum(each))]).reshape(-1, 3)
@@ -56,7 +61,7 @@ def test_05_control_is_not_retaken_when_a_lost_link_returns():
     assert rig.supervisor.phase is Phase.HANDED_OVER and "link" in rig.supervisor.reason
     rig.run(8)
     assert not rig.records(topics.HEARTBEAT, cut + 0.4) and not rig.records(topics.SETPOINT, cut + 0.4)
-    assert not rig.records(topics.VEHICLE_COMMAND, cut + 5)
+    assert not orders(rig, cut)
     assert rig.score.truth.finished and not rig.plant.crashed
 
 
@@ -100,14 +105,15 @@ def test_08_a_solver_that_hangs_mid_roll_is_replaced_within_two_cycles():
     rig.come_to_rest()
     times = [time for time, _ in rig.seen[topics.SETPOINT] if time > hung - 0.02]
     assert max(np.diff(times)) < 0.05
-    assert [time for time, _ in rig.seen[topics.HEARTBEAT]] == [time for time, _ in rig.seen[topics.SETPOINT]]
+    assert [time for time, _ in rig.seen[topics.HEARTBEAT] if time > hung - 0.02] == times
     assert rig.supervisor.outcome == "landed" and "solver" in rig.supervisor.reason
 
 
 def test_09_it_lands_where_it_is_and_not_at_the_origin():
     rig = Rig(start=(2.0, 0.0), payload=0.26).hover()
     rig.supervisor.land(rig.now)
-    assert math.dist(rig.come_to_rest().plant.position[:2], (2.0, 0.0)) < 0.2
+    assert math.dist(rig.come_to_rest().plant.load_position[:2], (2.0, 0.0)) < 0.2
+    assert math.dist(rig.plant.position[:2], (2.0, 0.0)) < 0.5  # beside its load
 
 
 def test_10_refused_arming_ends_with_a_useful_reason():
@@ -116,7 +122,7 @@ def test_10_refused_arming_ends_with_a_useful_reason():
     rig.take_off().run(10)
     assert rig.supervisor.outcome == "refused" and "NAV_DLL_ACT" in rig.supervisor.reason
     assert 3 < sum(each.param1 == 1 and each.command == 400 for each in rig.records(topics.VEHICLE_COMMAND)) < 30
-    assert not rig.records(topics.VEHICLE_COMMAND, rig.now - 2) and rig.supervisor.phase is Phase.PREFLIGHT
+    assert not orders(rig, rig.now - 2) and rig.supervisor.phase is Phase.PREFLIGHT
 
 
 def test_11_commands_go_to_the_configured_system():
@@ -179,9 +185,10 @@ def test_18_the_quaternions_sign_does_not_matter_through_half_a_turn():
         rig.bus.filters[topics.ODOMETRY] = lambda odometry: (
             dataclasses.replace(odometry, q=[-part for part in odometry.q]) if flip and rng.random() < 0.5 else odometry
         )
-        rig.hover().go_to((0, 0, 1.5), math.radians(269))
+        measured = rig.hover().now  # the climb has steps of its own, to measure the vehicle
+        rig.go_to((0, 0, 1.5), math.radians(269))
         assert abs(wrapped(yaw_of(rig.plant.attitude) - math.radians(269))) < 0.05
-        return rig.commands()
+        return rig.commands(measured)
 
     plain = commands(flip=False)
     np.testing.assert_allclose(commands(flip=True), plain, atol=0.01)

@@ -18,15 +18,17 @@ from dekc_ros.trajectories.check import LimitError
 from dekc_ros.trajectories.request import TrajectoryRequest
 
 
-def test_nothing_is_sent_to_px4_but_vision_until_an_operator_asks():
-    rig = Rig().run(20)
-    assert not rig.problems and not rig.px4.commander.armed
-    assert not any(rig.seen[topic] for topic in (topics.HEARTBEAT, topics.SETPOINT, topics.VEHICLE_COMMAND))
+def test_nothing_that_could_move_the_vehicle_is_sent_until_an_operator_asks():
+    rig = Rig().run(8)
+    assert not rig.problems and not rig.px4.commander.armed and not rig.seen[topics.SETPOINT]
+    assert len(rig.seen[topics.HEARTBEAT]) == 1  # which times PX4's offboard timeout
+    assert {command.command for command in rig.records(topics.VEHICLE_COMMAND)} == {px4.CMD_SET_ACTUATOR}
 
 
 def test_the_heartbeat_runs_for_a_second_before_offboard_is_asked_for():
-    rig = Rig().hover()
-    assert rig.seen[topics.VEHICLE_COMMAND][0][0] - rig.seen[topics.HEARTBEAT][0][0] > 1.0
+    rig = Rig().take_off().reach(Phase.TAKEOFF)
+    asked = next(time for time, command in rig.seen[topics.VEHICLE_COMMAND] if command.command == px4.CMD_SET_MODE)
+    assert len(rig.records(topics.HEARTBEAT, asked - 1.0, asked)) >= 49
     assert all(command.from_external for command in rig.records(topics.VEHICLE_COMMAND))
 
 
@@ -108,7 +110,9 @@ def test_a_pilot_keeps_the_vehicle_even_after_switching_back_to_offboard():
     taken = rig.now
     assert not rig.run(0.5).px4.commander.switch(px4.NAV_OFFBOARD, rig.now)
     rig.come_to_rest()
-    assert not any(rig.records(topic, taken) for topic in (topics.HEARTBEAT, topics.SETPOINT, topics.VEHICLE_COMMAND))
+    landed = next(time for time, truth in rig.seen[topics.TRUTH] if truth.finished)
+    sent = (topics.HEARTBEAT, topics.SETPOINT, topics.VEHICLE_COMMAND)
+    assert not any(rig.records(topic, taken, landed) for topic in sent) and not rig.records(topics.SETPOINT, landed)
 
 
 def test_a_failsafe_is_not_cancelled_when_our_heartbeat_gets_through_again():
