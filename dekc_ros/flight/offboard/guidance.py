@@ -15,6 +15,7 @@ from dekc_ros.trajectories.table import POSITION, STEP, YAW, Trajectory
 SPOOL_UP = 0.7  # s on the ground while the thrust rises
 _TAKE_OVER_BRAKING = 1.5  # m/s² per m/s, which stops in a second
 _GLIDE = Pace(0.2, 0.3, 1.0)
+_PAUSE_HEIGHT, _PAUSE = 0.16, 0.35  # m, s
 
 
 class Guidance:
@@ -67,11 +68,14 @@ class Guidance:
         self.ground = ground
         self.follow(moves.stop(row, _TAKE_OVER_BRAKING * max(math.hypot(*vehicle.velocity), 0.5)), now)
 
-    def take_off(self, vehicle: Motion, height: float, speed: float, now: float) -> None:
+    def take_off(self, vehicle: Motion, height: float, speed: float, now: float, pause: bool = False) -> None:
+        """With `pause`, the vehicle lingers low enough to be measured before it lifts any load."""
         (x, y, z), yaw = vehicle.position, yaw_of(vehicle.attitude)
-        self.ground = z
-        climb = moves.go_to((x, y, z), yaw, (x, y, z + height), yaw, speed)
-        self.follow(Trajectory.at_rest((x, y, z), yaw, SPOOL_UP).then(climb), now)
+        self.ground, start = z, Trajectory.at_rest((x, y, z), yaw, SPOOL_UP)
+        low = (x, y, z + _PAUSE_HEIGHT * pause)
+        if pause:
+            start = start.then(moves.go_to((x, y, z), yaw, low, yaw, speed), Trajectory.at_rest(low, yaw, _PAUSE))
+        self.follow(start.then(moves.go_to(low, yaw, (x, y, z + height), yaw, speed)), now)
 
     def route_to(self, position: Vector, yaw: float | None, speed: float) -> Trajectory:
         """A move from the resting point, turning the short way."""

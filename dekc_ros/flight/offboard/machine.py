@@ -111,7 +111,8 @@ class Machine:
         elif reason := arming_failure(self._senses, self.settings, self.since, now):
             self._abandon_arming(reason, now)
         elif autopilot.armed and autopilot.current(now):
-            self.guidance.take_off(vehicle, offboard.takeoff_height, offboard.transit_speed, now)
+            pause = self.settings.vehicle.identify
+            self.guidance.take_off(vehicle, offboard.takeoff_height, offboard.transit_speed, now, pause)
             self._enter(Phase.TAKEOFF, now)
 
     def _abandon_arming(self, reason: str, now: float) -> None:
