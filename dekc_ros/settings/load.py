@@ -26,7 +26,7 @@ class LoadSettings:
         1.2, "Rate at which a swing is made to die away; 0 leaves it alone", "1/s", (0, 2), change="flight"
     )
     max_swing: float = parameter(
-        80.0, "The cable's angle at which the vehicle gives way on its path", "deg", (10, 85), change="flight"
+        75.0, "The cable's angle at which the vehicle gives way on its path", "deg", (10, 85), change="flight"
     )
     clearance: float = parameter(0.1, "The load's least height above the floor", "m", (0.05, 2), change="ground")
 

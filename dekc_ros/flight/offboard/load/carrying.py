@@ -44,7 +44,7 @@ class Carrying:
         self.follows_load = False  # the path is the load's, as it is from when a load that is to be followed is found
         self.load: Load | None = None  # the newest estimate in which a load was carried; None once that has gone
         self._senses, self._guidance, self._report = senses, guidance, report
-        self._shaper, self._yielding, self._aim = Shaper(guidance, settings.loop), Yielding(), Aim()
+        self._shaper, self._yielding, self._aim = Shaper(guidance, settings.loop), Yielding(guidance), Aim()
         self._condition = "none"
         self._heard_at = self._needed_at = self._swung_at = -math.inf
         self._search_began = math.inf
