@@ -11,18 +11,13 @@ from dekc_ros.common.errors import InputError
 from dekc_ros.common.types import Array, Vector
 from dekc_ros.estimation.load import filters as states
 from dekc_ros.estimation.load.filters import Bank
-from dekc_ros.estimation.load.weighing import CALM_SPEED, Scales
+from dekc_ros.estimation.load.verdict import Verdict
 from dekc_ros.models.rotations import body_z, normalised
 from dekc_ros.settings.groups import GRAVITY
 
 _SHORTEST, _LONGEST = 0.014, 0.25  # s: faster samples are pooled, and after a longer gap the swing is sought anew
 _SUBSTEP = 0.035  # s
 _LARGEST = 500.0  # m/s or m/s²; more is no measurement
-_EVIDENCE, _EVIDENCE_IF_WEIGHED = 12.0, 4.0  # log-likelihood ratios
-_LEAST_RATIO = 0.05
-_MOST_DOUBT = 0.12  # of the cable's length
-_NEAR_FLOOR = 0.15  # m
-_LOSS_TIME, _SLACK_TIME = 0.12, 0.5  # s without a pull: until the load is lost, and until that is called a drop
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,17 +45,15 @@ class LoadEstimator:
         for name, value, least, most in (("mass_ratio", mass_ratio, 0.02, 2.0), ("cable", cable, 0.12, 5.0)):
             if value is not None and not (isinstance(value, Real) and least <= value <= most):
                 raise InputError(f"{name} must be None or a number from {least:g} to {most:g}, not {value!r}")
-        self._given = mass_ratio, cable
-        self._bank, self._scales = Bank(mass_ratio, cable), Scales()
-        self._condition, self._running, self._weighed = "none", False, False
-        self._jump = False
+        self._bank, self._cable_given = Bank(mass_ratio, cable), cable is not None
+        self._verdict = Verdict(self._bank, self._cable_given)
+        self._running = self._jump = False
         self._attitude: Vector = ()  # at the last step of the filters, as are the next two
         self._velocity: Vector = (0.0, 0.0, 0.0)
         self._thrust = 0.0
         self._span = 0.0  # since then
         self._pool: list[tuple[float, float, float, float]] = []  # the accelerometer and thrust since then
         self._surprises, self._noise, self._count = [math.nan] * 5, [0.0] * 5, 0
-        self._missing = self._missing_for = self._lost_for = 0.0
         self._estimate = LoadEstimate(
             *(False, "none", np.array([0.0, 0.0, -(cable or 0.0)]), np.zeros(3), cable or 0.0, 0.0, 0.0, 0.0),
             *(1.0, math.nan, 0.0, (0.0, 0.0, 0.0)),
@@ -101,7 +94,7 @@ class LoadEstimator:
         self._jump = True
 
     def _advance(self, attitude: Vector, velocity: Vector, thrust: float) -> None:
-        dt, bank, scales, count = self._span, self._bank, self._scales, len(self._pool)
+        dt, bank, scales, count = self._span, self._bank, self._verdict.scales, len(self._pool)
         *felt, total = (sum(column) for column in zip(*self._pool, strict=True))
         felt, mean_thrust = [value / count for value in felt], (total + (self._thrust - thrust) / 2) / count
         up = body_z(_between(self._attitude, attitude, 0.5))
@@ -110,12 +103,13 @@ class LoadEstimator:
         if self._jump:
             self._jump, axial = False, scales.support * mean_thrust if self._running else GRAVITY
             bank.loosen_velocity()
-        scales.add(dt, axial, mean_thrust, (velocity[2] + self._velocity[2]) / 2)
+        air = bank.axial_drag if self._running else 0.0
+        scales.add(dt, axial - air, mean_thrust, (velocity[2] + self._velocity[2]) / 2)
         if not scales.airborne:
             if self._running:
-                self._lose("set_down")
+                self._verdict.lose("set_down")
             self._running = False
-            self._estimate = self._describe() if self._count else self._estimate
+            self._estimate = self._describe()
             return
         if not self._running:
             self._running = True
@@ -132,7 +126,7 @@ class LoadEstimator:
             self._forget()
             return
         self._measure_noise()
-        self._judge(dt, axial, velocity)
+        self._verdict.update(dt, axial, velocity)
 
     def _variances(self) -> list[float]:
         """Until the noise has been measured, it is taken to be large."""
@@ -152,77 +146,23 @@ class LoadEstimator:
                 self._noise[k] += max(0.02, 1 / self._count) * (sample - self._noise[k])
         self._surprises = surprises
 
-    def _judge(self, dt: float, axial: float, velocity: Vector) -> None:
-        bank, scales, x = self._bank, self._scales, self._bank.x
-        if self._condition in ("lifted", "hanging") or (self._condition == "slack" and not self._lost_for):
-            if self._pull_is_missing(dt, axial - x[states.AXIAL]):
-                height = scales.height + self._estimate.offset[2]  # the load's; NaN unless the take-off was seen
-                calm = math.hypot(*velocity[:2]) < CALM_SPEED / 2
-                scales.rest_at(float(x[states.THRUST_SCALE]))
-                bank.reopen(scales.bare)
-                self._lose("set_down" if height < _NEAR_FLOOR or (scales.sinking and calm) else "slack")
-                return
-        elif scales.took_weight(dt, velocity):
-            self._condition, self._weighed, self._lost_for = "lifted", True, 0.0
-            self._missing = self._missing_for = 0.0
-            bank.reopen(scales.support, scales.bare, scales.reach)
-        elif self._lost_for:
-            self._lost_for += dt
-            if self._condition == "slack" and self._lost_for > _SLACK_TIME:
-                self._condition = "dropped"
-
-        held = self._condition == "hanging" or (self._condition == "slack" and not self._lost_for)
-        if self._is_convincing(held):
-            self._condition, self._lost_for = "slack" if bank.filters["slack"][bank.best] else "hanging", 0.0
-        elif held:
-            self._condition = "lifted" if self._weighed else "none"
-            if not self._weighed:
-                scales.rest_at(scales.support)
-
-    def _pull_is_missing(self, dt: float, unexplained: float) -> bool:
-        self._missing += (unexplained - self._missing) * min(dt / 0.1, 1.0)
-        weight = self._bank.x[states.RATIO] * GRAVITY
-        self._missing_for = self._missing_for + dt if self._missing > max(0.55 * weight, 0.5) else 0.0
-        return self._missing_for > _LOSS_TIME
-
-    def _is_convincing(self, held: bool) -> bool:
-        """A load that has been found is kept on less evidence, since one that hangs still gives none."""
-        bank = self._bank
-        ratio, covariance = bank.x[states.RATIO], bank.covariance
-        if held:
-            return bank.evidence > -_EVIDENCE * (5 if self._weighed else 1) and ratio > _LEAST_RATIO / 2
-        if self._weighed:
-            needed = -_EVIDENCE if self._given[1] else _EVIDENCE_IF_WEIGHED
-        else:  # gusts can mimic a swing for a while, and a load seldom comes along unweighed from the ground
-            needed = _EVIDENCE * (1 + bank.gustiness) * (2.5 if self._scales.height > 0 else 1)
-        if self._scales.in_doubt and not self._weighed and self._scales.height > 0:
-            return False
-        clear = ratio > max(_LEAST_RATIO, 3 * math.sqrt(covariance[states.RATIO, states.RATIO]))
-        return bank.evidence > needed and clear and covariance[states.LOG_LENGTH, states.LOG_LENGTH] < _MOST_DOUBT**2
-
-    def _lose(self, condition: str) -> None:
-        if self._condition in ("lifted", "hanging", "slack"):
-            self._condition, self._lost_for = condition, 1e-9
-        self._weighed, self._missing, self._missing_for = False, 0.0, 0.0
-
     def _forget(self) -> LoadEstimate:
-        self._condition, self._running, self._weighed, self._lost_for = "none", False, False, 0.0
-        self._scales, self._attitude = Scales(), ()
+        self._verdict, self._running, self._attitude = Verdict(self._bank, self._cable_given), False, ()
         self._estimate = replace(self._estimate, known=False, condition="none")
         return self._estimate
 
     def _describe(self) -> LoadEstimate:
-        if self._lost_for or not self._running:
-            return replace(self._estimate, known=False, condition=self._condition)
-        bank = self._bank
+        bank, verdict = self._bank, self._verdict
+        if not self._running or not (verdict.carried or verdict.condition == "none"):
+            return replace(self._estimate, known=False, condition=verdict.condition)
         x, covariance = bank.x.tolist(), bank.covariance
         cable, hook, (nx, ny, nz) = math.exp(x[states.LOG_LENGTH]), x[states.HOOK], x[states.CABLE]
         (ux, uy, uz), length = body_z(self._attitude), cable / max(math.hypot(nx, ny, nz), 1.0)
         at = states.LOG_LENGTH, states.HOOK
         variance = cable**2 * covariance[at[0], at[0]] + 2 * cable * covariance[at] + covariance[at[1], at[1]]
         return LoadEstimate(
-            known=self._condition == "hanging",
-            condition=self._condition,
+            known=verdict.condition == "hanging",
+            condition=verdict.condition,
             offset=np.array([length * nx - hook * ux, length * ny - hook * uy, length * nz - hook * uz]),
             velocity=np.array(x[states.LOAD_VELOCITY]),
             cable=cable,
@@ -230,7 +170,7 @@ class LoadEstimator:
             hook=hook,
             swing=math.atan2(math.hypot(nx, ny), -nz),
             doubt=math.sqrt(max(variance, 0.0)),
-            reach=self._scales.reach if self._weighed else math.nan,
+            reach=verdict.scales.reach if verdict.weighed else math.nan,
             drag=x[states.LOAD_DRAG] / max(x[states.RATIO], 0.08),
             wind=(*bank.filters["wind"][bank.best].tolist(), 0.0),
         )

@@ -27,6 +27,7 @@ _FILTER = np.dtype(
 )
 _OF_THE_LOAD = np.r_[CABLE, LOAD_VELOCITY, RATIO, LOG_LENGTH, HOOK, LOAD_DRAG]
 _OF_THE_AIR = np.r_[ROTOR_DRAG, BODY_DRAG, LIFT, EDDY]
+_SWAY, _THRUST = slice(10, 13), 16  # in pendulum.c's Step
 _FREE = (-math.inf, math.inf)
 
 # Each state's first guess and its standard deviation, its wander per √s, its decay per s, and its range.
@@ -125,6 +126,16 @@ class Bank:
         return float(scores[self.best] - scores[0])
 
     @property
+    def slack(self) -> bool:
+        return bool(self.filters["slack"][self.best])
+
+    @property
+    def axial_drag(self) -> float:
+        """The air's force along the thrust axis in the last step, if there is no load."""
+        x = self.filters["x"][0]
+        return float(x[AXIAL] - x[THRUST_SCALE] * self._step[_THRUST]) if x[AXIAL] else 0.0
+
+    @property
     def gustiness(self) -> float:
         """From 0 in calm air to 1 in the roughest."""
         return math.log(self.filters["unrest"][self.best, 0]) / math.log(_TUNING["most_gust"])
@@ -164,7 +175,7 @@ class Bank:
     ) -> None:
         """Step from the first attitude and thrust to the last. `measured` has five values, then their variances."""
         before, middle, after = attitudes
-        last_sway = self._step[10:13].tolist()
+        last_sway = self._step[_SWAY].tolist()
         sway = [(old - new) / dt for old, new in zip(body_z(before), body_z(after), strict=True)]
         self._step[:] = (
             *(dt, *rotate(middle, (1, 0, 0)), *rotate(middle, (0, 1, 0)), *body_z(middle)),

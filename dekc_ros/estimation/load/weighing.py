@@ -8,9 +8,10 @@ from dekc_ros.settings.groups import GRAVITY
 _SMOOTHING = 0.07  # s, twice over
 _STANDING = 1.45  # more support than this comes from the ground
 _GROUND_EFFECT = 0.13  # m of climb over which the support falls by itself
-_LEAST_STEP = 0.06  # share of the support
+_LEAST_STEP = 0.07  # share of the support
 _SETTLING = 0.3  # s from a step's beginning until it is measured
 _BASELINE_TIME = 1.0  # s
+_LEAST_RISE = 0.02  # m
 CALM_SPEED = 0.6  # m/s
 
 
@@ -22,6 +23,7 @@ class Scales:
         self.airborne = False
         self.height = math.nan  # above the ground, if the take-off was seen
         self.bare = math.nan  # the support without a load, as far as that is known
+        self.at_take_off = math.nan  # the support as the vehicle left the ground
         self.reach = math.nan  # the height at which the last weight came
         self._force, self._thrust = [0.0, 0.0], [0.0, 0.0]
         self._age = self._risen = self._steady = self._lower = 0.0
@@ -41,7 +43,7 @@ class Scales:
         if self.support > _STANDING and self._force[1] > GRAVITY / 2 and abs(climb_rate) < 0.3:
             self.airborne, self.height = False, 0.0
         elif not self.airborne and not self.height < _GROUND_EFFECT:
-            self.airborne = True
+            self.airborne, self.at_take_off = True, self.support
             self.rest_at(self.support)
 
     def rest_at(self, bare: float) -> None:
@@ -59,7 +61,7 @@ class Scales:
 
     def took_weight(self, dt: float, velocity: Vector) -> bool:
         """Call at each step while no load is carried. True once the support has stepped down and stayed there."""
-        if not self._lower and (math.hypot(*velocity[:2]) > CALM_SPEED or self._risen < _GROUND_EFFECT / 2):
+        if not self._lower and (math.hypot(*velocity[:2]) > CALM_SPEED or self._risen < _LEAST_RISE):
             self.rest_at(self.support)  # the air changes the support too, and only a climb lifts anything
         if self.support > (1 - _LEAST_STEP / 2) * self.bare:
             near_ground = self.height < 2.5 * _GROUND_EFFECT
@@ -69,8 +71,16 @@ class Scales:
             return False
         self._lower += dt
         if self._lower > _SETTLING and self.support < (1 - _LEAST_STEP) * self.bare:
-            self.reach = self._onset
+            self.reach, self._lower = self._onset, 0.0
             return True
         if self._lower > _BASELINE_TIME:
             self.rest_at(self.support)
+        return False
+
+    def weight_left(self, dt: float) -> bool:
+        """Call at each step after `took_weight`. True once the support is back where it was."""
+        self._lower = self._lower + dt if self.support > (1 - _LEAST_STEP / 2) * self.bare else 0.0
+        if self._lower > _SETTLING:
+            self.rest_at(self.support)
+            return True
         return False

@@ -1,0 +1,92 @@
+"""Whether there is a load, from the scales and the filters together."""
+
+import math
+
+from dekc_ros.common.types import Vector
+from dekc_ros.estimation.load import filters as states
+from dekc_ros.estimation.load.filters import Bank
+from dekc_ros.estimation.load.weighing import CALM_SPEED, Scales
+from dekc_ros.settings.groups import GRAVITY
+
+_EVIDENCE, _EVIDENCE_IF_WEIGHED = 12.0, 4.0  # log-likelihood ratios
+_PROBATION = 5.0  # s for which a load must be evident if its weight never came
+_LEAST_RATIO, _UNMISTAKABLE = 0.05, 0.13  # the air does not mimic the weight of the second
+_MOST_DOUBT = 0.13  # of the cable's length
+_NEAR_FLOOR = 0.15  # m
+_LOSS_TIME, _SLACK_TIME = 0.12, 0.5  # s without a pull: until the load is lost, and until that is called a drop
+
+
+class Verdict:
+    def __init__(self, bank: Bank, cable_given: bool) -> None:
+        self.scales = Scales()
+        self.condition = "none"
+        self.carried = False  # the filters describe a load: it is lifted, hanging, or slack as they foresaw
+        self.weighed = False  # its weight was seen to come
+        self._bank, self._cable_given = bank, cable_given
+        self._missing = self._missing_for = self._lost_for = self._evident_for = 0.0
+
+    def update(self, dt: float, axial: float, velocity: Vector) -> None:
+        """`axial` is the specific force along the thrust axis."""
+        bank, scales = self._bank, self.scales
+        if self.carried and self._pull_is_missing(dt, axial):
+            low = scales.height - math.exp(bank.x[states.LOG_LENGTH]) < _NEAR_FLOOR
+            lowered = scales.sinking and math.hypot(*velocity[:2]) < CALM_SPEED / 2
+            scales.rest_at(float(bank.x[states.THRUST_SCALE]))
+            bank.reopen(scales.bare)
+            self.lose("set_down" if low or lowered else "slack")
+            return
+        if self.condition == "lifted" and scales.weight_left(dt):
+            self.condition, self.carried, self.weighed = "none", False, False  # it was the air
+            bank.reopen(scales.support)
+        elif not self.carried and scales.took_weight(dt, velocity):
+            self.condition, self.carried, self.weighed = "lifted", True, True
+            bank.reopen(scales.support, scales.bare, scales.reach)
+        elif not self.carried:
+            self._lost_for += dt
+            if self.condition == "slack" and self._lost_for > _SLACK_TIME:
+                self.condition = "dropped"
+
+        if self.carried and self.condition != "lifted":
+            if self._is_refuted():
+                self.condition, self.carried = "lifted" if self.weighed else "none", self.weighed
+                if not self.weighed:
+                    scales.rest_at(scales.support)
+            else:
+                self.condition = "slack" if bank.slack else "hanging"
+        elif self._is_convincing(dt):
+            self.condition, self.carried, self._evident_for = "hanging", True, 0.0
+
+    def lose(self, condition: str) -> None:
+        if self.carried:
+            self.condition = condition
+        self.carried = self.weighed = False
+        self._missing = self._missing_for = self._lost_for = self._evident_for = 0.0
+
+    def _pull_is_missing(self, dt: float, axial: float) -> bool:
+        x = self._bank.x
+        self._missing += (axial - x[states.AXIAL] - self._missing) * min(dt / 0.1, 1.0)
+        gone = self._missing > max(0.55 * x[states.RATIO] * GRAVITY, 0.5)
+        self._missing_for = self._missing_for + dt if gone else 0.0
+        return self._missing_for > _LOSS_TIME
+
+    def _is_refuted(self) -> bool:
+        """A load that has been found is kept without evidence, since one that hangs still gives none."""
+        bank = self._bank
+        return bank.evidence < -_EVIDENCE * (5 if self.weighed else 1) or bank.x[states.RATIO] < _LEAST_RATIO / 2
+
+    def _is_convincing(self, dt: float) -> bool:
+        bank, scales = self._bank, self.scales
+        x, covariance = bank.x, bank.covariance
+        clear = x[states.RATIO] > max(_LEAST_RATIO, 3 * math.sqrt(covariance[states.RATIO, states.RATIO]))
+        clear &= covariance[states.LOG_LENGTH, states.LOG_LENGTH] < _MOST_DOUBT**2
+        if self.weighed:
+            measured = self._cable_given or (scales.reach > 0 and x[states.RATIO] > _UNMISTAKABLE)
+            return clear and bank.evidence > (-_EVIDENCE_IF_WEIGHED if measured else _EVIDENCE_IF_WEIGHED)
+        # Gusts can mimic a swing for a while, and a jet does so on every lap.
+        watched = math.isfinite(scales.height)
+        evident = clear and bank.evidence > _EVIDENCE * (1 + bank.gustiness) * (2.5 if watched else 1)
+        self._evident_for = self._evident_for + dt if evident else 0.0
+        if not watched:
+            return evident
+        heavier = x[states.THRUST_SCALE] < scales.at_take_off * (1 + 0.4 * x[states.RATIO])
+        return evident and not scales.in_doubt and (heavier or self._evident_for > _PROBATION)
