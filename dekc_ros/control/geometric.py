@@ -7,7 +7,7 @@ import math
 
 from dekc_ros.common.types import Array, Vector
 from dekc_ros.control.law import Setpoint, Situation, known_spin_up
-from dekc_ros.control.tuning import feedback_slowdown
+from dekc_ros.control.tuning import feedback_slowdown, settled_feedback_slowdown
 from dekc_ros.models.response import Response
 from dekc_ros.models.rotations import body_z, conjugate, rotate, wrapped, yaw_of
 from dekc_ros.settings.groups import GRAVITY, FeedbackSettings, LoopSettings, VehicleSettings
@@ -35,7 +35,7 @@ class GeometricController:
         self.response, slow = response, feedback_slowdown(response)
         self._slowdowns = (slow, slow, max(1.0, slow / 3.5))  # height has only the motors to wait for
         # Feedback of the rate and its slope gives each rate loop the same shape against the tilt loop around it.
-        self._shaping, settled = [], slow / response.softness
+        self._shaping, settled = [], settled_feedback_slowdown(response)
         for lag in response.rate_lags[:2]:
             stiffness = min(max(lag * response.motor_lag / (_RATE_INERTIA * settled**2), 1.0), _MAX_STIFFNESS)
             self._shaping.append((stiffness, max(stiffness * _RATE_LAG * settled - lag, 0.0)))

@@ -31,15 +31,16 @@ _LONGEST_GAP = 0.12  # s between samples
 # roll and pitch (1/s²), and any load takes a share of the thrust.
 _DELAY, _MOTOR, _ROLL, _PITCH, _YAW, _TILT_INTEGRAL, _YAW_INTEGRAL, _SPRING, _GAIN = range(9)
 _KEPT = _SPRING
-_LOWEST = np.array([0.0, *np.log([0.008, 0.012, 0.012, 0.012]), 0.0, 0.0, 0.0, 0.3])
+_LOWEST = np.array([0.0, *np.log([0.008, 0.012, 0.012, 0.012]), 0.0, 0.0, -60.0, 0.3])
 _HIGHEST = np.array([0.35, *np.log([0.35, 0.4, 0.4, 1.5]), 4.0, 4.0, 150.0, 1.6])
 _LONGEST_STEP = np.array([0.02, 0.5, 0.5, 0.5, 0.7, 1.0, 1.0, 30.0, 0.3])
-_PASSING, _PASSING_SPREAD = np.array([0.0, 1.0]), np.array([25.0, 0.25])
+_PASSING, _PASSING_SPREAD, _LOADED_SPREAD = np.array([0.0, 1.0]), np.array([10.0, 0.25]), np.array([50.0, 0.25])
+_SWING = _S * _S / (_S * _S + 2.0 * _S + 30.0)  # the cable follows a slow tilt, as one of half a metre does
 _DRIFT = np.array([0.0015, 0.02, 0.025, 0.025, 0.04, 0.02, 0.02])  # in one window
 
 _LIVELY = np.array([0.1, 0.1, 0.08, 0.35])  # RMS of a command within the band, rad/s or m/s², from which it is used
 _EXPLAINED = 0.7  # least share of a measurement's variance
-_MISFIT = 0.04  # of a measurement's RMS: no real vehicle is closer to the model
+_MISFIT, _LOADED_MISFIT = 0.04, 0.2  # of a measurement's RMS: no real vehicle is closer to the model
 _ALIKE = 6.0  # neighbouring errors that count as one
 _ITERATIONS = 8
 
@@ -54,6 +55,7 @@ class ResponseEstimator:
         )
         self._commands: deque[tuple[float, ...]] = deque(maxlen=400)
         self._samples: deque[tuple[float, ...]] = deque(maxlen=1100)
+        self.loaded_at = -math.inf  # set it while a load is carried, which makes the model less exact
         self._last: tuple[float, Vector, Vector] | None = None
         self._due = math.inf
         self._work: Iterator[None] = iter(())
@@ -80,9 +82,12 @@ class ResponseEstimator:
         delay, motor, rate = self.errors
         return self.windows > 0 and delay < 0.012 and motor < 0.35 and rate < 0.2
 
-    def doubt(self, delay_spread: float, round_trip: float | None = None) -> None:
-        """Keep the estimates as first guesses only. `round_trip` replaces the delay's."""
-        spread = np.array([delay_spread, 0.8, 0.7, 0.7, 1.0, 0.35, 0.5])
+    def doubt(self, delay_spread: float, round_trip: float | None = None, lag_spread: float = 0.7) -> None:
+        """Keep the estimates as first guesses only, this far off in seconds and as shares.
+
+        `round_trip` replaces the delay's.
+        """
+        spread = np.array([delay_spread, *lag_spread * np.array([1.1, 1.0, 1.0, 1.4, 0.5, 0.7])])
         self._covariance = np.diag(spread**2)
         self._covariance[_ROLL, _PITCH] = self._covariance[_PITCH, _ROLL] = 0.95 * spread[_ROLL] * spread[_PITCH]
         if round_trip is not None:
@@ -121,7 +126,7 @@ class ResponseEstimator:
         if self._last is None or self._last[0] < self._due or not self._commands:
             return False
         self._due = self._last[0] + WINDOW
-        self._work = self._fit(*self._spectra(self._last[0]))
+        self._work = self._fit(*self._spectra(self._last[0]), loaded=self._last[0] - self.loaded_at < WINDOW)
         return True
 
     def _spectra(self, end: float) -> tuple[Array, Array]:
@@ -141,15 +146,16 @@ class ResponseEstimator:
             signals[3] -= signals[3, :10].mean()
         return _BAND * np.fft.rfft(given), _window(_BAND * np.fft.rfft(measured))
 
-    def _fit(self, given: Array, measured: Array) -> Iterator[None]:
+    def _fit(self, given: Array, measured: Array, loaded: bool) -> Iterator[None]:
         used = _window(given).std(axis=1) > _LIVELY
         if not (used[0] or used[1]) or not np.isfinite(measured).all():
             return
         yield None
         prior = np.append(self._mean, _PASSING)
-        known = np.diag(np.append(np.zeros(_KEPT), _PASSING_SPREAD**-2.0))
+        known = np.diag(np.append(np.zeros(_KEPT), (_LOADED_SPREAD if loaded else _PASSING_SPREAD) ** -2.0))
         known[:_KEPT, :_KEPT] = np.linalg.inv(self._covariance)
         guess, size = prior.copy(), measured.var(axis=1) + 1e-9
+        least = size * (_LOADED_MISFIT if loaded else _MISFIT) ** 2
         if self._covariance[_DELAY, _DELAY] > 0.02**2:
             guess[_DELAY] += _best_shift(_transfer(guess)[0] * given, measured, guess[_DELAY])
         for iteration in range(_ITERATIONS):
@@ -158,7 +164,7 @@ class ResponseEstimator:
             misfit = (error**2).mean(axis=1)
             # A jerk of the cable or a bump is no part of the response, and must not count for more than its length.
             typical = np.median(error**2, axis=1, keepdims=True) + 1e-12
-            weights = (used / (_ALIKE * (misfit + _MISFIT**2 * size)))[:, None] / (1 + error**2 / (20 * typical))
+            weights = (used / (_ALIKE * (misfit + least)))[:, None] / (1 + error**2 / (20 * typical))
             jacobian = _window(slopes * given).reshape(len(guess), -1)
             weighted = jacobian * weights.ravel()
             information = known + weighted @ jacobian.T
@@ -191,13 +197,13 @@ def _transfer(unknowns: Array) -> tuple[Array, Array]:
     transfer, slopes = np.empty((4, len(_S)), complex), np.zeros((len(unknowns), 4, len(_S)), complex)
     for axis, lag in enumerate(lags):
         integral, spring = (_YAW_INTEGRAL, 0.0) if axis == 2 else (_TILT_INTEGRAL, unknowns[_SPRING])
-        control, body = _S + unknowns[integral], lag * motors * (_S * _S + spring)
+        control, body = _S + unknowns[integral], lag * motors * (_S * _S + spring * _SWING)
         transfer[axis] = delay * control / (control + body)
         share = transfer[axis] / (control + body)
         slopes[_ROLL + axis, axis] = -share * body
         slopes[_MOTOR, axis] = -share * body * motor * _S / motors
         slopes[integral, axis] = share * body / control
-        slopes[_SPRING, axis] = -share * lag * motors * (axis < 2)
+        slopes[_SPRING, axis] = -share * lag * motors * _SWING * (axis < 2)
     slopes[_GAIN, 3] = delay / motors
     transfer[3] = unknowns[_GAIN] * slopes[_GAIN, 3]
     slopes[_MOTOR, 3] = -transfer[3] * motor * _S / motors

@@ -28,6 +28,8 @@ _UNTOLD_MOTOR_LAG, _UNTOLD_RATE_LAG = (
 )  # s; the middle of the range, from which the soft loops reach both ends
 _SLOWEST = Response(round_trip=0.14, motor_lag=0.13, rate_lags=(0.19, 0.19, math.inf))  # that is flown on
 _WINDOWS, _MOST_PERIODS = 2, 6  # of a probe
+_LAG_DOUBT = 0.15  # share by which lags that have been measured may since have changed
+_STRONG_PULL = 0.2  # rad/s of a hook's torque, whose errors would be taken for the vehicle's response
 _SETTLING = 1.6  # s that the soft loops are given to end an oscillation
 _WILD = 0.8  # rad from side to side
 _JUMP, _HOPELESS_JUMP = 0.015, 0.12  # s in the odometry's lateness
@@ -72,6 +74,8 @@ class Adapting:
             return
         self._flown = True
         self._estimator.measure(sample.time + odometry.delay, sample.attitude, sample.velocity, sample.rates)
+        if supervisor.carrying.load:
+            self._estimator.loaded_at = now
         self._watch_twist(now)
         self._watch_delay(now)
         self._watch_oscillation(sample, now)
@@ -98,6 +102,8 @@ class Adapting:
         estimator, windows = self._estimator, self._estimator.windows
         (roll, pitch, yaw), hook = sent.rates, asked.hook_offsets
         estimator.command(now, sent.thrust, (roll + hook[0], pitch + hook[1], yaw))
+        if math.hypot(*hook) > _STRONG_PULL and not self._unmeasured:
+            estimator.interrupt()
         if self._supervisor.phase not in FLYING:
             return
         self._flown = True  # even a take-off that never lifts leaves the watches to be reset
@@ -259,7 +265,7 @@ class Adapting:
         self._doubts = self._doubts + 1 if now - self._doubted_at < _FORGIVEN else 1
         self._doubted_at, self._soft_until, self._softness = now, now + _SETTLING, max(self._softness, _SOFT)
         if self._identify:
-            self._estimator.doubt(0.04)
+            self._estimator.doubt(0.04, lag_spread=_LAG_DOUBT if self._identified else 0.7)
             self._unmeasured, self._doubt = True, _SOFT
             self._probe_began = math.nan
         self._retune()

@@ -9,7 +9,7 @@ from dekc_ros.models.quadrotor import Motion, NominalModel
 
 _FRESH = 0.15  # s
 _MOST_LEVERAGE = 80.0  # rad/m: mass times the hook's depth over the inertia
-_PRIOR, _MOST_KNOWN = 2e-5, 3e-3  # s·(rad/s per rad/m)²: against noise, and beyond which older swings are forgotten
+_PRIOR, _MOST_KNOWN = 2e-5, 2e-2  # s·(rad/s per rad/m)²: against noise, and beyond which older swings are forgotten
 _SLOW = 1.5  # rad/s; slower torques are the airframe's own
 
 

@@ -38,9 +38,10 @@ class ResidualMeter:
         )
         self._span += interval
 
-    def take(self, bandwidth: float, grounded: bool) -> Vector:
+    def take(self, bandwidth: float, grounded: bool, sideways: float = 1.0) -> Vector:
         """End the cycle: return its mean residual, or NaNs, and move the held estimate.
 
+        `sideways` is the share of the bandwidth for the horizontal part.
         On the ground only the vertical part is held. It is the ground's support, and following it is what
         raises the thrust until lift-off. Following friction would tip the vehicle over.
         """
@@ -51,5 +52,6 @@ class ResidualMeter:
         x, y, z = x / span, y / span, z / span
         gain, (hx, hy, hz) = -math.expm1(-bandwidth * span), self.held
         hz += gain * (z - hz)
+        gain = -math.expm1(-sideways * bandwidth * span)
         self.held = (0.0, 0.0, hz) if grounded else (hx + gain * (x - hx), hy + gain * (y - hy), hz)
         return x, y, z

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from dekc_ros.common.types import Array, Vector
+from dekc_ros.control.tuning import settled_feedback_slowdown
 from dekc_ros.flight.offboard.hook import HookWatch
 from dekc_ros.flight.offboard.inertial import Accelerometer, Inertial
 from dekc_ros.flight.offboard.residual import ResidualMeter
@@ -68,7 +69,9 @@ class Sensing:
         """Sum up the samples since the last cycle, and return their residual."""
         self._inertial = self.accelerometer.take(sample, self._stamp)
         self._pulls = self.hook.pulls(sample, load)
-        return self.meter.take(bandwidth, grounded)
+        # A slow vehicle would answer a load's pull late, which feeds the swing. Giving way to it damps.
+        sideways = settled_feedback_slowdown(self.model.response) ** -2 if load else 1.0
+        return self.meter.take(bandwidth, grounded, sideways)
 
     def pause_learning(self, now: float) -> None:
         self._learn_after = now + _SETTLING
