@@ -18,6 +18,7 @@ from dekc_ros.simulation.score import FlightResult, Tracking
 from dekc_ros.trajectories.request import TrajectoryRequest
 
 RIVALS = ("hold", "indi", "kalman")
+_WITH_FAN_ONLY = ("kalman-make-up", "dekc-no-places")  # They show where dekc's lead comes from.
 
 _FAN_SPEED, _FAN_PLACES = 8.0, (0.7, 0.0, -0.4)  # m/s; the jet's x, for each seed in turn
 _SECOND_FAN = (0.7, 1.5, _FAN_SPEED)  # clear of the take-off, so that the first pass is the first meeting
@@ -42,10 +43,10 @@ def _held(estimator: str, *bandwidths: float) -> tuple[Tuning, ...]:
     )
 
 
-def _kalman(*values: tuple[str, Any]) -> tuple[Tuning, ...]:
+def _kalman(made_up: bool, *tunings: tuple[int, float, float, float]) -> tuple[Tuning, ...]:
     """It takes the place of dekc's estimator, and so measures as dekc does."""
-    alone = (("estimator.places", False), ("estimator.pendulum", False), *values)
-    tunings = (3, 20.0, 10.0, 6.0), (3, 50.0, 25.0, 6.0), (6, 20.0, 10.0, 10.0), (4, 20.0, 60.0, 10.0)
+    alone: Values = (("estimator.places", False), ("estimator.pendulum", False))
+    alone += () if made_up else (("estimator.make_up", 0.0),)
     return tuple(Tuning("/".join(f"{number:g}" for number in each), alone, each) for each in tunings)
 
 
@@ -53,8 +54,8 @@ def _kalman(*values: tuple[str, Any]) -> tuple[Tuning, ...]:
 CONTENDERS = {
     "hold": _held("hold", 30, 60, 120),
     "indi": _held("indi", 30, 60, 200),
-    "kalman": _kalman(("estimator.make_up", 0.0)),
-    "kalman-make-up": _kalman()[:3],
+    "kalman": _kalman(False, (4, 20, 30, 10), (4, 20, 60, 10), (4, 20, 120, 10)),
+    "kalman-make-up": _kalman(True, (3, 20, 10, 6), (6, 20, 10, 10)),
     "dekc-no-places": (Tuning(values=(("estimator.places", False),)),),
     "dekc": (Tuning(),),
 }
@@ -146,12 +147,11 @@ def compare(
     seeds: int,
     fly_all: Callable[[Sequence[Job]], Iterable[float]] = lambda jobs: map(fly, jobs),
 ) -> list[Entry]:
-    """Without a fan there is no map to turn off, so that contender flies only with one."""
     first = [
         Job(settings, case, contender, tuning, 0)
         for case in cases
         for contender in contenders
-        if case.fan_height or contender != "dekc-no-places"
+        if case.fan_height or contender not in _WITH_FAN_ONLY
         for tuning in CONTENDERS[contender]
     ]
     best: dict[tuple[str, str], tuple[Job, float]] = {}

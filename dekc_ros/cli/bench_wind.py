@@ -43,7 +43,7 @@ def command(
     assignments: tuple[str, ...],
     as_json: bool,
 ) -> None:
-    """Fly dekc and its rivals through a fan's jet, in gusts and with a load. All of it is about 330 flights."""
+    """Fly dekc and its rivals through a fan's jet, in gusts and with a load. All of it is about 300 flights."""
     settings = load_settings(configs, assignments)
     cases = [case for case in CASES if not names or {case.name, case.group} & set(names)]
     chosen = [name for name in CONTENDERS if name in contenders or not contenders]

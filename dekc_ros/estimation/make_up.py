@@ -6,7 +6,8 @@ from collections import deque
 from dekc_ros.common.types import UNKNOWN, Array, Vector
 
 _LEAD = 0.1  # s; about the time that a multirotor takes to answer a forecast
-_SMOOTHING = 0.05  # s
+_SMOOTHING = 0.04  # s
+_SHARES = (1.0, 1.0, 0.6)  # Errors of the thrust's model feed the vertical back into itself.
 _LARGEST = 4.0  # m/s² of a miss that are made up for
 
 
@@ -28,6 +29,6 @@ class Miss:
         known = math.isfinite(sum(measured))
         for axis, (seen, expected) in enumerate(zip(measured, self._expected[0], strict=True)):
             miss = max(-_LARGEST, min(_LARGEST, seen - expected)) if math.isfinite(seen - expected) else 0.0
-            self._miss[axis] += self._gain * (miss - self._miss[axis])
+            self._miss[axis] += self._gain * (_SHARES[axis] * miss - self._miss[axis])
         self._expected.append(forecast[len(self._expected) - 1].tolist() if known else UNKNOWN)
         return tuple(self._miss)

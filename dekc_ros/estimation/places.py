@@ -19,7 +19,7 @@ _RECENT = 48  # samples in which a new jet is looked for
 _BEHIND = (0.4, 1.2)  # m back to its centre: it must have been left again
 _CONVINCING, _CONVINCING_ALONE = 14.0, 24.0  # falls in the cost of the window, and of the recent samples alone
 _OVERWHELMING = 40.0
-_WEAKEST = 0.5  # m/s²
+_WEAKEST, _FADED = 0.75, 0.5  # m/s² of a new jet, and at which one is let go
 _BESIDE_SWING = 0.8  # times the RMS of the rest of the disturbance; a weaker bump may be one of its harmonics
 _BESIDE_PULL, _PULL_MEMORY = 0.6, 3.0  # times a load's peak pull in so many s; a weaker one may be that pull's error
 _BESIDE_JET = 0.7  # times the push of the known jets there; a weaker one may be their turbulence
@@ -121,7 +121,7 @@ class Places:
             jet.met = self._count
         before, slope = jet.values, slopes(jet.values, points, white.taps)
         jet.values, jet.information = improved(before, jet.prior, jet.prior_information, slope, white)
-        if _strength(jet.values) < _WEAKEST or _is_gone(push, white):
+        if _strength(jet.values) < _FADED or _is_gone(push, white):
             self._jets.remove(jet)
             # It did blow before this pass, and must not be found there again.
             self._window[:-_PASS, 9:12] -= push[:-_PASS]

@@ -17,6 +17,6 @@ class EstimatorSettings:
     accelerometer: bool = parameter(True, "Whether dekc measures with the accelerometer as well", change="flight")
     places: bool = parameter(True, "Whether dekc learns and uses where the air pushes", change="flight")
     pendulum: bool = parameter(True, "Whether dekc predicts a known load's pull from its physics", change="flight")
-    make_up: float = parameter(0.7, "Share of dekc's recent miss that is made up for", "", (0, 1), change="flight")
+    make_up: float = parameter(0.8, "Share of dekc's recent miss that is made up for", "", (0, 1), change="flight")
     checkpoint: str = parameter("", "Learned state from dekc train, for a warm start", change="ground")
     seed: int = parameter(0, "Seed of the network's first weights", "", (0, 2**31 - 1), change="ground")
