@@ -39,8 +39,9 @@ def measure(design: Design, flights: Sequence[Flight], fly: bool, seed: int) -> 
 
 
 def _closed_loop(design: Design, seed: int) -> dict[str, float]:
-    """The loaded lemniscate: the whole of it, and its second half, when most has been learned."""
-    graph = SimulatedGraph(Settings().updated({"simulator.payload": 0.26, "simulator.seed": seed}))
+    """The loaded lemniscate, with the pull left to be learned: the whole of it, and its second half."""
+    values = {"simulator.payload": 0.26, "simulator.seed": seed, "estimator.pendulum": False, "estimator.places": False}
+    graph = SimulatedGraph(Settings().updated(values))
     size = graph.estimator.estimator.dimensions
     graph.estimator.estimator = make_estimator("dekc", **vars(size), seed=seed, design=design)
     result = graph.fly(TrajectoryRequest("lemniscate"))

@@ -14,6 +14,7 @@ from dekc_ros.simulation.score import FlightResult, Tracking
 from dekc_ros.trajectories.request import TrajectoryRequest
 
 HOLD_BANDWIDTHS = (5.0, 15.0, 30.0, 60.0)  # rad/s
+_INDI_FACTOR = 3.0  # by which the bandwidths of indi are higher, as its measurement is quieter
 _LOAD = ("payload", 0.26)
 
 
@@ -67,7 +68,7 @@ class Job:
     settings: Settings
     case: Case
     estimator: str
-    bandwidth: float | None  # of hold
+    bandwidth: float | None  # of hold or indi
     seed: int
     duration: float
 
@@ -132,12 +133,16 @@ def compare(
     duration: float = 0.0,
     fly_all: Callable[[Sequence[Job]], Iterable[FlightResult]] = lambda jobs: map(fly, jobs),
 ) -> list[Entry]:
-    """Fly every estimator on every case. For each case, `hold` keeps the bandwidth that is best on the first seed."""
+    """Fly every estimator on every case. In each, `hold` and `indi` keep their best bandwidth on the first seed."""
+    tried: dict[str, Sequence[float | None]] = {
+        "hold": bandwidths,
+        "indi": sorted({min(_INDI_FACTOR * bandwidth, 200.0) for bandwidth in bandwidths}),
+    }
     first = [
         Job(settings, case, estimator, bandwidth, 0, duration)
         for case in cases
         for estimator in estimators
-        for bandwidth in (bandwidths if estimator == "hold" else (None,))
+        for bandwidth in tried.get(estimator, (None,))
     ]
     best: dict[tuple[Case, str], tuple[Job, FlightResult]] = {}
     for job, result in zip(first, fly_all(first), strict=True):

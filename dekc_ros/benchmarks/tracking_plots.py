@@ -9,7 +9,14 @@ from matplotlib.figure import Figure
 from dekc_ros.benchmarks.tracking import SWEEP, SWEPT, Entry
 from dekc_ros.common.outputs import claim_path
 
-_COLOURS = {"none": "#e69f00", "regression": "#009e73", "hold": "#d55e00", "paper": "#cc79a7", "dekc": "#0072b2"}
+_COLOURS = {
+    "none": "#e69f00",
+    "regression": "#009e73",
+    "hold": "#d55e00",
+    "indi": "#56b4e9",
+    "paper": "#cc79a7",
+    "dekc": "#0072b2",
+}
 _UNITS = {"payload": "load (kg)", "cable": "cable (m)", "thrust_error": "thrust error", "heading": "heading (°)"}
 
 

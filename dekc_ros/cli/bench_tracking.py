@@ -21,7 +21,7 @@ from dekc_ros.simulation.score import FlightResult
 from dekc_ros.trajectories.loading import load_trajectory
 from dekc_ros.trajectories.request import TrajectoryRequest
 
-_ORDER = ("none", "regression", "hold", "paper", "dekc")
+_ORDER = ("none", "regression", "hold", "indi", "paper", "dekc")
 
 
 @click.command()
@@ -41,7 +41,7 @@ _ORDER = ("none", "regression", "hold", "paper", "dekc")
     multiple=True,
     type=float,
     default=tracking.HOLD_BANDWIDTHS,
-    help="A bandwidth for hold to choose from, in rad/s. May be repeated.",
+    help="A bandwidth for hold to choose from, in rad/s; indi tries three times as much. May be repeated.",
 )
 @click.option("--duration", default=0.0, help="Seconds of each trajectory; 0 is the paper's length.")
 @click.option("--jobs", default=1, type=click.IntRange(1, 256), help="Flights at once, a core each.")
@@ -61,7 +61,7 @@ def command(
     out: Path,
     as_json: bool,
 ) -> None:
-    """Fly the paper's ten cases with each estimator, in simulation. All of it is 180 flights of a few seconds each."""
+    """Fly the paper's ten cases with each estimator, in simulation. All of it is 240 flights of a few seconds each."""
     settings = load_settings(configs, assignments)
     for bandwidth in bandwidths:
         settings.updated({"estimator.hold_bandwidth": bandwidth})
@@ -122,7 +122,7 @@ def _print_errors(entries: Sequence[Entry], estimators: Sequence[str]) -> None:
         header.append("Hardware, in the paper: " + " / ".join(HARDWARE_ESTIMATORS))
         for name, row in rows.items():
             row.append(" / ".join(f"{100 * math.hypot(*axes):.1f}" for axes in HARDWARE_RMSE[name]))
-    click.echo("3-D position RMSE in cm: mean ± standard deviation over the seeds, and hold's bandwidth in rad/s\n")
+    click.echo("3-D position RMSE in cm: mean ± standard deviation over the seeds, and the bandwidth in rad/s\n")
     print_table(header, rows.values())
 
 
