@@ -47,6 +47,11 @@ class Alignment:
         unexplained = self._theirs - abs(self._product) ** 2 / self._ours
         return -cmath.phase(self._product) if unexplained / self._count < _SURE**2 * self._ours / 2 else math.nan
 
+    @property
+    def least_shift(self) -> float:
+        """The size that the shift has beyond doubt."""
+        return abs(self.shift) - 3 * math.sqrt(self._covariance[0])
+
     def doubt(self, seconds: float) -> None:
         """The stamps may have moved by this much."""
         shift, both, twist = self._covariance
@@ -56,10 +61,6 @@ class Alignment:
         """The rigid body may have been defined anew, and the clocks have drifted."""
         self._small_twist = self._count = self._ours = self._theirs = 0.0
         self._product, self._covariance = 0j, (_SHIFT_SPREAD**2, 0.0, _TWIST_SPREAD**2)
-
-    def explain(self, seconds: float) -> None:
-        """The stamps are now given this much more, so the shift need not hold what it had found of that."""
-        self.shift -= max(min(0.0, self.shift), min(max(0.0, self.shift), seconds))
 
     def forget(self) -> None:
         """The poses so far are on another clock."""

@@ -26,6 +26,7 @@ _STATUS_PERIOD = 0.1  # s
 _SPACING = 0.0095  # s between poses to PX4. EKF2 drops closer ones, and they would crowd a serial link.
 _STALE = 0.5  # s; EKF2 has no use for an older pose
 _NOTABLE_SHIFT = 0.015  # s
+_LINK_STEP, _REMEASURING = 0.01, 5.0  # s: a step in PX4's apparent clock that is blamed on the link, and for how long
 _LONGEST_LANDING, _PX4_GONE = 50.0, 3.0  # s for which forwarding outlives a request to stop, and PX4's last word
 
 
@@ -59,7 +60,7 @@ class Mocap(Component):
         self._odometry, self._history = OdometryReader(), History()
         self.alignment = Alignment(self._history)
         self._link = math.nan  # the measured round trip
-        self._to_px4 = math.nan  # from our clock to PX4's
+        self._to_px4, self._followed_at = math.nan, -math.inf  # from our clock to PX4's, and when that was renewed
         self._received, self._accepted = ArrivalRate(), ArrivalRate()
         self._px4_armed, self._px4_at = False, -math.inf
         self._problem, self._shift_told = "", False
@@ -109,7 +110,7 @@ class Mocap(Component):
             self.publish(topics.MOCAP_STATUS, self._status(now))
         if changed and self.armed:
             self.report(now, "warning" if problem else "info", problem or "mocap is good again")
-        if abs(self.alignment.shift) > _NOTABLE_SHIFT and not self._shift_told:
+        if self.alignment.least_shift > _NOTABLE_SHIFT and not self._shift_told:
             self._shift_told = True
             check = "the two computers' clocks" if self._clock.believed else "mocap.latency"
             self.report(now, "warning", f"poses are out of step with PX4's gyroscopes, and are re-dated; check {check}")
@@ -170,20 +171,21 @@ class Mocap(Component):
         if (sample := odometry.read(message, now)) is None:
             return
         downlink = self._link / 2 if math.isfinite(self._link) else self.settings.vehicle.odometry_delay
-        before, self._to_px4 = self._to_px4, downlink - odometry.clock.offset
-        moved = abs(self._to_px4 - before)
-        if not (moved < _STALE and odometry.interval > 0):
+        to_px4 = downlink - odometry.clock.offset
+        moved = abs(to_px4 - self._to_px4)
+        if jumped := not moved < _STALE or "clock" in odometry.discontinuity:
             self._history.clear()
             self.alignment.forget()
-        elif self.armed and moved > 0.001:  # the link may have slowed, which looks the same as a clock that fell behind
-            self.alignment.doubt(moved)
         self._history.add(message.timestamp_sample * 1e-6, sample)
+        # A link that slows looks like a clock that fell behind, until its round trip has been measured again.
+        if jumped or not self.armed or moved < _LINK_STEP or now - self._followed_at > _REMEASURING:
+            self._to_px4, self._followed_at = to_px4, now
+            if self.armed and not jumped and moved > 0.001:
+                self.alignment.doubt(moved)
 
     def _on_px4_status(self, status: px4.VehicleStatus, now: float) -> None:
         self._px4_armed, self._px4_at = status.arming_state == px4.ARMED, now
 
     def _on_dynamics(self, dynamics: Dynamics, now: float) -> None:
         if 0 <= dynamics.link < 1:
-            if math.isfinite(self._link):
-                self.alignment.explain((dynamics.link - self._link) / 2)
             self._link = dynamics.link

@@ -118,6 +118,13 @@ def test_gaps_of_149_ms_upset_neither_the_gate_nor_the_learning(held_up):
     assert len(rig.records(topics.VISION, began)) >= len(rig.records(topics.POSE, began)) - 1
 
 
+def test_a_link_that_slows_in_flight_does_not_move_the_stamps():
+    rig = Rig(faults="link-delay@1").track(1)
+    resets = rig.px4.ekf.reset_counter
+    errors = [math.dist(rig.run(0.05).px4.ekf.position, rig.plant.position) for _ in range(60)]
+    assert max(errors) < 0.025 and rig.px4.ekf.reset_counter == resets
+
+
 def test_a_backlog_is_never_taken_for_fresh_poses():
     rig = Rig().hover()
     stamps = iter(np.arange(rig.now, rig.now + 10, 0.002))  # five times too slow
