@@ -15,7 +15,7 @@ from dekc_ros.trajectories.table import POSITION, STEP, YAW, Trajectory
 SPOOL_UP = 0.7  # s on the ground while the thrust rises
 _TAKE_OVER_BRAKING = 1.5  # m/s² per m/s, which stops in a second
 _GLIDE = Pace(0.2, 0.3, 1.0)
-_PAUSE_HEIGHT, _PAUSE = 0.16, 0.35  # m, s
+_PAUSE_HEIGHT, _PAUSE = 0.16, 0.9  # m, s
 
 
 class Guidance:
