@@ -17,8 +17,8 @@ _MAX_CORRECTION = 6.0  # m/s² per axis from the position error, so that a large
 _MIN_LIFT = 1.0  # m/s²: rotors that stop cannot steer
 _THRUST_SHARE = 0.9  # of full thrust; tilt is limited to what this can hold up
 _LEAST_STEERING = 0.15  # rad of tilt that are allowed even so
-_RATE_LAG, _RATE_INERTIA = 0.05, 0.00135  # s, s²: the rate loop that the default gains are made for
-_MAX_STIFFNESS = 2.0
+_RATE_LAG, _RATE_INERTIA = 0.045, 0.0009  # s, s²: the rate loop that the default gains are made for
+_MAX_STIFFNESS = 2.5
 _YAW_LAG = 0.2  # s up to which the yaw gain holds
 _SLOPE_ROWS = 5  # over which the feed-forward rates are differenced
 
@@ -36,15 +36,20 @@ class GeometricController:
         self._slowdowns = (slow, slow, max(1.0, slow / 3.5))  # height has only the motors to wait for
         # Feedback of the rate and its slope gives each rate loop the same shape against the tilt loop around it.
         self._shaping, settled = [], settled_feedback_slowdown(response)
+        # The feed-forward rates are read as far ahead as that loop lags.
+        self._preview = max(round(_RATE_LAG * settled / self._dt - _SLOPE_ROWS / 2), 0)
         for lag in response.rate_lags[:2]:
             stiffness = min(max(lag * response.motor_lag / (_RATE_INERTIA * settled**2), 1.0), _MAX_STIFFNESS)
-            self._shaping.append((stiffness, max(stiffness * _RATE_LAG * settled - lag, 0.0)))
+            damping = max(stiffness * _RATE_LAG * settled - lag, 0.0)
+            # In doubt, the vehicle may be far quicker than the model, and this feedback too strong for it.
+            self._shaping.append((1 + (stiffness - 1) / response.softness, damping / response.softness))
 
     def command(self, now: Situation, forecast: Array, continued: bool = True) -> Setpoint:
         """The thrust and rates for this cycle. The law has no memory, so `continued` makes no difference."""
         gains, lead = self._gains, now.lead
-        row, later = now.window[: _SLOPE_ROWS + 1 : _SLOPE_ROWS].tolist()
-        push, later_push = forecast[[0, min(_SLOPE_ROWS, len(forecast) - 1)]].tolist()
+        first = min(self._preview, len(forecast) - _SLOPE_ROWS - 1)
+        row, soon, later = now.window[[0, first, first + _SLOPE_ROWS]].tolist()
+        push, soon_push, later_push = forecast[[0, first, first + _SLOPE_ROWS]].tolist()
         span = _SLOPE_ROWS * self._dt
         wanted, jerk = [0.0, 0.0, GRAVITY], [0.0, 0.0, 0.0]
         for k, slow in enumerate(self._slowdowns):
@@ -52,7 +57,7 @@ class GeometricController:
             velocity_error = row[3 + k] - now.velocity[k] - push[k] * lead
             correction = max(-_MAX_CORRECTION, min(_MAX_CORRECTION, gains.position_gain / slow**2 * position_error))
             wanted[k] += row[6 + k] + correction + gains.velocity_gain / slow * velocity_error - push[k]
-            jerk[k] = (later[6 + k] - row[6 + k] - later_push[k] + push[k]) / span
+            jerk[k] = (later[6 + k] - soon[6 + k] - later_push[k] + soon_push[k]) / span
         lift = max(wanted[2] + jerk[2] * self.response.motor_lag, _MIN_LIFT)
         # Tilt is worked out for most of the weight at least: on the ground and in a fast descent, where little
         # lift is wanted, a small sideways demand must not tip the vehicle over.
@@ -69,7 +74,7 @@ class GeometricController:
             gains.yaw_gain
             / max(self.response.softness, self.response.rate_lags[2] / _YAW_LAG)
             * wrapped(row[9] - yaw_of(now.attitude))
-            + (later[9] - row[9]) / span
+            + (later[9] - soon[9]) / span
         )
         # Height comes first, but thrust fades as the vehicle passes 60° and would only push it sideways.
         level = body_z(now.attitude)[2]

@@ -20,7 +20,7 @@ def feedback_slowdown(response: Response) -> float:
 def settled_feedback_slowdown(response: Response) -> float:
     """The same while nothing is in doubt."""
     lag = response.motor_lag + response.tilt_lag + 0.4 * response.round_trip  # s
-    return max(1.0, (lag / 0.08) ** 0.65)
+    return max(1.0, (lag / 0.08) ** 0.75)
 
 
 def _softened(slowdown: float, softness: float, slowest: float) -> float:

@@ -29,6 +29,7 @@ _UNTOLD_MOTOR_LAG, _UNTOLD_RATE_LAG = (
 _SLOWEST = Response(round_trip=0.14, motor_lag=0.13, rate_lags=(0.19, 0.19, math.inf))  # that is flown on
 _WINDOWS, _MOST_PERIODS = 2, 6  # of a probe
 _LAG_DOUBT = 0.15  # share by which lags that have been measured may since have changed
+_LOADED_LAG_DOUBT = 0.03  # a swinging load would be the likelier cause, and would pass for such a change
 _STRONG_PULL = 0.2  # rad/s of a hook's torque, whose errors would be taken for the vehicle's response
 _SETTLING = 1.6  # s that the soft loops are given to end an oscillation
 _WILD = 0.8  # rad from side to side
@@ -264,8 +265,9 @@ class Adapting:
         """Slow the loops, and measure the vehicle again."""
         self._doubts = self._doubts + 1 if now - self._doubted_at < _FORGIVEN else 1
         self._doubted_at, self._soft_until, self._softness = now, now + _SETTLING, max(self._softness, _SOFT)
-        if self._identify:
-            self._estimator.doubt(0.04, lag_spread=_LAG_DOUBT if self._identified else 0.7)
+        if self._identify and self._supervisor.phase in CRUISING:
+            known = _LOADED_LAG_DOUBT if self._supervisor.carrying.load else _LAG_DOUBT
+            self._estimator.doubt(0.04, lag_spread=known if self._identified else 0.7)
             self._unmeasured, self._doubt = True, _SOFT
             self._probe_began = math.nan
         self._retune()
