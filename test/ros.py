@@ -1,5 +1,6 @@
 """Real processes on real rclpy, kept on loopback."""
 
+import os
 import subprocess
 import sys
 
@@ -11,8 +12,9 @@ from dekc_ros.logs import read_log
 from dekc_ros.messages import topics
 from dekc_ros.trajectories.request import TrajectoryRequest
 
-PATIENCE = 90.0  # s
-HALF_SPEED = {"simulator.speed": 0.5}  # on simulated time, which a busy computer cannot outrun
+PATIENCE = float(os.environ.get("DEKC_TEST_PATIENCE", 90))  # s
+# On simulated time, which a busy computer cannot outrun. DEKC_TEST_SPEED=1 flies in real time instead.
+HALF_SPEED = {"simulator.speed": float(os.environ.get("DEKC_TEST_SPEED", 0.5))}
 DEKC = [sys.executable, "-c", "from dekc_ros.cli.main import main; main()"]
 
 
@@ -23,6 +25,14 @@ def dekc(*arguments, **options):
 def longest_gap(log):
     """Seconds between two setpoints."""
     return np.diff([cycle.sent for _, cycle in read_log(log, [topics.CYCLE])]).max()
+
+
+def newest(console, kind, name):
+    heard = []
+    subscription = console.client.create_subscription(kind, name, heard.append, 1)
+    assert console.client.wait_for(lambda: heard, PATIENCE), name
+    console.client.destroy_subscription(subscription)
+    return heard[-1]
 
 
 class Console:

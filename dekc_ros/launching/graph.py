@@ -5,10 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from dekc_ros.common.errors import InputError
-from dekc_ros.flight.controlling import Controlling
-from dekc_ros.flight.forecasting import flight_estimator
 from dekc_ros.ros.interfaces import ensure_built
-from dekc_ros.settings import NODE_GROUPS, PARAMETERS, Settings, ros_names
+from dekc_ros.settings import NODE_GROUPS, Settings, ros_names
 
 FLIGHT_NODES = ("mocap", "offboard", "estimator", "nmpc")
 GRAPHS = {
@@ -38,7 +36,7 @@ def describe(graph: str, settings: Settings, namespace: str = "") -> list[NodeDe
     """The nodes of a graph. Each is given its own parameters and no others."""
     namespace = checked_namespace(namespace)
     simulated_time = graph == "sitl" or (graph == "sim" and settings.simulator.speed < 1)
-    if graph in ("sim", "sitl") and "offboard.require_realtime" in PARAMETERS:  # nothing can break in a simulation
+    if graph in ("sim", "sitl"):  # nothing can break in a simulation
         settings = settings.updated({"offboard.require_realtime": False})
     nodes = []
     for node in GRAPHS[graph]:
@@ -64,6 +62,9 @@ def checked_namespace(namespace: str) -> str:
 
 def prepare(settings: Settings) -> None:
     """Build whatever the nodes would build, so that anything missing is named before one of them starts."""
+    from dekc_ros.flight.controlling import Controlling  # here, so that `dekc stop` does not wait for them
+    from dekc_ros.flight.forecasting import flight_estimator
+
     ensure_built()
     flight_estimator(settings)
     Controlling(settings, lambda topic, record: None)

@@ -3,11 +3,12 @@
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from rclpy.exceptions import InvalidHandle
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.qos import qos_profile_sensor_data
@@ -17,6 +18,7 @@ from std_srvs.srv import Trigger
 from dekc_ros.messages.topics import Topic
 from dekc_ros.ros import wire
 from dekc_ros.ros.interfaces import interface
+from dekc_ros.ros.runtime import without_services
 from dekc_ros.trajectories.request import TrajectoryRequest
 
 _POLL = 0.05  # s
@@ -33,11 +35,12 @@ class GraphClient(Node):
     """It polls, and keeps only the newest of each topic, so that it costs the graph little."""
 
     def __init__(self, namespace: str, context: Any) -> None:
-        super().__init__("dekc_client", namespace=namespace, context=context, start_parameter_services=False)
+        super().__init__("dekc_client", namespace=namespace, context=context, **without_services())
         self.newest: dict[Topic, Any] = {}
         self.nodes: dict[str, NodeReport] = {}
         self._spinner = SingleThreadedExecutor(context=context)
         self._spinner.add_node(self)
+        self._spun = False  # by a thread
         self._callers: dict[str, Any] = {}
 
     def watch(self, topic: Topic, each: Callable[[Any], None] | None = None) -> None:
@@ -61,25 +64,25 @@ class GraphClient(Node):
     def poll(self) -> None:
         """Wait a moment, then handle what has arrived."""
         time.sleep(_POLL)
-        for _ in range(len(list(self.subscriptions)) + 2):
+        for _ in range(0 if self._spun else len(list(self.subscriptions)) + 2):
             self._spinner.spin_once(timeout_sec=0)
 
     @contextmanager
     def spinning(self) -> Iterator[None]:
-        """Handle everything as it arrives, in a thread. Meanwhile, do not poll."""
-        done = threading.Event()
+        """Handle everything as it arrives, in a thread."""
 
         def spin() -> None:
-            while not done.is_set():
-                self._spinner.spin_once()
+            while self._spun:
+                with suppress(InvalidHandle):  # another thread has destroyed a subscription
+                    self._spinner.spin_once(timeout_sec=_POLL)
 
         thread = threading.Thread(target=spin, daemon=True)
+        self._spun = True
         thread.start()
         try:
             yield
         finally:
-            done.set()
-            self._spinner.wake()
+            self._spun = False
             thread.join()
 
     def wait_for(self, condition: Callable[[], Any], timeout: float) -> bool:

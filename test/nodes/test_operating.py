@@ -12,7 +12,7 @@ from geometry_msgs.msg import PoseStamped, WrenchStamped
 from nav_msgs.msg import Path
 from rcl_interfaces.msg import Parameter
 from rcl_interfaces.srv import DescribeParameters, GetParameters, SetParameters
-from ros import HALF_SPEED, PATIENCE, Console, dekc
+from ros import HALF_SPEED, PATIENCE, Console, dekc, newest
 from visualization_msgs.msg import Marker
 
 from dekc_ros.launching.flight import running_graph
@@ -41,14 +41,6 @@ def console(built, tmp_path_factory):
         console.until(lambda status: status.phase == "hold")
         yield console
         console.land()
-
-
-def newest(console, kind, name):
-    heard = []
-    subscription = console.client.create_subscription(kind, name, heard.append, 1)
-    assert console.client.wait_for(lambda: heard, PATIENCE), name
-    console.client.destroy_subscription(subscription)
-    return heard[-1]
 
 
 def test_preflight_passes_on_the_ground_and_fails_in_the_air(console):
