@@ -5,7 +5,7 @@ go through the same filter, and are fitted to what is left. What both could expl
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -61,6 +61,10 @@ class Whitened:
     def cost(self) -> float:
         """Twice the negative log-likelihood, up to a constant."""
         return float((self.counted * np.log(self.variance)).sum())
+
+    def stirred(self, turbulence: Array) -> "Whitened":
+        """With no row believed to better than this, however well it happens to fit."""
+        return replace(self, variance=np.maximum(self.variance, self.calm + turbulence**2))
 
     def last(self, rows: int) -> "Whitened":
         return Whitened(self.taps, self.surprise[-rows:], self.calm, self.variance[-rows:], self.counted[-rows:])

@@ -22,12 +22,12 @@ _OVERWHELMING = 40.0
 _WEAKEST, _FADED = 0.75, 0.5  # m/s² of a new jet, and at which one is let go
 _BESIDE_SWING = 0.8  # times the RMS of the rest of the disturbance; a weaker bump may be one of its harmonics
 _BESIDE_PULL, _PULL_MEMORY = 0.6, 3.0  # times a load's peak pull in so many s; a weaker one may be that pull's error
-_BESIDE_JET = 0.7  # times the push of the known jets there; a weaker one may be their turbulence
+_BESIDE_JET = 3.0  # times the push of the known jets there; a weaker one is put down to them
 
 _PASS = 14  # samples in which a jet is checked against its forecast
 _GONE = 0.3  # of its push
 _CERTAIN = 4.0  # standard deviations
-_TURBULENCE = 0.1  # of a jet's push, in each sample
+_TURBULENCE = 0.12  # of a jet's push, in each sample
 _MEMORY = 3.0  # s spent inside a jet
 _NUDGED, _STRANGE = 0.03, 0.3  # the doubt in a jet that another flight found: m of its place, and share of its push
 
@@ -119,6 +119,7 @@ class Places:
             return None
         if inside[-_PASS:].max() > 0.3:
             jet.met = self._count
+        white = white.stirred(_TURBULENCE * np.linalg.norm(push[ORDER:], axis=1, keepdims=True))
         before, slope = jet.values, slopes(jet.values, points, white.taps)
         jet.values, jet.information = improved(before, jet.prior, jet.prior_information, slope, white)
         if _strength(jet.values) < _FADED or _is_gone(push, white):
@@ -146,7 +147,8 @@ class Places:
                 continue
             jet, prior, gain = explained(jet, points[first:], rest[first:], rows, refit=not first)
             known = np.linalg.norm(self.push_at((*jet[CENTRE], 0, 0, 0, 0, 0, 1)))
-            least = max(weakest, _BESIDE_JET * float(known), _BESIDE_PULL * self._pull * (gain < _OVERWHELMING))
+            doubt = max(_BESIDE_JET * float(known), _BESIDE_PULL * self._pull)
+            least = weakest if gain > _OVERWHELMING * (1 + bool(first)) else max(weakest, doubt)
             if gain > needed and _strength(jet) > least:
                 # As if it had always blown, so that the passes before it was turned on do not count against it.
                 self._window[:first, 9:12] += pushes(jet, points[:first])[0]
