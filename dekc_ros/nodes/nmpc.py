@@ -1,27 +1,19 @@
 """The NMPC node."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 from geometry_msgs.msg import WrenchStamped
 from nav_msgs.msg import Path
 from visualization_msgs.msg import Marker
 
-from dekc_ros.common.types import Array, Vector
 from dekc_ros.control.nmpc import Nmpc
 from dekc_ros.flight.controlling import Controlling
 from dekc_ros.ros.component_node import ComponentNode
-from dekc_ros.ros.display import arrow_message, path_message, stamped, wrench_message
+from dekc_ros.ros.display import Outlook, arrow_message, path_message, stamped, wrench_message
 from dekc_ros.ros.front import Front, serving
 from dekc_ros.ros.link import Link
 from dekc_ros.ros.runtime import run
-
-
-class _View(NamedTuple):
-    time: float
-    position: Vector
-    force: Vector  # N, the mean over the next few stages, since a single one is noisy
-    states: Array | None  # as the NMPC predicts them
 
 
 class NmpcNode(ComponentNode[Controlling]):
@@ -34,7 +26,7 @@ class NmpcNode(ComponentNode[Controlling]):
         if self.watched and forecast and self.now() - solved_at < 0.1:
             force = (self.settings.vehicle.mass * forecast.rows[:5].mean(axis=0)).tolist()
             states = law.predicted_states() if isinstance(law, Nmpc) else None
-            self.show(_View(solved_at, forecast.state.position, force, states))
+            self.show(Outlook(solved_at, forecast.state.position, force, states))
 
 
 class NmpcFront(Front):

@@ -1,7 +1,7 @@
 """Standard messages for RViz and for other programs, in the frames of REP 103 and 105."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 from geometry_msgs.msg import Point, PoseStamped, TransformStamped, WrenchStamped
 from nav_msgs.msg import Odometry, Path
@@ -19,6 +19,15 @@ FRAME = "map"
 PERIOD = 0.1  # s, of the topics that are only looked at
 UPRIGHT = (1.0, 0.0, 0.0, 0.0)
 _ARROW_SCALE = 0.2  # m per N
+
+
+class Outlook(NamedTuple):
+    """What the NMPC node shows. It is pickled, so it cannot live in a module that is run as a program."""
+
+    time: float
+    position: Vector
+    force: Vector  # N, the mean over the next few stages, since a single one is noisy
+    states: Array | None  # as the NMPC predicts them
 
 
 def display(node: Node, kind: Any, name: str, make: Callable[[], Any]) -> None:
