@@ -5,6 +5,8 @@ import pytest
 
 from dekc_ros.common.errors import InputError
 from dekc_ros.estimation import make_estimator
+from dekc_ros.estimation.jet_fit import UNSURE
+from dekc_ros.estimation.jets import Room
 
 TIME = np.arange(1000)[:, None] * 0.02
 SIGNAL = np.sin(4.4 * TIME) + np.sin(1.3 * TIME) + 0.03 * np.random.default_rng(0).normal(size=TIME.shape)
@@ -67,3 +69,43 @@ def test_a_cut_or_missing_file_is_refused(saved):
     for path, cause in (saved, "not a whole checkpoint"), (saved.with_name("absent.json"), "cannot read"):
         with pytest.raises(InputError, match=cause):
             dekc(checkpoint=path)
+
+
+@pytest.fixture
+def with_room(tmp_path):
+    estimator = dekc()
+    estimator.room = Room(0.65, np.array([[0.7, 0, 1.5, 0, 4, 0, 0, 0, 0, -1.5, 1.4, 0.05]]), UNSURE[None])
+    return estimator.save(tmp_path / "room.json")
+
+
+def test_a_room_is_kept(with_room):
+    estimator = dekc(checkpoint=with_room)
+    assert estimator.room.push_at(np.array([[0.7, 0, 1.5]]))[0] == pytest.approx((0, 4, 0))
+    assert estimator.save(with_room).read_text() == with_room.read_text()
+
+
+def test_version_1_has_no_room_and_still_helps(saved):
+    document = json.loads(saved.read_text())
+    del document["room"]
+    saved.write_text(json.dumps(document | {"version": 1}))
+    estimator = dekc(checkpoint=saved)
+    assert estimator.room is None and early_error(estimator) < 0.8 * early_error(dekc())
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"mass": 0},
+        {"mass": [1]},
+        {"jets": []},
+        {"jets": [[0.0] * 11]},
+        {"jets": [[0, 0, 0, 0, 500, 0, 0, 0, 0, -1.5, 1.4, 0]]},
+        {"information": [(-UNSURE).tolist()]},
+        {"information": None},
+    ],
+)
+def test_a_damaged_room_is_refused(with_room, change):
+    document = json.loads(with_room.read_text())
+    with_room.write_text(json.dumps(document | {"room": document["room"] | change}))
+    with pytest.raises(InputError, match="'room'"):
+        dekc(checkpoint=with_room)
