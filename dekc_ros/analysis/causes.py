@@ -71,7 +71,6 @@ CAUSES = {
             advice="Check the cameras' view of that place, the markers, the network and the mocap driver. "
             "Keep limits.volume_min and limits.volume_max within what the cameras see.",
             pattern=r"(mocap|localisation|position|odometry source) (was lost|failed|is not good)",
-            role="either",
         ),
         Cause(
             key="estimate",

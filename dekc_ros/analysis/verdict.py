@@ -100,8 +100,9 @@ def _judge(sortie: Sortie, flown: list[Leg]) -> Verdict:
     others = {each.cause.key: each for each in reversed(seen) if each.plain}
     for key in (first.cause.key, *(_FROM_TWIST if first.cause.key == "mocap_yaw" else ())) if first else ():
         others.pop(key, None)
-    # What follows a crash is no news.
-    remarks = sorted((each for each in others.values() if not crash or each.begin < crash[0]), key=lambda f: f.begin)
+    # What follows a crash, or the nodes' shutdown, is no news.
+    over = min(crash[0] if crash else math.inf, (sortie.silent_from or math.inf) - 0.5)
+    remarks = sorted((each for each in others.values() if each.begin < over), key=lambda f: f.begin)
     to_mend = first or next(iter(remarks), None)
     if first:
         headline = f"{headline}: {_lower(first.cause.title)}"
