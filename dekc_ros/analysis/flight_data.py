@@ -12,6 +12,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from dekc_ros.analysis.recorded_settings import first_values
+from dekc_ros.analysis.signals import stretches
 from dekc_ros.analysis.skill import Comparison, Skill
 from dekc_ros.common.errors import InputError
 from dekc_ros.common.types import Array
@@ -20,6 +21,7 @@ from dekc_ros.messages import topics
 from dekc_ros.messages.phases import FLYING, Phase
 from dekc_ros.messages.records import Event, Parameters, Status, Truth
 from dekc_ros.settings import PARAMETERS, Settings
+from dekc_ros.settings.groups import GRAVITY
 from dekc_ros.simulation.score import Score, Tracking
 
 _FLYING = {phase.value for phase in FLYING}
@@ -121,6 +123,17 @@ class Flight:
             return PARAMETERS[name].checked(name, self.values[name])
         except (KeyError, InputError):
             return Settings().values([name.split(".")[0]])[name]
+
+    @property
+    def clearance(self) -> Array:
+        """The odometry's height above where the vehicle stood, at each cycle; zero unless we were flying."""
+        heights, seen = self.cycles["position"][:, 2], self.mocap["position"][self.mocap["ok"] > 0, 2]
+        above = np.zeros(len(heights))
+        for part in stretches(self.cycles["flying"] > 0):
+            # A take-off begins with no thrust. Otherwise a pilot had flown it up, from the lowest place that was seen.
+            taken_over = self.cycles["thrust"][part.start] > GRAVITY / 2
+            above[part] = heights[part] - ((seen.min() if len(seen) else 0.0) if taken_over else heights[part.start])
+        return above
 
     @functools.cached_property
     def load_position(self) -> Array:

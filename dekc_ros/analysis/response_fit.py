@@ -9,7 +9,7 @@ import numpy as np
 
 from dekc_ros.analysis.flight_data import Flight, in_order
 from dekc_ros.analysis.signals import Signal
-from dekc_ros.analysis.thrust_samples import ThrustSamples, above_takeoff
+from dekc_ros.analysis.thrust_samples import ThrustSamples
 from dekc_ros.analysis.ulog import Px4Log
 from dekc_ros.common.types import Array
 from dekc_ros.estimation.dynamics import ResponseEstimator
@@ -59,7 +59,7 @@ def logged_response(flight: Flight) -> ResponseFit | None:
 def fit_response(flight: Flight) -> ResponseFit | None:
     """For a flight that did not measure itself."""
     cycles = flight.cycles
-    aloft = above_takeoff(cycles["position"][:, 2], cycles["flying"] > 0) > _CLEAR
+    aloft = flight.clearance > _CLEAR
     cycles = cycles[: np.searchsorted(np.cumsum(aloft), _LONGEST * flight.setting("loop.rate"))]
     # Stamps were set back from the arrivals by half the measured link, or else by the configured delay.
     links = flight.dynamics["link"][np.isfinite(flight.dynamics["link"])]

@@ -86,7 +86,8 @@ def plot_xyz(axes: Any, times: Array, values: Array, title: str) -> None:
 
 def frame_space(axes: Any, points: Array) -> None:
     """Give 3-D axes one scale that holds these points."""
-    low, high = np.nanmin(points, axis=0), np.nanmax(points, axis=0)
+    known = points[np.isfinite(points).all(axis=1)]
+    low, high = (known.min(axis=0), known.max(axis=0)) if len(known) else np.zeros((2, 3))
     size = np.maximum(1.1 * (high - low), max(0.35 * (high - low).max(), 0.1))
     for name, middle, span in zip("xyz", (low + high) / 2, size, strict=True):
         axes.set(**{f"{name}lim": (middle - span / 2, middle + span / 2), f"{name}label": f"{name} (m)"})

@@ -52,7 +52,8 @@ def is_ulog(path: Path) -> bool:
 
 def from_flight(flight: Flight, loaded: bool) -> ThrustSamples:
     """The force comes from the odometry's velocity, so the thrust map that was flown with plays no part."""
-    cycles = flight.cycles[in_order(flight.cycles)]
+    new = in_order(flight.cycles)
+    cycles, height = flight.cycles[new], flight.clearance[new][1:]
     if len(cycles) < 2 or not cycles["flying"].any():
         raise InputError(f"{flight.path} holds no flight")
     axis = body_axis(cycles["attitude"])
@@ -60,7 +61,6 @@ def from_flight(flight: Flight, loaded: bool) -> ThrustSamples:
     specific = np.diff(cycles["velocity"], axis=0) / spans[:, None] + [0.0, 0.0, GRAVITY]
     # A load swings and pulls every way, but on average the thrust's vertical part carries it.
     force = specific[:, 2] / np.maximum(axis[:, 2], 0.1) if loaded else np.sum(specific * axis, axis=1)
-    height = above_takeoff(later["position"][:, 2], later["flying"] > 0)
     usable = (
         (height > (_LOAD_ALOFT if loaded else CLEAR_HEIGHT))
         & (np.linalg.norm(later["velocity"], axis=1) < _FASTEST)
@@ -97,7 +97,7 @@ def from_px4_log(log: Px4Log, warn: Callable[[str], None]) -> ThrustSamples:
 
     usable = landed.at(times) == 0
     if (down := other("vehicle_local_position", "z")).any():
-        usable = above_takeoff(-down, usable) > CLEAR_HEIGHT
+        usable = _above_takeoff(-down, usable) > CLEAR_HEIGHT
     else:
         usable &= (landed.at(times - _TRIM) == 0) & (landed.at(times + _TRIM) == 0)
     usable &= other("vehicle_land_detected", "ground_contact") == 0
@@ -114,7 +114,7 @@ def from_px4_log(log: Px4Log, warn: Callable[[str], None]) -> ThrustSamples:
     )
 
 
-def above_takeoff(heights: Array, airborne: Array) -> Array:
+def _above_takeoff(heights: Array, airborne: Array) -> Array:
     """Each height above where its flight began; zero on the ground."""
     begins = airborne & ~np.concatenate([[False], airborne[:-1]])
     began = np.maximum.accumulate(np.where(begins, np.arange(len(heights)), 0))
