@@ -122,6 +122,7 @@ def _with_response(vehicle: VehicleSettings, response: ResponseFit | None) -> Ve
         return vehicle
     trip, *lags = response.values.tolist()
     values = dict(zip(("motor_lag", "rate_lag", "yaw_rate_lag"), lags, strict=True))
+    values["rate_integral"] = response.integral
     if not response.without_link:
         down = min(response.link, trip) / 2 if math.isfinite(response.link) else trip / 2
         values |= {"odometry_delay": down, "command_delay": trip - down}

@@ -3,6 +3,7 @@
 import functools
 import math
 from array import array
+from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,19 +13,22 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from dekc_ros.analysis.recorded_settings import first_values
+from dekc_ros.analysis.room import mapped
 from dekc_ros.analysis.signals import stretches
 from dekc_ros.analysis.skill import Comparison, Skill
 from dekc_ros.common.errors import InputError
 from dekc_ros.common.types import Array
+from dekc_ros.estimation.jets import Room
 from dekc_ros.logs import read_log
 from dekc_ros.messages import topics
 from dekc_ros.messages.phases import FLYING, Phase
-from dekc_ros.messages.records import Event, Parameters, Status, Truth
+from dekc_ros.messages.records import Event, Forecast, Parameters, Status, Truth
 from dekc_ros.settings import PARAMETERS, Settings
 from dekc_ros.settings.groups import GRAVITY
 from dekc_ros.simulation.score import Score, Tracking
 
 _FLYING = {phase.value for phase in FLYING}
+_MAPPED = 6000  # forecasts, the last of a log, from which the room is mapped
 _LIFTED = 0.05  # m above where a load lay
 _LONGEST_STEP = 0.1  # s over which a change of attitude still gives a rate
 
@@ -63,7 +67,7 @@ def _mocap() -> _Table:
 
 
 def _dynamics() -> _Table:
-    return _Table("stamp identified link link_spread round_trip motor_lag softness", {"rate_lags": 3})
+    return _Table("stamp identified link link_spread round_trip motor_lag softness rate_integral", {"rate_lags": 3})
 
 
 def _loads() -> _Table:
@@ -92,6 +96,7 @@ class Flight:
     dynamics: Array = field(default_factory=lambda: _dynamics().rows())
     loads: Array = field(default_factory=lambda: _loads().rows())
     truths: Array = field(default_factory=lambda: _truths().rows())
+    last_forecasts: list[Forecast] = field(default_factory=list)
 
     @property
     def origin(self) -> float:
@@ -136,6 +141,11 @@ class Flight:
         return above
 
     @functools.cached_property
+    def room(self) -> Room:
+        """Where the air pushed towards the end of the log."""
+        return mapped(self.last_forecasts, 1 / self.setting("loop.rate"), self.setting("vehicle.mass"))
+
+    @functools.cached_property
     def load_position(self) -> Array:
         """At each cycle: the true one where the flight was simulated, else the estimate; NaN without a load."""
         if len(self.truths):
@@ -163,6 +173,7 @@ class Flight:
 def load_flight(log: Path, warn: Callable[[str], None] | None = None) -> Flight:
     score, skill, estimator_times = Score(), Skill(), array("d")
     cycles = _cycles()
+    forecasts: deque[Forecast] = deque(maxlen=_MAPPED)
     tables = {
         topics.MOCAP_STATUS: _mocap(),
         topics.DYNAMICS: _dynamics(),
@@ -179,6 +190,7 @@ def load_flight(log: Path, warn: Callable[[str], None] | None = None) -> Flight:
             tables[topic].add(record)
         elif topic is topics.FORECAST:
             skill.add(record)
+            forecasts.append(record)
             if not record.fallback:
                 estimator_times.append(record.compute_time)
         elif topic is topics.STATUS and (not statuses or _standing(record) != _standing(statuses[-1])):
@@ -205,6 +217,7 @@ def load_flight(log: Path, warn: Callable[[str], None] | None = None) -> Flight:
         dynamics=tables[topics.DYNAMICS].rows(),
         loads=tables[topics.LOAD].rows(),
         truths=truths,
+        last_forecasts=list(forecasts),
     )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from dekc_ros.analysis import style
 from dekc_ros.analysis.flight_data import Flight
+from dekc_ros.analysis.room import draw_room
 from dekc_ros.analysis.signals import stretches
 from dekc_ros.analysis.skill import Comparison
 from dekc_ros.common.types import Array
@@ -59,6 +60,14 @@ def path_from_above(axes: Any, flight: Flight) -> None:
     axes.margins(0.05)
     axes.set_aspect("equal", adjustable="datalim")
     style.legend(axes)
+
+
+def air_from_above(axes: Any, flight: Flight) -> None:
+    draw_room(axes, flight.room, flight.position, from_above=True)
+
+
+def air_from_the_side(axes: Any, flight: Flight) -> None:
+    draw_room(axes, flight.room, flight.position, from_above=False)
 
 
 def error_per_axis(axes: Any, flight: Flight) -> None:

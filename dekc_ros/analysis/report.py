@@ -29,7 +29,8 @@ class _Section:
 
 
 _PATHS = (panels.path_in_space, panels.path_from_above)
-_MAPS = (*_PATHS, panels.load_from_above, panels.load_swing)  # tall, and each on a scale of its own
+_AIR = (panels.air_from_above, panels.air_from_the_side)
+_MAPS = (*_PATHS, *_AIR, panels.load_from_above, panels.load_swing)  # tall, and each on a scale of its own
 _SECTIONS = (
     _Section(
         "Path",
@@ -42,6 +43,12 @@ _SECTIONS = (
         "A simulated flight shows the true load, and a real one the estimate.",
         (panels.load_from_above, panels.load_swing),
         lambda flight: bool(flight.shown.any() and np.isfinite(flight.swing[1]).any()),
+    ),
+    _Section(
+        "Air",
+        "The jets that dekc finds in the last two minutes of flight. Away from the path, their reach is a guess.",
+        _AIR,
+        lambda flight: len(flight.room.jets) > 0,
     ),
     _Section(
         "Forecast",

@@ -22,7 +22,10 @@ NAMES = ("round_trip_s", "motor_lag_s", "rate_lag_s", "yaw_rate_lag_s")
 _LONGEST = 120.0  # s of free flight that are fitted
 _CLEAR = 0.1  # m above the take-off point
 # The fit starts from a quick vehicle and from a slow one. A figure on which the two disagree is not the flight's.
-_GUESSES = (Response(0.02, 0.025, (0.045, 0.045, 0.08)), Response(0.04, 0.06, (0.1, 0.1, 0.3)))
+_GUESSES = (
+    Response(round_trip=0.02, motor_lag=0.025, rate_lags=(0.045, 0.045, 0.08), rate_integral=1.3),
+    Response(round_trip=0.04, motor_lag=0.06, rate_lags=(0.1, 0.1, 0.3), rate_integral=1.3),
+)
 _MOST_DOUBT = np.array([0.012, 0.3, 0.2, 0.3])  # s for the delay, and shares for the lags
 _LEAST_DOUBT = np.array([0.004, 0.1, 0.07, 0.15])  # the same; no vehicle is closer to the model
 _STEP = 0.01  # s, on which a ULog's sensors are averaged
@@ -37,7 +40,7 @@ class ResponseFit:
     values: Array
     errors: Array
     link: float = math.nan  # the link's own share of the round trip, where that was measured
-    in_flight: bool = False  # the vehicle measured these itself
+    integral: float = math.nan  # vehicle.rate_integral, where the vehicle measured it or a ULog states it
     without_link: bool = False  # the delay is only that within PX4
 
     def figures(self) -> dict[str, float]:
@@ -53,7 +56,12 @@ def logged_response(flight: Flight) -> ResponseFit | None:
     if not (np.isfinite(found) & (found >= 0)).all():
         return None
     values, errors = _summed_up(found)
-    return ResponseFit(values=values, errors=errors, link=float(np.median(rows["link"])), in_flight=True)
+    return ResponseFit(
+        values=values,
+        errors=errors,
+        link=float(np.median(rows["link"])),
+        integral=float(np.median(rows["rate_integral"])),
+    )
 
 
 def fit_response(flight: Flight) -> ResponseFit | None:
@@ -102,9 +110,16 @@ def fit_px4_response(log: Px4Log, thrust: ThrustSamples, vehicle: VehicleSetting
     link, values = _link(log), fit.values.copy()
     values[0] = max(values[0] - _HEAD_START, 0.0) + np.nan_to_num(link)
     # The model's rate loop has no derivative gain. PX4's makes the motors look quicker, by up to D / P.
-    gains = [log.parameters.get(f"MC_ROLLRATE_{term}", 0.0) for term in "DP"]
-    errors = np.hypot(fit.errors, [0.0, gains[0] / gains[1] if gains[1] > 0 else 0.0, 0.0, 0.0])
-    return dataclasses.replace(fit, values=values, errors=errors, link=link, without_link=math.isnan(link))
+    p, i, d = (log.parameters.get(f"MC_ROLLRATE_{term}", 0.0) for term in "PID")
+    errors = np.hypot(fit.errors, [0.0, d / p if p > 0 else 0.0, 0.0, 0.0])
+    return dataclasses.replace(
+        fit,
+        values=values,
+        errors=errors,
+        link=link,
+        integral=i / p if p > 0 else math.nan,
+        without_link=math.isnan(link),
+    )
 
 
 def _vector(log: Px4Log, topic: str, field: Callable[[int], str]) -> Signal | None:

@@ -143,6 +143,22 @@ def test_a_real_crash_is_seen_in_mocap_after_the_hand_over(tmp_path):
     assert (summary["outcome"], summary["verdict"]["cause"]) == ("crashed", "link_loss")
 
 
+def test_a_flight_that_a_pilot_lent_us_and_took_back(tmp_path):
+    def script(graph):
+        graph.bus.run_for(3)
+        graph.offboard.engage(graph.bus.now)
+        for action, seconds in (("takeoff", 4), ("offboard", 6), ("position", 2)):
+            graph.simulator.px4.pilot.act(action, graph.bus.now)
+            graph.bus.run_for(seconds)
+
+    log = fly(tmp_path / "a.mcap", {}, script)
+    (verdict,) = verdicts(load_flight(log))
+    pilots = [who for *_, who in verdict.sortie.pilots]
+    assert pilots[0] == pilots[-1] == "PX4 or the pilot" and "NMPC" in pilots
+    assert (verdict.outcome, verdict.first.cause.key) == ("handed_over", "pilot"), verdict.first_cause
+    assert run("calibrate", log, "--out", tmp_path)["max_thrust"] == pytest.approx(0.95 * 22, rel=0.03)
+
+
 def test_a_log_that_ends_in_the_air_says_so(twice, tmp_path):
     def cut(topic, record):
         return record if getattr(record, "stamp", 0) < twice.origin + 1 else None
@@ -179,3 +195,15 @@ def test_a_log_of_the_first_release_gives_a_page(tmp_path):
 )
 def test_the_supervisors_reasons_are_understood(reason, cause):
     assert cause_of(reason).key == cause
+
+
+def test_a_followed_load_is_scored_and_its_estimated_mass_serves_calibration(tmp_path):
+    log = fly(tmp_path / "a.mcap", {"simulator.payload": 0.26, "load.follow": "load"})
+    summary = summarise(load_flight(log))
+    (leg,) = summary["trajectories"]
+    assert (leg["follow"], summary["verdict"]["cause"]) == ("load", None)
+    assert leg["rmse_3d_m"] == pytest.approx(summary["rmse_3d_m"])
+    assert leg["rmse_3d_m"] < 0.2  # the vehicle is a cable's length from the reference
+    document = run("calibrate", log, "--out", tmp_path)
+    assert document["max_thrust"] == pytest.approx(0.95 * 22, rel=0.08)
+    assert any("flight's own estimate" in line for line in document["assumed"])
