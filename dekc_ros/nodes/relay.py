@@ -21,6 +21,17 @@ from dekc_ros.ros.runtime import run, steady_timer
 ROLES = ("simulator", "offboard", "estimator", "nmpc")
 
 
+def blank_sender(node: Node, topic: Topic, horizon: int) -> Callable[..., None]:
+    """A function that publishes one message of the real size, again and again."""
+    kind = wire.message_type(topic.record)
+    publisher, message = node.create_publisher(kind, wire.topic_name(topic), wire.qos(topic, True)), kind()
+    if topic is topics.FORECAST:
+        message.disturbance = array.array("f", [0.0] * 3 * horizon)
+    if topic in (topics.STATE, topics.FORECAST):
+        getattr(message, "state", message).reference = array.array("f", [0.0] * 10 * (horizon + 1))
+    return lambda _=None: publisher.publish(message)
+
+
 class Relay(Node):
     def __init__(self, role: str, horizon: int, cycles: int) -> None:
         super().__init__(role)
@@ -46,13 +57,7 @@ class Relay(Node):
         )
 
     def _sender(self, topic: Topic) -> Callable[..., None]:
-        kind = wire.message_type(topic.record)
-        publisher, message = self.create_publisher(kind, wire.topic_name(topic), wire.qos(topic, True)), kind()
-        if topic is topics.FORECAST:
-            message.disturbance = array.array("f", [0.0] * 3 * self._horizon)
-        if topic in (topics.STATE, topics.FORECAST):
-            getattr(message, "state", message).reference = array.array("f", [0.0] * 10 * (self._horizon + 1))
-        return lambda _=None: publisher.publish(message)
+        return blank_sender(self, topic, self._horizon)
 
     def _on_odometry(self, _: Any) -> None:
         if next(self._samples) % 2:

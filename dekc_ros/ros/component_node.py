@@ -57,7 +57,7 @@ class ComponentNode(Node, Generic[C]):
         }
         self.start_ticking()
         for topic, handler in self.inputs().items():
-            self.create_subscription(*self.endpoint(topic), self._callback(topic, handler), wire.qos(topic, False))
+            wire.subscribe(self, topic, *self.endpoint(topic), self._timed(handler))
         if not self._link:
             on_change(self, kind.name, lambda values: component.configure(values, self.now()))
             publish_diagnostics(self, lambda: component.health(self.now()))
@@ -124,14 +124,9 @@ class ComponentNode(Node, Generic[C]):
             return functools.partial(self._link.post, "record", topic.name)
         return wire.publisher(self, topic)
 
-    def _callback(self, topic: Topic, handler: Handler) -> Callable[[Any], None]:
-        decode, clock = wire.decoder(topic.record), self.now
-
-        def callback(message: Any) -> None:
-            now = clock()
-            handler(decode(message), now)
-
-        return callback
+    def _timed(self, handler: Handler) -> Callable[[Any], None]:
+        clock = self.now
+        return lambda record: handler(record, clock())
 
     def _publish(self, topic: Topic, record: Any) -> None:
         if topic is topics.CYCLE:  # it follows the setpoint, so the time taken to publish that can be counted

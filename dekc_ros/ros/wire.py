@@ -3,6 +3,7 @@
 import array
 import dataclasses
 import functools
+import struct
 from collections.abc import Callable
 from typing import Any
 
@@ -12,10 +13,12 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from dekc_ros.common.errors import MissingDependency
+from dekc_ros.logs.cdr import Codec
 from dekc_ros.messages import records
 from dekc_ros.messages.topics import Topic
 from dekc_ros.px4 import records as px4_records
 from dekc_ros.ros.interfaces import interface
+from dekc_ros.ros.serialized import FlatCodec
 
 Convert = Callable[[Any], Any]
 
@@ -52,7 +55,45 @@ def publisher(node: Node, topic: Topic) -> Callable[[Any], None]:
     """A function that publishes the topic's records."""
     publish = node.create_publisher(message_type(topic.record), topic_name(topic), qos(topic, True)).publish
     encode = encoder(topic.record)
-    return lambda record: publish(encode(record))
+    if not (direct := codec(topic.record)):
+        return lambda record: publish(encode(record))
+
+    def send(record: Any) -> None:
+        try:
+            message = direct.encode(record)
+        except (OverflowError, struct.error):  # such as a number beyond float32, which ROS's own way makes infinite
+            message = encode(record)
+        publish(message)
+
+    return send
+
+
+def subscribe(node: Node, topic: Topic, kind: Any, name: str, handle: Callable[[Any], None]) -> None:
+    """Pass each of the topic's records to `handle`. A message of another version is dropped."""
+    decode, delivery = decoder(topic.record), qos(topic, False)
+    if not (direct := codec(topic.record)):
+        node.create_subscription(kind, name, lambda message: handle(decode(message)), delivery)
+        return
+
+    def receive(data: bytes) -> None:
+        try:
+            record = direct.decode(data)
+        except (ValueError, struct.error):
+            return
+        handle(record)
+
+    node.create_subscription(kind, name, receive, delivery, raw=True)
+
+
+def codec(record: type) -> Codec | FlatCodec | None:
+    """The quick way between a record and its bytes, where there is one."""
+    generated = message_type(record)
+    if generated.__module__.startswith("dekc_msgs"):
+        return Codec(record)
+    try:
+        return FlatCodec(record, generated.get_fields_and_field_types())
+    except KeyError:
+        return None
 
 
 def encoder(record: type) -> Convert:

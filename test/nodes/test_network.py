@@ -104,6 +104,7 @@ def test_neither_a_choked_viewer_nor_a_deaf_caller_delays_a_setpoint(laptop, tmp
             assert not any(call.done() for call in calls)
             console.land()
     assert [event.text for event in events if event.level != "info"] == []
+    print(f"\n{1e3 * longest_gap(log):.0f} ms between setpoints at most")
     assert longest_gap(log) < 0.05
 
 
