@@ -64,6 +64,7 @@ _TEMPERS = {"usual": ((1.0, 4.0), (2.0, 1.0)), "twin": ((10.5, 3.0), (2.0, 20.0)
 _TWIN, _TWIN_LEAD = -1, 3.0
 _WINDY, _WIND_MEMORY = 0.25, 5.0  # m/s² of mean gust over these seconds, above which the twin is not asked
 _SETTLED, _STANDING_RATE = 0.06, 8.0  # with less doubt than this, a length gains so much standing a second
+_HOOK_IF_MEASURED = 0.03  # m of doubt about the hook, which may be more where the whole length is measured
 _NO_LOAD = 0.025  # a mass ratio
 _LENGTHS = ((0.42, 0.0), (0.25, 0.0), (0.7, 0.0), (1.15, 1.0), (1.9, 4.0))  # m, and how much rarer each is
 _GIVEN_RATIO, _GIVEN_LENGTH = 0.02, 0.005  # shares by which a user's figures are doubted
@@ -82,6 +83,7 @@ class _Guess(NamedTuple):
     length: float
     spread: float = 0.25  # of its logarithm
     handicap: float = 0.0  # of log-likelihood
+    with_hook: bool = False  # the length is the cable's and the hook's together
 
 
 def _guesses(given: float | None, reach: float) -> list[_Guess]:
@@ -90,7 +92,7 @@ def _guesses(given: float | None, reach: float) -> list[_Guess]:
         return [_Guess(given, _GIVEN_LENGTH)] * 2
     if reach > 0.1:
         others = [_Guess(share * reach, handicap=_HANDICAP) for share in (0.5, 0.8, 1.3, 2.0)]
-        return [_Guess(reach + 0.02, 0.03 + 0.03 / reach), *others]
+        return [_Guess(reach + 0.02, 0.02 + 0.025 / (reach + 0.02), with_hook=True), *others]
     return [_Guess(length, handicap=handicap) for length, handicap in _LENGTHS]
 
 
@@ -245,6 +247,11 @@ class Bank:
         self._set(index, _OF_THE_LOAD, self._guess[_OF_THE_LOAD], self._spread[_OF_THE_LOAD])
         x[CABLE], x[LOAD_VELOCITY] = (0.0, 0.0, -1.0), x[VELOCITY]
         self._set(index, LOG_LENGTH, math.log(guess.length), guess.spread)
+        if guess.with_hook:
+            shared = covariance[HOOK, HOOK] = _HOOK_IF_MEASURED**2
+            x[LOG_LENGTH] -= x[HOOK] / guess.length
+            covariance[LOG_LENGTH, LOG_LENGTH] += shared / guess.length**2
+            covariance[LOG_LENGTH, HOOK] = covariance[HOOK, LOG_LENGTH] = -shared / guess.length
         # Until the load swings, only the thrust per total mass shows. What else is known of either is weighed in.
         ratio, variance = self._guess[RATIO], self._spread[RATIO] ** 2
         if self._given_ratio:

@@ -11,7 +11,7 @@ from dekc_ros.settings.groups import GRAVITY
 _EVIDENCE, _EVIDENCE_IF_WEIGHED = 12.0, 4.0  # log-likelihood ratios
 _PROBATION = 5.0  # s for which a load must be evident if its weight never came
 _LEAST_RATIO, _UNMISTAKABLE = 0.05, 0.13  # the air does not mimic the weight of the second
-_MOST_DOUBT = 0.13  # of the cable's length
+_MOST_DOUBT = 0.15  # of the cable's length
 _NEAR_FLOOR = 0.15  # m
 _LOSS_TIME, _SLACK_TIME = 0.12, 0.5  # s without a pull: until the load is lost, and until that is called a drop
 

@@ -18,7 +18,7 @@ from dekc_ros.trajectories.table import ACCELERATION, VELOCITY
 _MARGIN = 0.5  # s of the path on either side of the horizon
 _SMOOTHING = 11.0  # rad/s above which the path's demands on the cable are left out
 _FASTEST_POLE = 7.0  # rad/s
-_MOST_DAMPING = 0.45  # as a ratio
+_MOST_DAMPING = 0.5  # as a ratio
 _MOST_PUSH = 4.0  # m/s² that damping may add
 _LEAST_LIFT = 3.0  # m/s²
 
