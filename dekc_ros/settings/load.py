@@ -23,7 +23,7 @@ class LoadSettings:
         0.0, "From the hook to the load's centre; 0 if it is not known", "m", (0, 5), change="ground"
     )
     damping: float = parameter(
-        2.0, "Rate at which a swing is made to die away; 0 leaves it alone", "1/s", (0, 3), change="flight"
+        2.5, "Rate at which a swing is made to die away; 0 leaves it alone", "1/s", (0, 3), change="flight"
     )
     max_swing: float = parameter(
         75.0, "The cable's angle at which the vehicle gives way on its path", "deg", (10, 85), change="flight"

@@ -37,7 +37,7 @@ _STATES: list[tuple[slice | int, float, float, float, float, tuple[float, float]
     (LOAD_VELOCITY, 0.0, 0.5, 0.012, 0.0, _FREE),
     (RATIO, 0.2, 0.12, 0.0005, 0.0, (0.01, 2.0)),
     (LOG_LENGTH, 0.0, 0.25, 0.001, 0.0, (math.log(0.12), math.log(5.0))),
-    (HOOK, 0.01, 0.02, 0.0002, 0.0, (0.0, 0.3)),
+    (HOOK, 0.015, 0.025, 0.0008, 0.0, (0.0, 0.3)),
     (THRUST_SCALE, 1.0, 0.15, 0.002, 0.0, (0.4, 2.0)),
     (ROTOR_DRAG, 0.33, 0.08, 0.02, 0.0, (0.05, 1.5)),
     (BODY_DRAG, 0.025, 0.01, 0.0003, 0.0, (0.0, 0.3)),
@@ -64,7 +64,7 @@ _TEMPERS = {"usual": ((1.0, 4.0), (2.0, 1.0)), "twin": ((10.5, 3.0), (2.0, 20.0)
 _TWIN, _TWIN_LEAD = -1, 3.0
 _WINDY, _WIND_MEMORY = 0.25, 5.0  # m/s² of mean gust over these seconds, above which the twin is not asked
 _SETTLED, _STANDING_RATE = 0.06, 8.0  # with less doubt than this, a length gains so much standing a second
-_HOOK_IF_MEASURED = 0.03  # m of doubt about the hook, which may be more where the whole length is measured
+_HOOK_IF_MEASURED = 0.045  # m of doubt about the hook, which may be more where the whole length is measured
 _NO_LOAD = 0.025  # a mass ratio
 _LENGTHS = ((0.42, 0.0), (0.25, 0.0), (0.7, 0.0), (1.15, 1.0), (1.9, 4.0))  # m, and how much rarer each is
 _GIVEN_RATIO, _GIVEN_LENGTH = 0.02, 0.005  # shares by which a user's figures are doubted

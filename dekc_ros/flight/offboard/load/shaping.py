@@ -20,6 +20,7 @@ _SMOOTHING = 11.0  # rad/s above which the path's demands on the cable are left 
 _FASTEST_POLE = 7.0  # rad/s
 _MOST_DAMPING = 0.5  # as a ratio
 _MOST_PUSH = 4.0  # m/s² that damping may add
+_STEADY, _MOST_ASTRAY = 1.0, 0.05  # s over which the vehicle's tracking error is averaged, and m of it that count
 _LEAST_LIFT = 3.0  # m/s²
 
 
@@ -81,6 +82,7 @@ class Shaper:
         # The path is kept on a fixed grid of times, as its past may have been another trajectory's.
         self._path, self._tick = np.zeros((len(self._grid), 10)), -math.inf
         self.swing = 0.0  # its amplitude about where the load should be, rad
+        self._astray = np.zeros(2)
         self._angle = 0.0  # around the circle
         self._offsets, self._time = np.zeros((3, self._rows, 3)), 0.0  # by derivative, stage and axis
 
@@ -153,13 +155,17 @@ class Shaper:
     def _error(self, time: float, aim: Aim, load: Load, drag: Array, extra: Array) -> tuple[Vector, Vector]:
         """The load's horizontal distance from the path and its derivative, carried forward from the estimate's time.
 
-        The distance leaves out the vehicle's own tracking error, which the swing does not feel while it is steady.
+        The distance leaves out the steady part of the vehicle's own tracking error, which is no swing.
         """
         age, square = time - load.stamp, GRAVITY / aim.length
         index, fraction = divmod(max(self._past + load.stamp / self._dt - self._tick, 0.0), 1.0)
         before, after = self._path[int(index) : int(index) + 2, 3:5]
         rate = load.velocity[:2] - (before + fraction * (after - before))
-        error = self.at(load.stamp)[0, :2] + load.offset[:2] - (1 - aim.lead) * drag[:2] / square
+        error = np.subtract(load.position[:2], self._guidance.at(load.stamp)[:2])
+        astray = error - load.offset[:2] - self.at(load.stamp)[0, :2]
+        self._astray += (astray - self._astray) * min(abs(time - self._time) / _STEADY, 1.0)
+        error += np.clip(astray - self._astray, -_MOST_ASTRAY, _MOST_ASTRAY) - astray
+        error -= (1 - aim.lead) * drag[:2] / square
         restoring = square * (extra[:2] - error) - (1 - aim.lead) * self._path[self._past, 6:8]
         return error + (rate + restoring * age / 2) * age, rate + restoring * age
 
