@@ -1,4 +1,7 @@
-"""Find acados: the user's own `acados_template` where there is one, else the wheel."""
+"""Find acados: the user's own `acados_template` where there is one, else the wheel.
+
+The wheel is acados 0.2.2. The solver also builds with 0.5 and 0.6.
+"""
 
 import ctypes
 import importlib
@@ -9,6 +12,8 @@ from pathlib import Path
 from types import ModuleType
 
 from dekc_ros.common.errors import MissingDependency, require
+
+_OPTIONAL = ("qdldl", "*qp*", "clarabel*", "hpmpc", "qore")  # solvers that a user's acados may be linked with
 
 
 @dataclass(frozen=True)
@@ -24,7 +29,7 @@ class Acados:
         Their symbols stay private: qpOASES has a partial dgemm_, on which a PyTorch loaded later would crash.
         """
         libraries = self.root / "lib"
-        optional = sorted(libraries.glob("lib*qp*.so"))  # qpOASES, DAQP, OSQP
+        optional = [path for name in _OPTIONAL for path in sorted(libraries.glob(f"lib{name}.so"))]
         for path in [
             libraries / "libblasfeo.so",
             libraries / "libhpipm.so",
