@@ -1,23 +1,51 @@
 PYTHON ?= python3
 BIN := .venv/bin
-PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check
+JAZZY := .venv/jazzy
+PIP := -m pip --quiet --disable-pip-version-check install
+PYTEST := -m pytest -p no:cacheprovider --durations=5
 
-.PHONY: demo test setup check
+# A flight, which calls start_trajectory, and a direct mocap source: each has killed a node on Jazzy.
+ON_JAZZY := \
+	test/launching/test_fly.py::test_a_short_loaded_flight_tracks_and_replays \
+	test/flight/mocap/test_mocap_process.py::test_the_node_runs_with_a_direct_source_and_asks_a_silent_server_again
+
+# The test tools are installed uncompiled, and every node is a new process: both rely on cached bytecode.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: demo setup test check test-logic test-graph setup-jazzy test-jazzy test-aarch64
 
 demo: .venv/.standalone
 	@$(BIN)/dekc fly --trajectory lemniscate --payload 0.26
 
-test: check setup
-	$(BIN)/python -m pytest
+setup: .venv/.standalone
+	@$(BIN)/dekc build
+
+# The graph's tests mostly wait, so the rest runs beside them, at a priority that cannot hold up a flight.
+test:
+	@OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(MAKE) --no-print-directory --keep-going --jobs --output-sync=target \
+		check test-logic test-graph test-jazzy
 
 check: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
+	nice -n 19 $(BIN)/mypy
 	$(BIN)/lint-imports
 
-setup: .venv/.standalone
-	@$(BIN)/dekc build
+test-logic: .venv/.dev
+	nice -n 19 $(BIN)/python $(PYTEST) -m "not graph"
+
+test-graph: .venv/.dev setup
+	flock .venv/.flying $(BIN)/python $(PYTEST) -m graph
+
+setup-jazzy: $(JAZZY)/.installed
+	@nice -n 10 $(JAZZY)/bin/dekc build
+
+test-jazzy: setup-jazzy
+	flock .venv/.flying $(JAZZY)/bin/python $(PYTEST) $(ON_JAZZY)
+
+# Not part of `make test`: it needs Debian's cross compiler and qemu-user, and takes several minutes.
+test-aarch64: .venv/.standalone
+	$(BIN)/python .ci/aarch64.py .venv/aarch64
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(not (3, 10) <= sys.version_info < (3, 13))' || \
@@ -26,10 +54,17 @@ $(BIN)/python:
 
 .venv/.standalone: setup.py | $(BIN)/python
 	@echo "Installing into .venv. This is done once, and takes a few minutes."
-	@$(PIP) install --editable '.[standalone]'
+	@$(BIN)/python $(PIP) --editable '.[standalone]'
 	@touch $@
 
 .venv/.dev: .venv/.standalone
 	@echo "Installing the test tools and PyTorch."
-	@$(PIP) install --editable '.[standalone,dev]'
+	@$(BIN)/python $(PIP) --no-compile --editable '.[standalone,dev]'
+	@touch $@
+
+# After the other installs, since each writes dekc_ros.egg-info.
+$(JAZZY)/.installed: setup.py | .venv/.dev
+	@echo "Installing Jazzy's rclpy into $(JAZZY)."
+	@$(BIN)/python -m venv $(JAZZY)
+	@$(JAZZY)/bin/python $(PIP) --no-compile --editable '.[jazzy-tests]'
 	@touch $@

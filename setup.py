@@ -25,8 +25,9 @@ ROS_PACKAGES = [
     "rosidl-default-generators",
 ]
 KILTED = ["ros-rclpy[fastrtps]>=9.1,<10", "ros-ament-cmake-ros-core", *(f"ros-{name}" for name in ROS_PACKAGES)]
+JAZZY_PACKAGES = [*ROS_PACKAGES, "ament-cmake-gmock", "ament-cmake-gtest", "ament-cmake-pytest", "python-cmake-module"]
 # Its events executor cannot await a service, so a graph that flies on this release flies on the later ones.
-JAZZY = ["ros-jazzy-rclpy[fastrtps]==7.1.6", *(f"ros-jazzy-{name}" for name in [*ROS_PACKAGES, "python-cmake-module"])]
+JAZZY = ["ros-jazzy-rclpy[fastrtps]==7.1.6", *(f"ros-jazzy-{name}" for name in JAZZY_PACKAGES)]
 BUILD_TOOLS = ["catkin_pkg", "cmake>=3.20,<4", "ninja", "setuptools"]
 ACADOS = "comma-deps-acados==0.2.2.post92"
 SIMULATION = [ACADOS, "mujoco>=3.2"]
