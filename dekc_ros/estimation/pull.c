@@ -52,10 +52,9 @@ static void advance(Pendulum *p, const float *reference, int64_t rows, double pl
     }
 }
 
-/* Write `rows` pulls: over the cycle that has just ended, and over those to come. `p` is `age` seconds old, and is
- * brought up to the present. The reference begins `lead` seconds from now. */
-void pull_ahead(Pendulum *p, double age, const float *reference, int64_t rows, double lead, double dt, double *pull) {
-    advance(p, reference, rows, -(lead + (age + dt) / 2) / dt, age - dt, pull);
+/* Write `rows` pulls: over the cycle that has just ended, and over those to come. `p` is a cycle old, and is brought
+ * up to the present. The reference begins `lead` seconds from now. */
+void pull_ahead(Pendulum *p, const float *reference, int64_t rows, double lead, double dt, double *pull) {
     advance(p, reference, rows, -lead / dt - 0.5, dt, pull);
     Pendulum later = *p;
     for (int64_t i = 1; i < rows; i++) advance(&later, reference, rows, i - 0.5 - lead / dt, dt, pull + 3 * i);

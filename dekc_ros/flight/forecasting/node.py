@@ -109,9 +109,9 @@ class Forecasting(Component):
     def on_cycle(self, cycle: Cycle, now: float) -> None:
         self.load.on_cycle(cycle, now)
         load = self.load.last
-        if not load.known:
+        if load.condition not in ("hanging", "lifted", "slack"):
             self._load_stamp, self._pendulum = math.nan, _NO_LOAD[1:]
-        elif load.stamp == cycle.stamp:
+        elif load.known and load.stamp == cycle.stamp:
             velocity = [its - ours for its, ours in zip(load.velocity, cycle.velocity, strict=True)]
             shape = load.cable + load.hook, load.mass / self.settings.vehicle.mass, load.drag
             self._load_stamp, self._pendulum = load.stamp, (*load.offset, *velocity, *shape)
