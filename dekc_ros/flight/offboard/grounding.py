@@ -25,7 +25,7 @@ class Finding(Enum):
     """What was found, and whether the vehicle is surely down. If not, it may only land, which is right either way."""
 
     FALLING = ("the motors give no thrust, as under the kill switch", False)
-    FALLEN = ("the vehicle fell to the ground", True)
+    FALLEN = ("the thrust was cut on the ground", True)
     PINNED = ("high thrust does not lift the vehicle; check the kill switch, the propellers and vehicle.mass", True)
     STRAINING = ("full thrust does not raise the vehicle", False)
 

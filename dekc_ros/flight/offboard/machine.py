@@ -21,6 +21,7 @@ from dekc_ros.settings import Settings
 from dekc_ros.trajectories.request import Plan
 
 _LIFTED = 0.04  # m above the take-off point
+_BOUNCE = 0.3  # m below it, down to which a fallen vehicle that drops again is only tumbling
 _MAX_MOCAP_OFFSET = 0.6  # m between mocap and EKF2 in flight
 _ALOFT = CRUISING | {Phase.ENGAGING}
 
@@ -44,6 +45,7 @@ class Machine:
         self._navigation, self._orders = Navigation(self.guidance), Orders(senses)
         self._grounding = Grounding(settings.vehicle)
         self._sample: Motion | None = None
+        self._cut = False  # the thrust was cut because it had no effect
         self._planned = False  # the transit leads into a trajectory
 
     def note(self, reason: str) -> None:
@@ -152,12 +154,15 @@ class Machine:
         return self.phase in IN_CONTROL
 
     def _fly(self, vehicle: Motion, solver_silence: float, now: float) -> None:
-        if self.phase is Phase.DISARMING:
-            self._go(self.landing.disarm(vehicle, now - self.since), now)
-            return
         height, sag = vehicle.position[2] - self.guidance.ground, self.carrying.reference(now)[2] - vehicle.position[2]
+        if self.phase is Phase.DISARMING:
+            step = self.landing.disarm(vehicle, now - self.since)
+            bouncing = self._cut and step and step.phase is Phase.LANDING and height > -_BOUNCE
+            self._go(None if bouncing else step, now)
+            return
         finding = self._grounding.update(vehicle, self._senses.thrust, height, sag)
-        if finding and finding.down:
+        self._cut = finding is not None and finding.down
+        if finding and self._cut:
             self._enter(Phase.DISARMING, now, finding.reason)
         elif self.phase is Phase.LANDING:
             self._go(self.landing.descend(vehicle, now), now)
