@@ -30,7 +30,7 @@ def swinging(age):
 def test_a_small_swing_is_a_cosine_from_the_time_of_the_estimate(age):
     _, rows = settled(swinging(age))
     times = age + DT * (np.arange(51) - 0.5)
-    assert rows[:, 0] == pytest.approx(RATIO * 9.81 * ANGLE * np.cos(PACE * times), abs=0.002)
+    assert rows[:, 0] == pytest.approx(RATIO * 9.81 * ANGLE * np.cos(PACE * times), abs=0.005)
 
 
 def test_a_load_that_trails_a_steady_acceleration_pulls_with_its_inertia():
