@@ -35,7 +35,6 @@ class Settings:
     px4: Px4Settings = field(default_factory=Px4Settings)
     feedback: FeedbackSettings = field(default_factory=FeedbackSettings)
     offboard: OffboardSettings = field(default_factory=OffboardSettings)
-    localisation: LocalisationSettings = field(default_factory=LocalisationSettings)
     mocap: MocapSettings = field(default_factory=MocapSettings)
     estimator: EstimatorSettings = field(default_factory=EstimatorSettings)
     nmpc: NmpcSettings = field(default_factory=NmpcSettings)
@@ -43,6 +42,7 @@ class Settings:
     simulator: SimulatorSettings = field(default_factory=SimulatorSettings)
     tsr: TsrSettings = field(default_factory=TsrSettings)
     load: LoadSettings = field(default_factory=LoadSettings)
+    localisation: LocalisationSettings = field(default_factory=LocalisationSettings)
 
     def updated(self, values: Mapping[str, Any]) -> "Settings":
         """Return a copy with these full names changed, or raise InputError for the first bad one."""
