@@ -42,7 +42,7 @@ def command(duration: float, growth: bool, configs: Sequence[Path], assignments:
 
 
 def _measure(settings: Settings, duration: float, growth: bool, folder: Path) -> dict[str, Any]:
-    from dekc_ros.benchmarks.pipeline import empty_hops, fly_graph  # only now is ROS known to be there
+    from dekc_ros.benchmarks.pipeline import empty_cpu_share, empty_hops, fly_graph  # only now is ROS known to be there
 
     click.echo("Timing a simulated flight, the estimators and the solver.")
     forecasts, factor = speed.simulated_flight(settings, duration, folder / "simulated.mcap")
@@ -52,12 +52,16 @@ def _measure(settings: Settings, duration: float, growth: bool, folder: Path) ->
     if not flight.result.succeeded:
         warn(f"the flight ended as {flight.result.outcome}: {flight.result.reason}")
     hops = empty_hops(settings, round(duration * 25), folder)
+    floor_share = empty_cpu_share(settings, duration / 2, folder) + figures["nmpc_solve_us"] * 1e-6 * settings.loop.rate
     p50, p99, worst = 1e3 * np.percentile(flight.latencies if len(flight.latencies) else math.nan, [50, 99, 100])
     figures |= {
         "pipeline_p50_ms": p50,
         "pipeline_p99_ms": p99,
         "pipeline_max_ms": worst,
         "pipeline_floor_p50_ms": 1e3 * np.median(hops) + figures["nmpc_solve_us"] / 1e3,
+        "cpu_share": sum(flight.cpu_shares.values()) or math.nan,
+        "cpu_floor_share": floor_share,
+        "cpu_share_by_node": flight.cpu_shares,
         "late_share": flight.late_share,
         "simulate_realtime_factor": factor,
         "keeps_rate": flight.result.succeeded and flight.late_share < 0.01,
@@ -70,6 +74,7 @@ def _print(figures: dict[str, Any], rate: float) -> None:
         time = f"{figures[key]:.0f} µs" if key.endswith("_us") else f"{figures[key]:.2f} ms"
         return [label, time, f"{figures[key] / figures[reference]:.2f}" if reference else ""]
 
+    share, floor = figures["cpu_share"], figures["cpu_floor_share"]
     rows = [
         row("dekc step", "estimator_us"),
         row("paper step in PyTorch, against dekc", "estimator_torch_us", "estimator_us"),
@@ -81,6 +86,8 @@ def _print(figures: dict[str, Any], rate: float) -> None:
         row("odometry to setpoint, against the floor", "pipeline_p50_ms", "pipeline_floor_p50_ms"),
         row("  99th percentile", "pipeline_p99_ms"),
         row("  worst", "pipeline_max_ms"),
+        ["floor: an empty graph and the solves", f"{floor:.2f} cores", ""],
+        ["the flight nodes' CPU, against the floor", f"{share:.2f} cores", f"{share / floor:.2f}"],
         ["dekc simulate, against real time", "", f"{figures['simulate_realtime_factor']:.1f}"],
         *([f"ten times the job: {name}", "", f"{ratio:.1f}"] for name, ratio in figures.get("growth", {}).items()),
     ]

@@ -1,5 +1,6 @@
 """The offboard node's parts, joined."""
 
+import math
 from collections.abc import Mapping
 
 from dekc_ros.common.errors import InputError
@@ -25,6 +26,7 @@ from dekc_ros.settings import Settings
 from dekc_ros.trajectories.check import first_violation
 from dekc_ros.trajectories.table import STEP, Trajectory
 
+_RECORDER_TIME = 4.0  # s after a request to take off, by which DDS has found a recorder that started with us
 _OVERDUE = 0.016  # s beyond a cycle without a setpoint, before the backup sends one
 
 
@@ -46,6 +48,7 @@ class Offboard(Component):
         self._unwinding = Unwinding()
         self._adapting = Adapting(self, sensing, self.senses, self.supervisor)
         self._reporting = Reporting(self.senses, self.supervisor, self.problems, publish)
+        self._recorder_due = math.inf
         self._signatures = {node: self.signature(node) for node in ("estimator", "nmpc")}
 
     def inputs(self) -> Mapping[Topic, Handler]:
@@ -110,6 +113,10 @@ class Offboard(Component):
         if now >= self._reporting.status_due:
             self._reporting.status(self.source, now)
         self._adapting.tick(now)
+        if now >= self._recorder_due:
+            self._recorder_due = math.inf
+            if self.senses.health("recorder", now) is None:
+                self.report(now, "warning", "no recorder is running, so this flight will have no log")
         super().tick(now)
 
     def _on_ack(self, ack: px4.VehicleCommandAck, now: float) -> None:
@@ -145,8 +152,7 @@ class Offboard(Component):
 
     def take_off(self, now: float) -> None:
         self.supervisor.take_off(self.problems(now), now)
-        if self.senses.health("recorder", now) is None:
-            self.report(now, "warning", "no recorder is running, so this flight will have no log")
+        self._recorder_due = now + _RECORDER_TIME
 
     def engage(self, now: float) -> None:
         self.supervisor.engage(self.problems(now), now)
