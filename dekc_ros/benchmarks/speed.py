@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from dekc_ros.control.acados_install import find_acados
+from dekc_ros.control.acados_code import python_solver
 from dekc_ros.control.nmpc import Nmpc
 from dekc_ros.control.ocp import build_ocp
 from dekc_ros.control.solver_build import solver_library
@@ -105,9 +105,7 @@ def nmpc_times(settings: Settings, forecasts: Sequence[Forecast]) -> dict[str, f
 
 def _python_solver(settings: Settings, like: Nmpc) -> Any:
     loop, stages = settings.loop, len(like.lengths)
-    description = solver_library(loop, stages).parents[1] / "ocp.json"
-    ocp = build_ocp(stages, loop.dt)
-    solver = find_acados().template().AcadosOcpSolver(ocp, json_file=str(description), build=False, generate=False)
+    solver = python_solver(build_ocp(stages, loop.dt), solver_library(loop, stages).parents[1])
     for stage in range(stages):
         for name, values in like.bounds().items():
             if stage or name in ("lbu", "ubu"):

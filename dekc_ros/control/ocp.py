@@ -6,11 +6,13 @@ regenerates the solver.
 """
 
 import sys
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from dekc_ros.control import layout
+from dekc_ros.control.acados_code import generate
 from dekc_ros.control.acados_install import find_acados
 from dekc_ros.settings.groups import GRAVITY
 
@@ -109,6 +111,4 @@ def build_ocp(horizon: int, dt: float) -> Any:
 
 
 if __name__ == "__main__":
-    find_acados().template().AcadosOcpSolver.generate(
-        build_ocp(int(sys.argv[1]), float(sys.argv[2])), json_file="ocp.json"
-    )
+    generate(build_ocp(int(sys.argv[1]), float(sys.argv[2])), Path.cwd())
