@@ -39,7 +39,7 @@ def test_02_our_layouts_and_version_suffixes_are_each_releases_own(version, tag,
     monkeypatch.setenv("DEKC_PX4_VERSION", version)
     layouts = json.loads((shared_data / "px4-message-layouts.json").read_text())
     ours = {name[4:-4]: text.splitlines()[1:] for name, text in _sources("px4_msgs").items() if name.endswith(".msg")}
-    assert len(ours) == 8
+    assert len(ours) == 10
     for name, lines in ours.items():
         number = layouts[name][tag]["message_version"]
         assert lines == [f"uint32 MESSAGE_VERSION = {number}"] * bool(number) + layouts[name][tag]["fields"]

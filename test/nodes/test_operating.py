@@ -5,6 +5,7 @@ import math
 import os
 import pathlib
 import re
+import signal
 
 import pytest
 from diagnostic_msgs.msg import DiagnosticArray
@@ -27,7 +28,7 @@ from dekc_ros.settings import Settings, ros_names
 
 @pytest.fixture(scope="module")
 def console(built, tmp_path_factory):
-    """Of a loaded vehicle that hovers. Each test leaves it hovering."""
+    """Of a loaded vehicle that hovers. Each test but the last leaves it hovering."""
     settings, log = (
         Settings().updated({"simulator.payload": 0.26} | HALF_SPEED),
         tmp_path_factory.mktemp("graph") / "log.mcap",
@@ -40,7 +41,6 @@ def console(built, tmp_path_factory):
         console.take_off()
         console.until(lambda status: status.phase == "hold")
         yield console
-        console.land()
 
 
 def test_preflight_passes_on_the_ground_and_fails_in_the_air(console):
@@ -126,3 +126,11 @@ def test_every_parameter_is_described_and_a_dump_loads_back(console, node):
     dump = [Parameter(name=name, value=value) for name, value in zip(names, values, strict=True)]
     results = console.service(SetParameters, f"{node}/set_parameters", parameters=dump).results
     assert [result.reason for result in results if not result.successful] == []
+
+
+def test_the_vehicle_lands_when_its_services_die(console):
+    """This comes last, since it ends the flight."""
+    loop = console.processes.children["offboard"].pid
+    (front,) = pathlib.Path(f"/proc/{loop}/task/{loop}/children").read_text().split()
+    os.kill(int(front), signal.SIGKILL)
+    console.until(lambda status: status.outcome == "landed")
