@@ -57,6 +57,9 @@ _TUNING = {
     "most_swing": 20000.0,
     "buffeting": 0.001,
     "memory": 10.0,
+    "settled": 0.04,
+    "distraction": 100.0,
+    "lateness": 0.1,
 }
 # Allowance and eagerness, each for the gust and for the swing. A gust and a push on the load begin alike, so the
 # filters blame the air, and a twin of the best one blames the load.
@@ -65,6 +68,7 @@ _TWIN, _TWIN_LEAD = -1, 3.0
 _WINDY, _WIND_MEMORY = 0.25, 5.0  # m/s² of mean gust over these seconds, above which the twin is not asked
 _SETTLED, _STANDING_RATE = 0.06, 8.0  # with less doubt than this, a length gains so much standing a second
 _HOOK_IF_MEASURED = 0.045  # m of doubt about the hook, which may be more where the whole length is measured
+_HOVERING = 0.6  # m/s; nor is it asked at a higher speed, where a jet is likelier than a push
 _NO_LOAD = 0.025  # a mass ratio
 _LENGTHS = ((0.42, 0.0), (0.25, 0.0), (0.7, 0.0), (1.15, 1.0), (1.9, 4.0))  # m, and how much rarer each is
 _GIVEN_RATIO, _GIVEN_LENGTH = 0.02, 0.005  # shares by which a user's figures are doubted
@@ -203,14 +207,14 @@ class Bank:
     def _consult_twin(self, dt: float, scores: list[float]) -> None:
         lead = scores[_TWIN] - scores[self.best]
         self._windiness += (math.hypot(*self.x[GUST]) - self._windiness) * dt / _WIND_MEMORY
-        if self._windiness > _WINDY:
+        if self._windiness > _WINDY or math.hypot(*self.x[VELOCITY]) > _HOVERING:
             self._copy(self.best, _TWIN)
         elif lead > _TWIN_LEAD:
-            self._copy(_TWIN, self.best)
-            scores[self.best] = scores[_TWIN]
-        elif not lead > -3 * _TWIN_LEAD or self._ages[_TWIN] > (
-            1.0 if self.filters["unrest"][self.best, 0] < 5 else 4.0
-        ):
+            # They change places, so that the one that blamed the air can still turn out right.
+            self.filters[[self.best, _TWIN]] = self.filters[[_TWIN, self.best]]
+            self.filters["allowance"][self.best], self.filters["eagerness"][self.best] = _TEMPERS["usual"]
+            scores[self.best], self._ages[_TWIN] = scores[_TWIN], -2.0
+        elif not lead > -_HANDICAP or self._ages[_TWIN] > (1.0 if self.filters["unrest"][self.best, 0] < 5 else 4.0):
             self._copy(self.best, _TWIN)
 
     def _copy(self, source: int, target: int) -> None:

@@ -47,6 +47,8 @@ typedef struct {
     double least[N], most[N];
     double thrust_timing; /* s by which the thrust may be early or late */
     double nudge_time, largest_excess, most_unrest[2], buffeting, memory;
+    double settled, distraction; /* a doubt about the length, and the unrest that halves what such a filter heeds */
+    double lateness; /* s²/m: a push is noticed late, when it has already moved the load */
 } Tuning;
 
 static double dot(const double *a, const double *b) { return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]; }
@@ -113,6 +115,7 @@ static void predict(Filter *f, const Step *step, const Tuning *tuning) {
     for (int i = 0; i < N; i++) walk[i] = tuning->walk[i] * tuning->walk[i];
     for (int k = 0; k < 2; k++) {
         walk[GUST + k] *= f->unrest[0], walk[EDDY + k] *= f->unrest[0];
+        walk[CABLE + k] = walk[LOAD_VELOCITY + k] * (f->unrest[1] - 1) * tuning->lateness / exp(f->x[LOG_LENGTH]);
         walk[LOAD_VELOCITY + k] = walk[LOAD_VELOCITY + k] * f->unrest[1] + tuning->buffeting * walk[GUST + k] + f->slack;
     }
     walk[ROTOR_DRAG] /= f->unrest[0], walk[LOAD_DRAG] /= f->unrest[0]; /* gusts teach them wrongly */
@@ -158,17 +161,21 @@ static void predict(Filter *f, const Step *step, const Tuning *tuning) {
     }
 }
 
-/* Measure one state. A wild value counts as one of three standard deviations. */
-static double correct(Filter *f, int index, double measured, double variance) {
-    double column[N], surprise = measured - f->x[index], spread = f->P[index][index] + variance;
+/* Measure one state. A wild value counts as one of three standard deviations. The load's mass and lengths, and the
+ * thrust's scale, take only the share `heed` of their correction. */
+static double correct(Filter *f, int index, double measured, double variance, double heed) {
+    double column[N], withheld[N] = {0}, surprise = measured - f->x[index], spread = f->P[index][index] + variance;
     double size = surprise * surprise / spread;
     f->score -= (log(spread) + (size < 9 ? size : 9 + 9 * log(size / 9))) / 2;
     if (size > 9) spread *= sqrt(size / 9);
     memcpy(column, f->P[index], sizeof column);
+    for (int i = RATIO; i <= THRUST_SCALE; i++) withheld[i] = (1 - heed) * column[i];
     for (int i = 0; i < N; i++) {
-        f->x[i] += column[i] * surprise / spread;
+        f->x[i] += (column[i] - withheld[i]) * surprise / spread;
         for (int j = 0; j < N; j++) f->P[i][j] -= column[i] * column[j] * (1 / spread);
     }
+    for (int i = RATIO; i <= THRUST_SCALE; i++)
+        for (int j = RATIO; j <= THRUST_SCALE; j++) f->P[i][j] += withheld[i] * withheld[j] / spread;
     return surprise;
 }
 
@@ -198,8 +205,13 @@ void advance(Filter *filters, int count, const Step *step, const Tuning *tuning)
         predict(f, step, tuning);
         for (int i = 0; i < N; i++) before[i][0] = f->x[i], before[i][1] = f->P[i][i];
         f->score *= 1 - step->dt / tuning->memory;
-        for (int m = 0; m < 5; m++)
-            f->surprise[m] = isnan(step->measured[m]) ? NAN : correct(f, measured[m], step->measured[m], step->variance[m]);
+        /* What is well known is not revised by a push or a jet, which the model does not describe. */
+        int settled = f->x[RATIO] > 0 && f->P[LOG_LENGTH][LOG_LENGTH] < tuning->settled * tuning->settled;
+        double heed = settled ? 1 / (1 + (f->unrest[0] + f->unrest[1] - 2) / tuning->distraction) : 1;
+        for (int m = 0; m < 5; m++) {
+            double value = step->measured[m];
+            f->surprise[m] = isnan(value) ? NAN : correct(f, measured[m], value, step->variance[m], heed);
+        }
         adapt(f, before, step->dt, tuning);
         for (int i = MOVING; i < N; i++)
             if (f->P[i][i] > 0) f->x[i] = fmin(fmax(f->x[i], tuning->least[i]), tuning->most[i]);

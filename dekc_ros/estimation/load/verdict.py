@@ -70,9 +70,11 @@ class Verdict:
         return self._missing_for > _LOSS_TIME
 
     def _is_refuted(self) -> bool:
-        """A load that has been found is kept without evidence, since one that hangs still gives none."""
+        """A load that has been found is kept without evidence, since one that hangs still gives none, and one that
+        was weighed is kept for as long as it weighs.
+        """
         bank = self._bank
-        return bank.evidence < -_EVIDENCE * (5 if self.weighed else 1) or bank.x[states.RATIO] < _LEAST_RATIO / 2
+        return (bank.evidence < -_EVIDENCE and not self.weighed) or bank.x[states.RATIO] < _LEAST_RATIO / 2
 
     def _is_convincing(self, dt: float) -> bool:
         bank, scales = self._bank, self.scales
