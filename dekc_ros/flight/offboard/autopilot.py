@@ -57,6 +57,10 @@ class Autopilot:
         """By the last status, however old."""
         return self.status is not None and self.status.nav_state == px4.NAV_OFFBOARD and not self.status.failsafe
 
+    @property
+    def in_failsafe(self) -> bool:
+        return self.status is not None and (self.status.failsafe or self.status.nav_state == px4.NAV_TERMINATION)
+
     def current(self, now: float) -> px4.VehicleStatus | None:
         """The status, if it is known to be fresh."""
         return self.status if self._freshness.holds(now) else None

@@ -52,7 +52,7 @@ class Engagement:
         autopilot, meter = self._senses.autopilot, self._senses.meter
         if autopilot.known_disarmed(now) and meter.latest:
             self._failsafe_seen, self.stood_at, self._lift = False, meter.latest.position[2], _UNTOLD
-        elif autopilot.armed and autopilot.status and autopilot.status.failsafe:
+        elif autopilot.armed and autopilot.in_failsafe:
             self._failsafe_seen = True
         if flying:
             self._lift += 0.02 * (meter.held[2] - self._lift)

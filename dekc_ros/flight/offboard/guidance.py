@@ -63,10 +63,13 @@ class Guidance:
         self.follow(join(moved, Trajectory(rest), _GLIDE), max(self.start + index * STEP, now - STEP))
 
     def take_over(self, vehicle: Motion, ground: float, now: float) -> None:
-        """Brake gently from the vehicle's own motion."""
-        row = [*vehicle.position, *vehicle.velocity, 0.0, 0.0, 0.0, yaw_of(vehicle.attitude)]
+        """Brake from the vehicle's own motion: gently sideways, for a load's sake, and at once in height."""
+        (x, y, z), (vx, vy, vz), yaw = vehicle.position, vehicle.velocity, yaw_of(vehicle.attitude)
+        sideways = moves.stop([x, y, z, vx, vy, 0, 0, 0, 0, yaw], _TAKE_OVER_BRAKING * max(math.hypot(vx, vy), 0.5))
+        upwards = moves.stop([0, 0, 0, 0, 0, vz, 0, 0, 0, 0])
+        times = np.arange(max(len(sideways.rows), len(upwards.rows))) * STEP
         self.ground = ground
-        self.follow(moves.stop(row, _TAKE_OVER_BRAKING * max(math.hypot(*vehicle.velocity), 0.5)), now)
+        self.follow(Trajectory(sideways.sample(times) + upwards.sample(times)), now)
 
     def take_off(self, vehicle: Motion, height: float, speed: float, now: float, pause: bool = False) -> None:
         """With `pause`, the vehicle lingers low enough to be measured before it lifts any load."""

@@ -137,8 +137,9 @@ class Machine:
             self.outcome = "landed" if expected else "stopped"
             self._enter(Phase.PREFLIGHT, now, "" if expected else "PX4 disarmed in flight")
         elif not senses.autopilot.in_offboard:
-            reason = f"{'a PX4 failsafe' if status.failsafe else 'the pilot'} took over (PX4 mode {status.nav_state})"
-            if self.engagement.requested and self.phase in _ALOFT and not status.failsafe:
+            failsafe = senses.autopilot.in_failsafe
+            reason = f"{'a PX4 failsafe' if failsafe else 'the pilot'} took over (PX4 mode {status.nav_state})"
+            if self.engagement.requested and self.phase in _ALOFT and not failsafe:
                 self.outcome = "handed_over"
                 self._enter(Phase.STANDBY, now, reason)
             else:
