@@ -39,7 +39,7 @@ class Survey:
         return self._parts.places.room()
 
 
-def describe(room: Room) -> list[dict[str, Any]]:
+def describe_room(room: Room) -> list[dict[str, Any]]:
     """Each jet, strongest first. The pushes are on a vehicle of the room's mass."""
     return [
         {"centre_m": jet[CENTRE].tolist(), "push_mps2": jet[PUSH].tolist(), "width_m": math.exp(jet[LOG_WIDTH])}

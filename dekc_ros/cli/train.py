@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from dekc_ros.analysis.room import describe
+from dekc_ros.analysis.room import describe_room
 from dekc_ros.analysis.training import train
 from dekc_ros.cli.output import json_option, out_option, print_json, progress, warn
 
@@ -24,7 +24,7 @@ def command(logs: tuple[Path, ...], iterations: int, seed: int, out: Path, as_js
     result = train(logs, seed, iterations, warn, lambda steps: progress(steps, "training"))
     path = result.estimator.save(out / "checkpoint.json")
     before, after = result.losses[0], result.losses[-1]
-    jets = describe(result.estimator.room) if result.estimator.room else []
+    jets = describe_room(result.estimator.room) if result.estimator.room else []
     if as_json:
         errors = {"error_before": before, "error_after": after}
         print_json({"checkpoint": path, "duration_s": result.seconds, **errors, "jets": jets})
