@@ -7,6 +7,7 @@ from pathlib import Path
 
 from dekc_ros.common.cache import build_once, run_build_step
 from dekc_ros.common.native import find_compiler
+from dekc_ros.control.acados_code import CODE
 from dekc_ros.control.acados_install import Acados, find_acados
 from dekc_ros.control.layout import c_header
 from dekc_ros.control.ocp import MODEL
@@ -14,7 +15,8 @@ from dekc_ros.settings.groups import LoopSettings
 
 _HERE = Path(__file__).parent
 _STEP = _HERE / "nmpc_step.c"
-_LIBRARY = f"c_generated_code/libacados_ocp_solver_{MODEL}.so"  # where acados' own interface looks too
+_SOURCES = ("ocp.py", "layout.py", "acados_code.py", "solver_build.py", _STEP.name)
+_LIBRARY = f"{CODE}/libacados_ocp_solver_{MODEL}.so"  # where acados' own interface looks too
 
 
 def solver_library(loop: LoopSettings, stages: int | None = None) -> Path:
@@ -36,7 +38,7 @@ def solver_library(loop: LoopSettings, stages: int | None = None) -> Path:
         run_build_step([*compiler, *_arguments(acados, interface, folder / _LIBRARY)], folder)
 
     binary = (acados.root / "lib" / "libacados.so").stat()
-    sources = [path.read_text() for path in (_HERE / "ocp.py", _HERE / "layout.py", _STEP, Path(__file__))]
+    sources = [(_HERE / name).read_text() for name in _SOURCES]
     return build_once("nmpc", [*problem, *sources, interface, str(acados.root), str(binary.st_size)], build) / _LIBRARY
 
 
