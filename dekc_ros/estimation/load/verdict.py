@@ -9,7 +9,7 @@ from dekc_ros.estimation.load.weighing import CALM_SPEED, Scales
 from dekc_ros.settings.groups import GRAVITY
 
 _EVIDENCE, _EVIDENCE_IF_WEIGHED = 12.0, 4.0  # log-likelihood ratios
-_PROBATION = 5.0  # s for which a load must be evident if its weight never came
+_PROBATION, _CALM = 4.0, 0.25  # s for which a load whose weight never came must be evident, in air this calm
 _LEAST_RATIO, _UNMISTAKABLE = 0.05, 0.13  # the air does not mimic the weight of the second
 _MOST_DOUBT = 0.15  # of the cable's length
 _NEAR_FLOOR = 0.15  # m
@@ -84,11 +84,11 @@ class Verdict:
         if self.weighed:
             measured = self._cable_given or (scales.reach > 0 and x[states.RATIO] > _UNMISTAKABLE)
             return clear and bank.evidence > (-_EVIDENCE_IF_WEIGHED if measured else _EVIDENCE_IF_WEIGHED)
-        # Gusts can mimic a swing for a while, and a jet does so on every lap.
-        watched = math.isfinite(scales.height)
-        evident = clear and bank.evidence > _EVIDENCE * (1 + bank.gustiness) * (2.5 if watched else 1)
-        self._evident_for = self._evident_for + dt if evident else 0.0
-        if not watched:
+        evident = clear and bank.evidence > _EVIDENCE * (1 + bank.gustiness)  # gusts can mimic a swing for a while
+        if math.isnan(scales.height):
             return evident
+        # The take-off was watched, and no weight came. A jet mimics a swing on every lap, but is never calm for long.
+        evident &= bank.evidence > 3 * _EVIDENCE and bank.gustiness < _CALM
+        self._evident_for = self._evident_for + dt if evident else 0.0
         heavier = x[states.THRUST_SCALE] < scales.at_take_off * (1 + 0.4 * x[states.RATIO])
-        return evident and not scales.in_doubt and (heavier or self._evident_for > _PROBATION)
+        return self._evident_for > _PROBATION * (1 if heavier else 4)

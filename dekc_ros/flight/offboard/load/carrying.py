@@ -11,7 +11,7 @@ from dekc_ros.common.types import Array, Vector
 from dekc_ros.flight.offboard.envelope import outside_volume
 from dekc_ros.flight.offboard.guidance import Guidance
 from dekc_ros.flight.offboard.load.shaping import Aim, Shaper
-from dekc_ros.flight.offboard.load.yielding import Yielding
+from dekc_ros.flight.offboard.load.yielding import TILT_SHARE, Yielding
 from dekc_ros.flight.offboard.senses import Senses
 from dekc_ros.messages.phases import CRUISING, FLYING, Phase
 from dekc_ros.messages.records import Load
@@ -31,6 +31,7 @@ _LONGEST_SETTLING = 4.0  # s
 _RUN_IN = 1.0  # s before a trajectory in which the vehicle returns to its path
 _LEEWAY_AT_REST = 0.006  # m; enough that no swing grows while a path rests
 _CEILING_MARGIN = 0.04  # m
+_TEMPERING = 8.0  # 1/s, for each share of acceleration beyond the limit
 _FADE_OUT = 4.0  # s after which an offset that nothing asks for is gone
 
 
@@ -45,7 +46,7 @@ class Carrying:
         self.load: Load | None = None  # the newest estimate in which a load was carried; None once that has gone
         self._senses, self._guidance, self._report = senses, guidance, report
         self._shaper, self._yielding, self._aim = Shaper(guidance, settings.loop), Yielding(guidance), Aim()
-        self._condition = "none"
+        self._condition, self._leading = "none", 1.0
         self._heard_at = self._needed_at = self._swung_at = -math.inf
         self._search_began = math.inf
         self._told: set[str] = set()
@@ -93,7 +94,8 @@ class Carrying:
             return ""
         if now - self._heard_at > _SILENT:
             return "the load was lost: the estimator is silent"
-        return "" if self.load or self._condition == "slack" else f"the load was lost: {_LOSSES.get(self._condition)}"
+        lost = _LOSSES.get(self._condition, "")  # a cable that is slack for a moment is no loss
+        return lost and f"the load was lost: {lost}"
 
     def breach(self, now: float) -> str:
         """The limit that the load breaks, or ""."""
@@ -147,6 +149,8 @@ class Carrying:
                 self._swung_at = time
             if on_path and not self.follows_load:
                 self._yielding.look(rows, load, vehicle.velocity, self.settings, time)
+        if self.follows_load:
+            self._temper_lead(rows, time)
         if not on_path:
             self._yielding.share = 0.0
         elif self._yielding.share > 0.05:
@@ -185,7 +189,7 @@ class Carrying:
         aim.length = self.length or aim.length
         aim.hang = aim.length if self.follows_load else 0.0
         aim.decay = settings.load.damping
-        aim.lead, aim.damp, aim.leeway = float(self.follows_load and self.load is not None), 1.0, math.inf
+        aim.lead, aim.damp, aim.leeway = self._leading if self.follows_load and self.load else 0.0, 1.0, math.inf
         if on_path and not self.follows_load:
             aim.lead = aim.damp = self._yielding.share
             if not aim.damp and not any(guidance.at(time)[ACCELERATION]):
@@ -200,6 +204,15 @@ class Carrying:
                 aim.floor = min(floor, height + 2 * MOST_LIFT)
             if aim.floor > height + 0.03 and phase is not Phase.TAKEOFF:
                 self._tell(time, "flying above the path, to keep the load off the floor")
+
+    def _temper_lead(self, rows: Array, time: float) -> None:
+        """An abrupt path asks more of the vehicle than of the load. Where that is too much, the load is let lag."""
+        limits = self.settings.limits
+        most = min(limits.max_acceleration, GRAVITY * math.tan(TILT_SHARE * limits.max_tilt_rad))
+        room = 1 - np.hypot(*rows[:, ACCELERATION][:, :2].T).max() / most
+        self._leading = min(max(self._leading + min(_TEMPERING * room, 0.5) * self.settings.loop.dt, 0.0), 1.0)
+        if self._leading < 0.9:
+            self._tell(time, "the path is too abrupt for the load to be kept on it")
 
     def _tell(self, now: float, text: str) -> None:
         if text not in self._told:

@@ -16,7 +16,7 @@ from dekc_ros.trajectories.table import ACCELERATION, POSITION
 _PERIOD = 0.09  # s between looks ahead
 _STEP = 0.04  # s, of the pendulum
 _FAR = np.arange(0.0, 2.6, _STEP)  # s ahead
-_TILT_SHARE = 0.88  # of limits.max_tilt; the rest is for corrections
+TILT_SHARE = 0.88  # of limits.max_tilt; the rest is for corrections
 _WALL_MARGIN = 0.05  # m
 _LEAST_SWING = math.radians(5)  # that is allowed, however near a wall is
 # The share's rate of change for each share by which a limit is exceeded, or by which all are kept.
@@ -72,6 +72,6 @@ def _risk(worst: Extremes, allowed_swing: float, settings: Settings) -> float:
     vehicle = settings.vehicle
     return max(
         worst.swing / allowed_swing,
-        worst.tilt / (_TILT_SHARE * settings.limits.max_tilt_rad),
+        worst.tilt / (TILT_SHARE * settings.limits.max_tilt_rad),
         worst.thrust * vehicle.mass / (THRUST_SHARE * vehicle.max_thrust),
     )
