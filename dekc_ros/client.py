@@ -236,6 +236,8 @@ class Vehicle:
     def _ask(self, name: str, repeat: bool = False, **fields: Any) -> str:
         caller, request = self._remote.request(name, **fields)
         self._wait(caller.service_is_ready, self.timeout, f"nobody serves {caller.srv_name}{self._remote.hint}")
+        if name in ("go_to", "start", "hold"):
+            self._remote.let_stream_arrive()
         calls, began = [caller.call_async(request)], time.monotonic()
 
         def answered() -> bool:

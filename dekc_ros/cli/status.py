@@ -124,7 +124,7 @@ def _flight(status: dict[str, Any]) -> Iterator[Row]:
     words += [f"{status['progress']:.0%} done"] * (phase == "track") + ["ready to take off"] * status["ready"]
     yield "Phase", ", ".join(words), "green" if status["ready"] else None
     if ending := ": ".join(filter(None, (status["outcome"].replace("_", " "), status["reason"]))):
-        yield "Outcome", ending, "yellow" if status["reason"] else None
+        yield "Outcome" if status["outcome"] else "Trouble", ending, "yellow" if status["reason"] else None
     for problem in status["problems"]:
         yield "Check", problem, "yellow"
 

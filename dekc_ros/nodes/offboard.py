@@ -104,6 +104,7 @@ class OffboardFront(Front):
 
     def _answering(self, name: str, action: Callable[..., str | None]) -> Callable[[Any, Any], Any]:
         def callback(request: Any, response: Any) -> Any:
+            self._steering.forget()
             try:
                 response.success, response.message = True, action(request) or "accepted"
             except (Refused, InputError) as refusal:

@@ -55,6 +55,11 @@ class Steering:
                 )
         in_thread(self._work)
 
+    def forget(self) -> None:
+        """Drop what still waits, since a newer request has come."""
+        with self._news:
+            self._waiting.clear()
+
     def _take(self, source: _Input, serialized: bytes) -> None:
         since = (now := time.monotonic()) - self._taken_at
         if serialized == self._last and since < _TWICE:

@@ -24,6 +24,7 @@ from dekc_ros.trajectories.steering import Points
 T = TypeVar("T")
 
 _SERVICES = ("takeoff", "engage", "hold", "land", "emergency_stop", "go_to", "start")
+_DELIVERY = 0.1  # s
 _SAME_CLOCK = 0.15  # s; odometry that seems no older than this was stamped by a clock like ours
 
 
@@ -60,6 +61,7 @@ class Remote:
         self.events: deque[Event] = deque(maxlen=100)
         self.hint = f" in the namespace {client.get_namespace()}; check that, ROS_DOMAIN_ID and the launch's network"
         self._delays: deque[float] = deque(maxlen=50)  # of odometry, by our clock
+        self._streamed_at = -math.inf
         self._paths = client.create_publisher(MultiDOFJointTrajectory, references.PATH_TOPIC, 1)
         client.watch(topics.STATUS, self.status.keep)
         client.watch(topics.EVENT, self.events.append)
@@ -89,6 +91,11 @@ class Remote:
 
     def stream(self, points: Points) -> None:
         self._paths.publish(references.points_message(points))
+        self._streamed_at = time.monotonic()
+
+    def let_stream_arrive(self) -> None:
+        """DDS keeps no order between a topic and a service, and a path that came last would undo the request."""
+        time.sleep(max(self._streamed_at + _DELIVERY - time.monotonic(), 0))
 
     def _on_odometry(self, message: Odometry) -> None:
         stamp, turn = message.header.stamp.sec + message.header.stamp.nanosec * 1e-9, message.pose.pose.orientation

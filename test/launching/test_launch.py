@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
-from ros import PATIENCE, Console
+from ros import PATIENCE, Console, dekc
 from std_msgs.msg import Float64
 
 from dekc_ros.common.errors import MissingDependency
@@ -68,6 +68,22 @@ def test_the_flight_launch_waits_for_a_vehicle_and_does_not_arm(domain, tmp_path
         console = Console(client)
         console.until(lambda status: not any(problem.startswith(("nmpc", "estimator")) for problem in status.problems))
         assert "MicroXRCEAgent" in console.ask("takeoff").message
+
+
+@needs_ros2
+def test_the_launch_confines_the_agent_and_ends_it_after_the_nodes(domain, tmp_path, monkeypatch):
+    agent = tmp_path / "MicroXRCEAgent"
+    agent.write_text("#!/bin/sh\nwhile :; do sleep 0.2; done\n")
+    agent.chmod(0o755)
+    monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
+    arguments = "vehicle:=paper", "network:=board", "agent:=serial --dev /dev/null"
+    with launched("flight", tmp_path, *arguments) as launch, connect() as client:
+        client.watch_nodes()
+        assert client.wait_for(lambda: {"mocap", "offboard"} <= set(client.nodes), PATIENCE)
+        said = dekc("preflight", "--timeout", 5).stdout
+        assert "this computer only" in said and "its topics stay on this computer" in said
+        launch.send_signal(signal.SIGINT)
+        assert launch.wait(30) == 0  # well before the minute for which the agent would wait
 
 
 @needs_ros2
