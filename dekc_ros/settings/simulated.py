@@ -52,6 +52,7 @@ class SimulatorSettings:
         "What a pilot does, as WORD@S from the start or WORD for now: takeoff, drift, hover, offboard, position, land",
         change="flight",
     )
+    integrate_vibration: bool = parameter(False, "EKF2's velocity integrates the vibration, as the real one's does")
 
     def __post_init__(self) -> None:
         for name in ("motor_lag", "rate_lag", "yaw_rate_lag"):

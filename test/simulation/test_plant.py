@@ -55,11 +55,11 @@ def test_the_load_is_lifted_from_the_ground_and_measured_as_its_weight():
 
 
 def test_the_nominal_model_explains_the_unloaded_plant_but_for_its_drag():
-    rig = Rig(thrust_error=0.0, thrust_sag=0.0).track(8, "trefoil")
+    rig = Rig(thrust_error=0.0, thrust_sag=0.0, velocity_noise=0.0).track(8, "trefoil")
     states = rig.records(topics.STATE, rig.now - 5)
     vertical_drag = [-0.02 * math.hypot(*state.velocity) * state.velocity[2] / 0.65 for state in states]
     unexplained = np.array([state.residual[2] for state in states]) - vertical_drag
-    assert np.abs(np.convolve(unexplained, np.ones(10) / 10, "valid")).max() < 0.3
+    assert np.abs(np.convolve(unexplained, np.ones(10) / 10, "valid")).max() < 0.2
 
 
 def test_odometry_and_mocap_are_as_noisy_and_late_as_specified():

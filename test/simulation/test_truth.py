@@ -235,6 +235,14 @@ def test_ekf2_follows_a_small_step_of_vision_and_rejects_a_large_one_for_a_secon
     assert rig.run(0.2).px4.ekf.position[1] == pytest.approx(0.4, abs=0.01) and ekf.reset_counter == resets + 1
 
 
+@pytest.mark.parametrize(("integrated", "least", "most"), [(False, 0.0, 0.01), (True, 0.05, 0.11)])
+def test_vibration_reaches_ekf2s_velocity_only_when_asked(integrated, least, most):
+    rig = Rig(vibration=1.7, integrate_vibration=integrated)
+    rig.afflict("offboard", "crash", True)
+    rig.run(2)
+    assert least < np.std([rig.run(0.1).px4.ekf.velocity for _ in range(40)]) < most  # real PX4 1.15.2: 0.08 m/s
+
+
 def test_a_turned_rigid_body_turns_ekf2_and_spoils_its_velocity():
     def errors(yaw):
         rig = Rig(mocap_yaw=yaw).run(3)

@@ -6,7 +6,7 @@ import random
 from collections import deque
 
 from dekc_ros.common.types import Vector
-from dekc_ros.models.rotations import about, multiply, normalised, wrapped, yaw_of
+from dekc_ros.models.rotations import about, multiply, normalised, rotate, wrapped, yaw_of
 from dekc_ros.px4 import records as px4
 from dekc_ros.settings.simulated import SimulatorSettings
 from dekc_ros.simulation.plant import Plant
@@ -112,6 +112,12 @@ class Ekf:
         if self._overdue:
             (vision, spacing), self._overdue = self._overdue, None
             self._fuse(vision, time - self._horizon, spacing)
+
+    def integrate(self, shake: Vector, dt: float) -> None:
+        """Take the accelerometer's vibration for motion, where the simulator is set to."""
+        if self._world.integrate_vibration:
+            for k, part in enumerate(rotate(self._plant.attitude, shake)):
+                self._velocity_error[k] += part * dt
 
     def _misplace_acceleration(self, earlier_velocity: Vector) -> None:
         """With a wrong heading, each change of velocity is integrated in the wrong direction."""

@@ -3,6 +3,7 @@
 import math
 import random
 
+from dekc_ros.common.types import Vector
 from dekc_ros.models.rotations import Quaternion, normalised
 from dekc_ros.px4 import records as px4
 from dekc_ros.simulation.plant import Plant
@@ -16,11 +17,13 @@ _WANDER = ((0.7, 20.0, 40.0), (0.3, 8.0, 15.0))  # each wave's share of the peak
 class Accelerometer:
     def __init__(self, plant: Plant, vibration: float, rng: random.Random) -> None:
         self._plant, self._vibration, self._rng = plant, vibration, rng
+        self.shake: Vector = (0.0, 0.0, 0.0)  # the vibration in the last sample
         self.bias = [rng.gauss(0, _BIAS) for _ in range(3)]
 
     def sample(self, stamp: int) -> px4.SensorCombined:
         gauss, vibration = self._rng.gauss, self._vibration
-        felt = [gauss(true + bias, vibration) for true, bias in zip(self._plant.specific_force, self.bias, strict=True)]
+        self.shake = gauss(0, vibration), gauss(0, vibration), gauss(0, vibration)
+        felt = [sum(parts) for parts in zip(self._plant.specific_force, self.bias, self.shake, strict=True)]
         if math.hypot(*felt) > _RANGE:
             felt = [max(-_RANGE, min(_RANGE, value)) for value in felt]
         return px4.SensorCombined(timestamp=stamp, accelerometer_m_s2=other_body(felt))

@@ -140,6 +140,7 @@ class Px4StandIn:
         ekf.advance(time)
         stamp = self._stamp(time)
         self._publish(topics.IMU, self.accelerometer.sample(stamp))
+        ekf.integrate(self.accelerometer.shake, dt)
         self._publish(topics.ODOMETRY, ekf.odometry(stamp))
         if time - self._killed_at >= _KILL_DISARM:
             commander.armed = commander.failsafe = False

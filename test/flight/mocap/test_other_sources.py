@@ -40,9 +40,11 @@ def test_a_source_too_slow_for_mocap_is_good_odometry():
 
 def test_a_loop_closure_resets_ekf2_once_and_a_second_one_soon_after_lands():
     rig = Rig(ODOMETRY, mocap_rate=25).hover()
-    resets = rig.px4.ekf.reset_counter
+    began = rig.now
     step(rig, 0.35)
-    assert rig.run(2).supervisor.phase is Phase.HOLD and rig.px4.ekf.reset_counter == resets + 1
+    assert rig.run(2).supervisor.phase is Phase.HOLD
+    for topic in (topics.VISION, topics.ODOMETRY):
+        assert len({message.reset_counter for message in rig.records(topic, began - 0.1)}) == 2
     assert rig.px4.ekf.position[0] - rig.plant.position[0] == pytest.approx(0.35, abs=0.02)
     step(rig, 0.7)
     assert "jumped" in rig.run(2).supervisor.reason
