@@ -158,6 +158,7 @@ class Plant:
         self.crash_steps += touching and upright < math.cos(_CRASH_TILT)
         self.crashed |= self.crash_steps > 0
         self.on_ground = touching
+        self.has_flown |= not touching and height > frame.leg + 0.03 * frame.size
 
     def _description(self) -> str:
         world, frame = self._world, self.frame

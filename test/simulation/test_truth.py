@@ -154,6 +154,13 @@ def test_the_ground_adds_thrust_only_nearby():
     assert [lift(height) / lift(100) for height in (0.045, 0.2, 1.0)] == pytest.approx([1.09, 1.008, 1], abs=0.005)
 
 
+def test_a_hop_of_a_few_centimetres_is_a_flight_with_a_touchdown():
+    plant = aloft(Settings(), 0.04 + 0.05)
+    for _ in range(120):
+        plant.step(None, STILL)
+    assert plant.has_flown and plant.touchdown_speed == pytest.approx(math.sqrt(2 * 9.81 * 0.05), rel=0.05)
+
+
 def test_the_fan_is_a_turbulent_gaussian_jet_along_y():
     fan, speeds = Fan((1.0, 1.5, 8.0), random.Random(0)), []
     for _ in range(30_000):
