@@ -8,7 +8,32 @@ _NOISE_TIME = 4.0  # s over which the two noises are measured
 _OFFSET_TIME = 0.7  # s in which the accelerometer's offset is followed
 _SAMPLE_PERIOD = 0.01  # s; PX4 publishes the accelerometer at 100 Hz
 _LEAST_NOISE = 0.005  # (m/s²)² in a cycle of the accelerometer, for its timing
+_CHANCE = 0.2  # a correlation that two independent noises may show
 _WILD = 30.0  # m/s² between the two, beyond which the accelerometer has clipped or failed
+
+
+class SharedNoise:
+    """White noise that is in both residuals, as vibration is once EKF2 has integrated it. No fusion removes that."""
+
+    def __init__(self, dt: float) -> None:
+        self.variance = [0.0, 0.0, 0.0]
+        self._rate = dt / _NOISE_TIME
+        self._past: list[tuple[Vector, Vector]] = []
+        self._moments = [(0.0, 0.0, 0.0)] * 3  # of second differences, which leave little of a real disturbance
+
+    def add(self, residual: Vector, felt: Vector) -> None:
+        past = self._past = [*self._past[-2:], (residual, felt)]
+        if len(past) < 3:
+            return
+        rate, ((older, older_felt), (old, old_felt), _) = self._rate, past
+        for k, (ours, both, theirs) in enumerate(self._moments):
+            a, b = residual[k] - 2 * old[k] + older[k], felt[k] - 2 * old_felt[k] + older_felt[k]
+            self._moments[k] = (
+                ours + rate * (a * a - ours),
+                both + rate * (a * b - both),
+                theirs + rate * (b * b - theirs),
+            )
+            self.variance[k] = max(0.0, both - _CHANCE * math.sqrt(ours * theirs)) / 6
 
 
 class Fusion:
@@ -22,6 +47,7 @@ class Fusion:
     def __init__(self, dt: float) -> None:
         self.weight = 0.0  # of the accelerometer in the newest cycle, from 0 to 1
         self.corrected: Vector = UNKNOWN  # its newest residual without the offset; the odometry's where it has none
+        self.shared = SharedNoise(dt)
         self._dt = dt
         self._offset = [0.0, 0.0, 0.0]
         self._owed = [0.0, 0.0, 0.0]  # of the odometry's residuals, not yet passed on
@@ -35,6 +61,7 @@ class Fusion:
             self._owed, self._gap, self.weight, self.corrected = [0.0, 0.0, 0.0], [0.0, 0.0, 0.0], 0.0, residual
             return residual
         self._count += 1
+        self.shared.add(residual, felt)
         self.corrected = corrected = [value + offset for value, offset in zip(felt, self._offset, strict=True)]
         gap = [ours - theirs for ours, theirs in zip(residual, corrected, strict=True)]
         gain = self._gain(gap, vibration)

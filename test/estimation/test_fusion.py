@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from dekc_ros.estimation.fusion import Fusion
+from dekc_ros.estimation.make_up import Miss
 
 DT = 0.02
 TIME = np.arange(0, 20, DT)[:, None]
@@ -39,3 +40,13 @@ def test_a_stuck_or_reversed_accelerometer_is_not_believed(felt):
 def test_without_an_accelerometer_the_residual_is_untouched():
     fusion = Fusion(DT)
     assert fusion.step((1.0, 2.0, 3.0), (math.nan,) * 3, math.nan) == fusion.corrected == (1.0, 2.0, 3.0)
+
+
+@pytest.mark.parametrize("integrated", [False, True])
+def test_vibration_that_reaches_the_odometry_is_not_made_up_for(integrated):
+    fusion, miss, felt, misses = Fusion(DT), Miss(DT, 50), shaken(1.0) - TRUE, []
+    for residual, seen in zip((felt if integrated else RESIDUAL - TRUE).tolist(), felt.tolist(), strict=True):
+        misses.append(miss.step(fusion.step(residual, seen, 1.0), np.zeros((50, 3)), fusion.shared.variance))
+    gust = [miss.step((4.0, 0.0, 0.0), np.zeros((50, 3)), fusion.shared.variance) for _ in range(10)]
+    assert (min(fusion.shared.variance) > 0.3) == integrated and gust[-1][0] > 3
+    assert np.std(misses[200:]) < (0.08 if integrated else 0.3)

@@ -141,13 +141,14 @@ class Forecasting(Component):
             self._outgoing = None
         rows = np.minimum(np.maximum(forecast, -_MAX_DISTURBANCE), _MAX_DISTURBANCE).astype(np.float32)
         share = self._share * chosen.make_up * _nimbleness(state) if chosen.type == "dekc" else 0.0
+        missed_by = self._miss.step(self.parts.measured, rows, self.parts.fusion.shared.variance)
         self.forecast = Forecast(
             state=state,
             estimator=chosen.type,
             fallback=False,
             trust=self.estimator.trust,
             disturbance=rows.ravel(),
-            make_up=[share * miss for miss in self._miss.step(self.parts.measured, rows)],
+            make_up=[share * miss for miss in missed_by],
             pendulum=pendulum,
             compute_time=time.perf_counter() - started,
         )

@@ -20,16 +20,17 @@ class Parts:
     def __init__(self, dt: float, room: Room) -> None:
         self.places = Places(dt, room)
         self.measured: Vector = UNKNOWN  # the whole disturbance, by the sensors that the chosen estimator uses
-        self._dt, self._fusion, self._pull = dt, Fusion(dt), Pull(dt)
+        self.fusion = Fusion(dt)
+        self._dt, self._pull = dt, Pull(dt)
         self._pulls: Array | None = None
         self._point: Vector | None = None  # unless the map is off
 
     def split(self, state: State, pendulum: Vector, chosen: EstimatorSettings) -> Vector:
         """The rest, in the cycle that has just ended. Only dekc has any other part. `pendulum` is as in a Forecast."""
         dekc, residual = chosen.type == "dekc", state.residual if state.learn else UNKNOWN
-        fused = self._fusion.step(residual, state.felt, state.vibration)
+        fused = self.fusion.step(residual, state.felt, state.vibration)
         if chosen.type == "indi":
-            self.measured = self._fusion.corrected
+            self.measured = self.fusion.corrected
         else:
             self.measured = fused if dekc and chosen.accelerometer else residual
         self._pulls = self._pull.step(pendulum, state.reference, state.lead) if dekc and chosen.pendulum else None
