@@ -36,6 +36,7 @@ _HIGHEST = np.array([0.35, *np.log([0.35, 0.4, 0.4, 1.5]), 4.0, 4.0, 150.0, 1.6]
 _LONGEST_STEP = np.array([0.02, 0.5, 0.5, 0.5, 0.7, 1.0, 1.0, 30.0, 0.3])
 _PASSING, _PASSING_SPREAD, _LOADED_SPREAD = np.array([0.0, 1.0]), np.array([10.0, 0.25]), np.array([50.0, 0.25])
 _SWING = _S * _S / (_S * _S + 2.0 * _S + 30.0)  # the cable follows a slow tilt, as one of half a metre does
+_UNKNOWN_LAG = 0.7  # the spread of its logarithm
 _DRIFT = np.array([0.0015, 0.02, 0.025, 0.025, 0.04, 0.02, 0.02])  # in one window
 
 _LIVELY = np.array([0.1, 0.1, 0.08, 0.35])  # RMS of a command within the band, rad/s or m/s², from which it is used
@@ -82,12 +83,12 @@ class ResponseEstimator:
         delay, motor, rate = self.errors
         return self.windows > 0 and delay < 0.012 and motor < 0.35 and rate < 0.2
 
-    def doubt(self, delay_spread: float, round_trip: float | None = None, lag_spread: float = 0.7) -> None:
+    def doubt(self, delay_spread: float, round_trip: float | None = None, lag_spread: float | None = None) -> None:
         """Keep the estimates as first guesses only, this far off in seconds and as shares.
 
-        `round_trip` replaces the delay's.
+        `round_trip` replaces the delay's. By default the lags count as unknown.
         """
-        spread = np.array([delay_spread, *lag_spread * np.array([1.1, 1.0, 1.0, 1.4, 0.5, 0.7])])
+        spread = np.array([delay_spread, *(lag_spread or _UNKNOWN_LAG) * np.array([1.1, 1.0, 1.0, 1.4, 0.5, 0.7])])
         self._covariance = np.diag(spread**2)
         self._covariance[_ROLL, _PITCH] = self._covariance[_PITCH, _ROLL] = 0.95 * spread[_ROLL] * spread[_PITCH]
         if round_trip is not None:

@@ -23,12 +23,13 @@ class Ladder:
 
     def __init__(self, period: float, now: float) -> None:
         self.source = Source.ESTIMATOR
-        self.reason = ""
+        self.reason = ""  # for the last step
+        self.news = ""  # what the operator has not been told yet; whoever tells it empties this
         self.flown_at = now  # the last solution that could be flown
         self._period, self._cycle_at = period, now
         self._misses = self._timely = 0
         self._stepped_at, self._retry = -math.inf, _FIRST_RETRY
-        self._solver_error = False
+        self._solver_error = self._unexplained = False
 
     def answer(self, solved: bool, timely: bool, now: float) -> None:
         """Note the controller's answer."""
@@ -38,6 +39,8 @@ class Ladder:
             self._misses = 0
         if solved and timely and self.source is not Source.BACKUP:
             self.flown_at = now
+            if self._unexplained:
+                self._tell()
 
     def next_cycle(self, estimator_well_at: float, now: float) -> None:
         """Choose this cycle's source. `estimator_well_at` is when that node last reported itself healthy."""
@@ -56,5 +59,13 @@ class Ladder:
             self._step(Source.ESTIMATOR, "the estimator is healthy", now)
 
     def _step(self, source: Source, reason: str, now: float) -> None:
+        before = self.source
         self.source, self.reason = source, "the solver fails" if self._solver_error else reason
         self._stepped_at, self._misses, self._timely = now, 0, 0
+        # The estimator is blamed only once the NMPC has answered without it.
+        self._unexplained = source is Source.HELD and before is Source.ESTIMATOR and not self._solver_error
+        if not self._unexplained:
+            self._tell()
+
+    def _tell(self) -> None:
+        self.news, self._unexplained = f"{self.reason}: flying on {self.source.value}", False

@@ -9,6 +9,7 @@ from dekc_ros.control.unwinding import Unwinding
 from dekc_ros.flight.offboard.adapting import Adapting
 from dekc_ros.flight.offboard.autopilot import Autopilot
 from dekc_ros.flight.offboard.envelope import breach
+from dekc_ros.flight.offboard.guarding import Guarding
 from dekc_ros.flight.offboard.ladder import Source
 from dekc_ros.flight.offboard.piloting import Piloting
 from dekc_ros.flight.offboard.preflight import preflight_problems
@@ -47,6 +48,7 @@ class Offboard(Component):
         self._piloting = Piloting(self, sensing, self.senses, self.supervisor, self._send)
         self._unwinding = Unwinding()
         self._adapting = Adapting(self, sensing, self.senses, self.supervisor)
+        self._guarding: Guarding | None = None  # while the vehicle is flown
         self._reporting = Reporting(self.senses, self.supervisor, self.problems, publish)
         self._recorder_due = math.inf
         self._signatures = {node: self.signature(node) for node in ("estimator", "nmpc")}
@@ -76,9 +78,12 @@ class Offboard(Component):
         supervisor.on_sample(sample, now)
         if sensing.odometry.discontinuity and self.armed:
             self.report(now, "warning", f"{sensing.odometry.discontinuity}; learning is paused")
-        self._adapting.on_sample(sample, now)
+        grounded = supervisor.on_ground(sample.position[2] - supervisor.guidance.ground)
+        airborne = supervisor.phase in FLYING and not grounded
+        self._adapting.on_sample(sample, airborne, now)
+        if self._guarding:
+            self._guarding.on_sample(sample, airborne, now)
         if sensing.begins_cycle(sample):
-            grounded = supervisor.on_ground(sample.position[2] - supervisor.guidance.ground)
             bandwidth = supervisor.bandwidth(self.settings.offboard.backup_bandwidth, now)
             residual = sensing.end_cycle(sample, bandwidth, grounded, supervisor.carrying.load)
             if supervisor.phase is Phase.STANDBY:
@@ -102,6 +107,8 @@ class Offboard(Component):
         flown = sent._replace(saturated=wanted.saturated or sent.saturated)
         self._reporting.cycle(flown, throttle, source, asked, solve, now)
         self._adapting.on_sent(sent, asked, now)
+        if self._guarding and self.supervisor.phase in FLYING:
+            self._guarding.on_sent(asked.sample, now)
 
     # The watch over that path.
 
@@ -132,6 +139,11 @@ class Offboard(Component):
         self.armed = self._autopilot.armed or self.supervisor.phase is not Phase.PREFLIGHT
         if self.supervisor.phase not in CRUISING:
             self._piloting.ladder = None
+        if self.supervisor.phase in FLYING and not self._guarding:
+            self._guarding = Guarding(self, self._sensing, self.senses, self.supervisor, self._adapting)
+        elif self._guarding and self.supervisor.phase not in (*FLYING, Phase.DISARMING):
+            self._guarding = None
+            self._adapting.prepare_flight()
         self._reporting.status_if_changed(self.source, now)
 
     def _may_send(self, now: float) -> bool:

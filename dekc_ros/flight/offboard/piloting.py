@@ -92,7 +92,7 @@ class Piloting:
         return self._sensing.question(self._node.sequence, sample, residual, arrival, due, reference)
 
     def _ask(self, ladder: Ladder, sample: Motion, residual: Vector, now: float) -> None:
-        node, before = self._node, ladder.source
+        node = self._node
         ladder.next_cycle(self._senses.well_at("estimator"), now)
         if self._senses.mocap_problem(now):
             self._sensing.pause_learning(now)
@@ -111,8 +111,9 @@ class Piloting:
             )
         if ladder.source is Source.BACKUP:
             self._fly_backup(question, now)
-        if ladder.source is not before:
-            node.report(now, "warning", f"{ladder.reason}: flying on {ladder.source.value}")
+        if ladder.news:
+            node.report(now, "warning", ladder.news)
+            ladder.news = ""
 
     def _constant(self, disturbance: Vector) -> Array:
         return np.full((self._node.settings.loop.horizon, 3), disturbance, np.float32)

@@ -10,6 +10,7 @@ from dekc_ros.settings.groups import GRAVITY
 _TURN = 0.04  # rad by which the tilt must come back before an extreme counts
 _SWING = 0.15  # rad from one extreme to the next
 _HALF_PERIOD = 0.48  # s at most; slower swings are the path's, the wind's or the load's
+_LOADS_HALF_PERIOD, _LOADS_SWING = 0.36, 0.5  # s, rad: a short cable makes the vehicle answer so quickly and so far
 _SWINGS = 4  # in a row
 _DYING = 0.85  # share of the swing one period before, under which an oscillation is going away
 _LATENESS_MEMORY = 3.0  # s; a slower change is the drift of two clocks
@@ -26,13 +27,14 @@ class _Swings:
         self._turned = self._extreme = 0.0
         self._extreme_at, self._direction = -math.inf, 1.0
 
-    def add(self, value: float, time: float) -> None:
+    def add(self, value: float, loaded: bool, time: float) -> None:
         beyond = self._direction * (value - self._extreme)
         if beyond > 0:
             self._extreme, self._extreme_at = value, time
         elif beyond < -_TURN:
             size = abs(self._extreme - self._turned)
-            if size > _SWING and self._extreme_at - self.turned_at < _HALF_PERIOD:
+            took = self._extreme_at - self.turned_at
+            if took < _HALF_PERIOD and size > (_LOADS_SWING if loaded and took > _LOADS_HALF_PERIOD else _SWING):
                 self.sizes.append(size)
             else:
                 self.sizes.clear()
@@ -46,12 +48,12 @@ class OscillationWatch:
     def __init__(self) -> None:
         self._axes = _Swings(), _Swings()
 
-    def add(self, attitude: Vector, acceleration: Vector, time: float) -> float:
+    def add(self, attitude: Vector, acceleration: Vector, loaded: bool, time: float) -> float:
         """Return the size of an oscillation that does not die away, in radians from side to side, or 0."""
         axis, norm = body_z(attitude), math.hypot(acceleration[0], acceleration[1], acceleration[2] + GRAVITY)
         size = 0.0
         for k, swings in enumerate(self._axes):
-            swings.add(axis[k] - acceleration[k] / max(norm, 1.0), time)
+            swings.add(axis[k] - acceleration[k] / max(norm, 1.0), loaded, time)
             sizes = swings.sizes
             if len(sizes) == _SWINGS and time - swings.turned_at < _HALF_PERIOD and sizes[-1] > _DYING * sizes[-3]:
                 size = max(size, sizes[-1])

@@ -1,0 +1,96 @@
+"""What is done about the guard's signs: soften the loops, land if that does not help, hand over if nothing can."""
+
+import math
+
+from dekc_ros.flight.offboard.adapting import HALF_SOFT, SOFT, Adapting
+from dekc_ros.flight.offboard.senses import Senses
+from dekc_ros.flight.offboard.sensing import Sensing
+from dekc_ros.flight.offboard.signs import LatenessWatch, OscillationWatch, StalenessWatch
+from dekc_ros.flight.offboard.supervisor import Supervisor
+from dekc_ros.messages.component import Component
+from dekc_ros.models.quadrotor import Motion
+from dekc_ros.trajectories.table import ACCELERATION
+
+_WARY = 1.25  # factor that each oscillation leaves on the softness for the rest of the flight
+_SETTLING = 1.6  # s that the soft loops are given to end an oscillation
+_WILD = 0.8  # rad from side to side
+_JUMP, _HOPELESS_JUMP = 0.015, 0.12  # s in the odometry's lateness
+_STALE, _HOPELESSLY_STALE = 0.1, 0.35  # s
+_MOST_DOUBTS, _FORGIVEN = 3, 20.0  # in a row; s after which the count starts anew
+_TWIST = math.radians(15)
+
+
+class Guarding:
+    """One flight's guard."""
+
+    def __init__(
+        self, node: Component, sensing: Sensing, senses: Senses, supervisor: Supervisor, adapting: Adapting
+    ) -> None:
+        self._node, self._sensing, self._senses = node, sensing, senses
+        self._supervisor, self._adapting = supervisor, adapting
+        self._oscillation, self._lateness, self._staleness = OscillationWatch(), LatenessWatch(), StalenessWatch()
+        self._doubted_at, self._doubts = -math.inf, 0
+
+    def on_sample(self, sample: Motion, airborne: bool, now: float) -> None:
+        if self._sensing.odometry.discontinuity or not airborne:
+            self._lateness = LatenessWatch()
+        if airborne:
+            self._watch_twist(now)
+            self._watch_delay(now)
+            self._watch_oscillation(sample, now)
+
+    def on_sent(self, sample: Motion, now: float) -> None:
+        self._staleness.add(sample.time + self._sensing.odometry.delay, now)
+        if (stale := self._staleness.seconds) > _HOPELESSLY_STALE:
+            cause = "the computer is overloaded, or the link delays odometry"
+            self._supervisor.hand_over(f"setpoints were late for {stale:.2f} s of the last few: {cause}", now)
+        elif stale > _STALE:
+            self._adapting.soften(now + 0.5)
+
+    def _watch_oscillation(self, sample: Motion, now: float) -> None:
+        supervisor = self._supervisor
+        wanted, loaded = supervisor.guidance.at(sample.time)[ACCELERATION], supervisor.carrying.load is not None
+        if not (size := self._oscillation.add(sample.attitude, wanted, loaded, sample.time)):
+            return
+        what, settling = f"the tilt oscillates by {math.degrees(size / 2):.0f}°", now - self._doubted_at
+        if settling > 2 * _SETTLING:
+            self._adapting.wariness *= _WARY
+            self._doubt(what, now)
+        elif settling > _SETTLING / 2 and size > _WILD:
+            supervisor.hand_over(f"{what}, and softer loops do not hold the vehicle", now)
+        elif settling > _SETTLING:
+            self._adapting.give_up(f"{what}, and softer loops did not settle it", now, SOFT)
+
+    def _watch_delay(self, now: float) -> None:
+        jump = self._lateness.add(self._sensing.odometry.clock.offset, now)
+        if abs(jump) < _JUMP:
+            return
+        what, self._lateness = f"the link's delay changed by {1e3 * jump:+.0f} ms each way", LatenessWatch()
+        if jump > _HOPELESS_JUMP:
+            self._supervisor.hand_over(what, now)
+        else:
+            self._adapting.delay_changed(jump)
+            self._doubt(what, now)
+
+    def _watch_twist(self, now: float) -> None:
+        mocap = self._senses.mocap
+        if mocap is None or not abs(mocap.twist) > _TWIST:
+            return
+        first, self._sensing.twist = not self._sensing.twist, mocap.twist
+        if first:
+            yaw = math.degrees(math.remainder(mocap.mount_yaw + mocap.twist, math.tau))
+            reason = (
+                f"the mocap rigid body is turned {math.degrees(mocap.twist):.0f}° against the vehicle's nose; "
+                f"set the yaw of mocap.mount_rotation to {yaw:.0f}, as in [0, 0, {yaw:.0f}]"
+            )
+            self._adapting.give_up(reason, now, SOFT)
+
+    def _doubt(self, why: str, now: float) -> None:
+        self._doubts = self._doubts + 1 if now - self._doubted_at < _FORGIVEN else 1
+        self._doubted_at = now
+        self._adapting.soften(now + _SETTLING)
+        self._adapting.measure_again()
+        self._node.report(now, "warning", f"{why}: the loops are softened")
+        self._supervisor.note(why)
+        if self._doubts > _MOST_DOUBTS:
+            self._adapting.give_up("softening the loops did not settle them", now, HALF_SOFT)
