@@ -114,12 +114,12 @@ class Nmpc:
     def _tune(self) -> None:
         tuning, response, vehicle, target = self.tuning, self.response, self._vehicle, self._problem["tuning"]
         # Stretching time by a factor multiplies the scale of each derivative of the position by it once more.
-        slow, soft, scales = nmpc_slowdown(response), response.softness, target["scales"]
+        slow, scales = nmpc_slowdown(response), target["scales"]
         scales["position"][:] = math.sqrt(tuning.position_weight)
-        scales["velocity"][:] = np.multiply((slow, slow, soft**0.5), math.sqrt(tuning.velocity_weight))
+        scales["velocity"][:] = np.multiply((slow, slow, slow**0.5), math.sqrt(tuning.velocity_weight))
         scales["tilt"][:] = slow**2 * math.sqrt(tuning.tilt_weight)
         scales["yaw"][:] = slow**2 * math.sqrt(tuning.yaw_weight)
-        scales["thrust"][:] = soft * math.sqrt(tuning.thrust_weight)
+        scales["thrust"][:] = slow * math.sqrt(tuning.thrust_weight)
         scales["rates"][:] = slow**3 * math.sqrt(tuning.rate_weight)
         target["saturated_bandwidth"][0] = _SATURATED_BANDWIDTH / slow
 

@@ -10,7 +10,7 @@
 
 enum { N = DEKC_N, NX = DEKC_NX, NU = DEKC_NU, ROW = 10 /* of the plan */ };
 enum { SMOOTHING = 4 }; /* cycles either side, in the forecast from which attitude references are made */
-static const double GRAVITY = 9.81;
+static const double GRAVITY = 9.81, LEAST_THRUST_SHARE = 0.6;
 
 typedef struct {
     double disturbance[3], attitude[4], input[NU]; /* the last two fly the reference */
@@ -204,6 +204,18 @@ static void guess(Nmpc *nmpc, State *state) {
     }
 }
 
+/* A vehicle that is tilted the wrong way would gain by cutting its thrust. But idle rotors cannot turn it back, and
+ * so the thrust stays above a share of the least that the reference needs. */
+static void bound(Nmpc *nmpc, Bounds bounds) {
+    double needed = INFINITY;
+    for (int i = 0; i <= nmpc->begins[N]; i++) needed = fmin(needed, nmpc->cycles[i].input[0]);
+    bounds.lower[0] = fmax(bounds.lower[0], floor(2 * LEAST_THRUST_SHARE * needed) / 2); /* in steps, to set it rarely */
+    if (memcmp(&nmpc->bounds, &bounds, sizeof bounds) != 0) {
+        nmpc->bounds = bounds;
+        set_bounds(nmpc);
+    }
+}
+
 Nmpc *nmpc_create(const int begins[N + 1]) {
     Nmpc *nmpc = calloc(1, sizeof *nmpc + (begins[N] + 1) * sizeof(Cycle));
     if (nmpc == NULL) return NULL;
@@ -231,12 +243,9 @@ int nmpc_step(Nmpc *nmpc, const Problem *problem, const Lags *lags, const float 
             state.velocity[k] += change;
         }
     }
-    if (memcmp(&nmpc->bounds, &problem->tuning.bounds, sizeof(Bounds)) != 0) {
-        nmpc->bounds = problem->tuning.bounds;
-        set_bounds(nmpc);
-    }
     nmpc->warm &= warm;
     fill_cycles(nmpc, problem, plan, forecast);
+    bound(nmpc, problem->tuning.bounds);
     guess(nmpc, &state);
     fill_stages(nmpc, problem, lags, plan);
     set_bound(nmpc, 0, "lbx", &state);

@@ -2,10 +2,11 @@
 
 import math
 
+from dekc_ros.common.types import Vector
 from dekc_ros.flight.offboard.adapting import HALF_SOFT, SOFT, Adapting
 from dekc_ros.flight.offboard.senses import Senses
-from dekc_ros.flight.offboard.sensing import Sensing
-from dekc_ros.flight.offboard.signs import LatenessWatch, OscillationWatch, StalenessWatch
+from dekc_ros.flight.offboard.sensing import Question, Sensing
+from dekc_ros.flight.offboard.signs import LatenessWatch, MisfitWatch, OscillationWatch, StalenessWatch
 from dekc_ros.flight.offboard.supervisor import Supervisor
 from dekc_ros.messages.component import Component
 from dekc_ros.models.quadrotor import Motion
@@ -13,6 +14,8 @@ from dekc_ros.trajectories.table import ACCELERATION
 
 _WARY = 1.25  # factor that each oscillation leaves on the softness for the rest of the flight
 _SETTLING = 1.6  # s that the soft loops are given to end an oscillation
+_MISFIT = 0.13  # below this share the vehicle does as it is told, and is merely answering gusts or noise
+_LARGE = 0.5  # rad from side to side: an oscillation whatever its cause
 _WILD = 0.8  # rad from side to side
 _JUMP, _HOPELESS_JUMP = 0.015, 0.12  # s in the odometry's lateness
 _STALE, _HOPELESSLY_STALE = 0.1, 0.35  # s
@@ -29,6 +32,8 @@ class Guarding:
         self._node, self._sensing, self._senses = node, sensing, senses
         self._supervisor, self._adapting = supervisor, adapting
         self._oscillation, self._lateness, self._staleness = OscillationWatch(), LatenessWatch(), StalenessWatch()
+        self._misfit = MisfitWatch(node.settings.loop.dt)
+        self._push: Vector = (0.0, 0.0, 0.0)
         self._doubted_at, self._doubts = -math.inf, 0
 
     def on_sample(self, sample: Motion, airborne: bool, now: float) -> None:
@@ -39,8 +44,11 @@ class Guarding:
             self._watch_delay(now)
             self._watch_oscillation(sample, now)
 
-    def on_sent(self, sample: Motion, now: float) -> None:
-        self._staleness.add(sample.time + self._sensing.odometry.delay, now)
+    def on_sent(self, asked: Question, push: Vector, now: float) -> None:
+        """`push` is the disturbance that the setpoint answered."""
+        self._push = push
+        self._misfit.add(asked.sample.rates, asked.state.rate_offsets)
+        self._staleness.add(asked.sample.time + self._sensing.odometry.delay, now)
         if (stale := self._staleness.seconds) > _HOPELESSLY_STALE:
             cause = "the computer is overloaded, or the link delays odometry"
             self._supervisor.hand_over(f"setpoints were late for {stale:.2f} s of the last few: {cause}", now)
@@ -49,8 +57,10 @@ class Guarding:
 
     def _watch_oscillation(self, sample: Motion, now: float) -> None:
         supervisor = self._supervisor
-        wanted, loaded = supervisor.guidance.at(sample.time)[ACCELERATION], supervisor.carrying.load is not None
-        if not (size := self._oscillation.add(sample.attitude, wanted, loaded, sample.time)):
+        planned, loaded = supervisor.guidance.at(sample.time)[ACCELERATION], supervisor.carrying.load is not None
+        wanted = [part - push for part, push in zip(planned, self._push, strict=True)]
+        size = self._oscillation.add(sample.attitude, wanted, loaded, sample.time)
+        if not size or (size < _LARGE and self._misfit.share < _MISFIT):
             return
         what, settling = f"the tilt oscillates by {math.degrees(size / 2):.0f}°", now - self._doubted_at
         if settling > 2 * _SETTLING:

@@ -10,6 +10,8 @@ from dekc_ros.models.quadrotor import Motion, NominalModel
 _FRESH = 0.15  # s
 _MOST_LEVERAGE = 80.0  # rad/m: mass times the hook's depth over the inertia
 _PRIOR, _MOST_KNOWN = 2e-5, 2e-2  # s·(rad/s per rad/m)²: against noise, and beyond which older swings are forgotten
+_SETTLING = 0.3  # s for the filters, after the load has become known
+_STIFFENING = 40.0  # 1/s³ at most: a young estimate of the load can be far off, and too much cancelling is unstable
 _SLOW = 1.5  # rad/s; slower torques are the airframe's own
 
 
@@ -22,7 +24,7 @@ class HookWatch:
         self.forget()
 
     def forget(self) -> None:
-        self.leverage = self._known = self._agreement = 0.0
+        self.leverage = self._known = self._agreement = self._unknown_at = 0.0
         self._filters = [[0.0] * 5, [0.0] * 5]
 
     def pulls(self, sample: Motion, load: Load | None) -> list[HookPull]:
@@ -31,9 +33,11 @@ class HookWatch:
         self._velocities.append((sample.time, tuple(sample.velocity)))
         if load is None or not load.known or sample.time - load.stamp > _FRESH or span <= 0:
             self._filters = [[0.0, 0.0, 0.0, 0.0, offset] for offset in sample.rate_offsets]
+            self._unknown_at = sample.time
             return []
         response, (quick, slow) = self._model.response, self._model.observer_poles
         pulls = self._unit_pulls(sample, load)
+        weight, tension = span * (sample.time - self._unknown_at > _SETTLING), pulls[0].stiffness
         for axis, raw in enumerate(hook_offsets(pulls, sample.rates, response, 0.0)):
             integrated, first, seen, seen_mean, mean = self._filters[axis]
             integrated += response.rate_integral * span * (raw - integrated)
@@ -42,15 +46,16 @@ class HookWatch:
             seen_mean += _SLOW * span * (seen - seen_mean)
             mean += _SLOW * span * (sample.rate_offsets[axis] - mean)
             self._filters[axis] = [integrated, first, seen, seen_mean, mean]
-            self._known += span * (seen - seen_mean) ** 2
-            self._agreement += span * (seen - seen_mean) * (sample.rate_offsets[axis] - mean)
+            self._known += weight * (seen - seen_mean) ** 2
+            self._agreement += weight * (seen - seen_mean) * (sample.rate_offsets[axis] - mean)
             pull, inertia = pulls[axis], response.rate_lags[axis] * response.motor_lag
             pull.stiffness *= self.leverage
             pull.integrated, pull.observed = self.leverage * integrated, self.leverage * seen
             pull.unseen_spin_up = self.leverage * (first - seen) / (inertia * quick)
         kept = min(_MOST_KNOWN / (self._known + 1e-12), 1.0)
         self._known, self._agreement = kept * self._known, kept * self._agreement
-        self.leverage = min(max(self._agreement / (self._known + _PRIOR), 0.0), _MOST_LEVERAGE)
+        most = min(self.leverage + _STIFFENING * span / max(tension, 1.0), _MOST_LEVERAGE)
+        self.leverage = min(max(self._agreement / (self._known + _PRIOR), 0.0), most)
         return pulls
 
     def _unit_pulls(self, sample: Motion, load: Load) -> list[HookPull]:

@@ -108,7 +108,7 @@ class Offboard(Component):
         self._reporting.cycle(flown, throttle, source, asked, solve, now)
         self._adapting.on_sent(sent, asked, now)
         if self._guarding and self.supervisor.phase in FLYING:
-            self._guarding.on_sent(asked.sample, now)
+            self._guarding.on_sent(asked, self._piloting.push, now)
 
     # The watch over that path.
 

@@ -44,6 +44,11 @@ class Piloting:
     def source(self) -> Source:
         return self.ladder.source if self.ladder else Source.BACKUP
 
+    @property
+    def push(self) -> Vector:
+        """The disturbance that is being answered."""
+        return self._expected if self.source is not Source.BACKUP else self._sensing.meter.held
+
     def adopt(self, settings: Settings) -> None:
         self._backup = GeometricController(settings.feedback, settings.vehicle, settings.loop)
 

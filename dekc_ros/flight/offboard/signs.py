@@ -7,12 +7,13 @@ from dekc_ros.common.types import Vector
 from dekc_ros.models.rotations import body_z
 from dekc_ros.settings.groups import GRAVITY
 
-_TURN = 0.04  # rad by which the tilt must come back before an extreme counts
+_TURN = 0.03  # rad by which the tilt must come back before an extreme counts
 _SWING = 0.15  # rad from one extreme to the next
 _HALF_PERIOD = 0.48  # s at most; slower swings are the path's, the wind's or the load's
 _LOADS_HALF_PERIOD, _LOADS_SWING = 0.36, 0.5  # s, rad: a short cable makes the vehicle answer so quickly and so far
-_SWINGS = 4  # in a row
 _DYING = 0.85  # share of the swing one period before, under which an oscillation is going away
+_GROWING = 1.35  # factor from each swing to the next
+_MISFIT_MEMORY = 0.5  # s
 _LATENESS_MEMORY = 3.0  # s; a slower change is the drift of two clocks
 _STALE = 0.07  # s by which a setpoint in force may be older than the link makes it
 _STALE_MEMORY = 2.0  # s
@@ -22,7 +23,7 @@ class _Swings:
     """The recent extremes of one signal."""
 
     def __init__(self) -> None:
-        self.sizes: deque[float] = deque(maxlen=_SWINGS)
+        self.sizes: deque[float] = deque(maxlen=4)  # of quick swings in a row
         self.turned_at = -math.inf
         self._turned = self._extreme = 0.0
         self._extreme_at, self._direction = -math.inf, 1.0
@@ -34,16 +35,24 @@ class _Swings:
         elif beyond < -_TURN:
             size = abs(self._extreme - self._turned)
             took = self._extreme_at - self.turned_at
-            if took < _HALF_PERIOD and size > (_LOADS_SWING if loaded and took > _LOADS_HALF_PERIOD else _SWING):
+            if took < _HALF_PERIOD and not (loaded and took > _LOADS_HALF_PERIOD and size < _LOADS_SWING):
                 self.sizes.append(size)
             else:
                 self.sizes.clear()
             self._turned, self.turned_at = self._extreme, self._extreme_at
             self._extreme, self._extreme_at, self._direction = value, time, -self._direction
 
+    def oscillation(self, time: float) -> float:
+        """The last swing's size, if the last four are large and not dying away, or the last three grow quickly."""
+        if len(self.sizes) < 3 or time - self.turned_at > _HALF_PERIOD or self.sizes[-1] < _SWING:
+            return 0.0
+        *_, first, second, last = self.sizes
+        lasting = len(self.sizes) == 4 and min(self.sizes) > _SWING and last > _DYING * first
+        return last if lasting or last > _GROWING * second > _GROWING**2 * first else 0.0
+
 
 class OscillationWatch:
-    """Looks at the tilt beyond what the reference asks for, along each horizontal axis."""
+    """Looks at the tilt beyond what the reference and the disturbance ask for, along each horizontal axis."""
 
     def __init__(self) -> None:
         self._axes = _Swings(), _Swings()
@@ -51,13 +60,27 @@ class OscillationWatch:
     def add(self, attitude: Vector, acceleration: Vector, loaded: bool, time: float) -> float:
         """Return the size of an oscillation that does not die away, in radians from side to side, or 0."""
         axis, norm = body_z(attitude), math.hypot(acceleration[0], acceleration[1], acceleration[2] + GRAVITY)
-        size = 0.0
         for k, swings in enumerate(self._axes):
             swings.add(axis[k] - acceleration[k] / max(norm, 1.0), loaded, time)
-            sizes = swings.sizes
-            if len(sizes) == _SWINGS and time - swings.turned_at < _HALF_PERIOD and sizes[-1] > _DYING * sizes[-3]:
-                size = max(size, sizes[-1])
-        return size
+        return max(swings.oscillation(time) for swings in self._axes)
+
+
+class MisfitWatch:
+    """How much of the recent roll and pitch rates the model of the rate loops fails to explain."""
+
+    def __init__(self, dt: float) -> None:
+        self._gain = dt / _MISFIT_MEMORY
+        self._steady, self._unexplained, self._turning = [0.0, 0.0], 0.0, 1e-6
+
+    @property
+    def share(self) -> float:
+        return math.sqrt(self._unexplained / self._turning)
+
+    def add(self, rates: Vector, offsets: Vector) -> None:
+        gain, changes = self._gain, [offset - steady for offset, steady in zip(offsets, self._steady, strict=True)]
+        self._steady = [steady + gain * change for steady, change in zip(self._steady, changes, strict=True)]
+        self._unexplained += gain * (changes[0] ** 2 + changes[1] ** 2 - self._unexplained)
+        self._turning += gain * (rates[0] ** 2 + rates[1] ** 2 + 1e-6 - self._turning)
 
 
 class LatenessWatch:
