@@ -37,7 +37,7 @@ _STATES: list[tuple[slice | int, float, float, float, float, tuple[float, float]
     (LOAD_VELOCITY, 0.0, 0.5, 0.012, 0.0, _FREE),
     (RATIO, 0.2, 0.12, 0.0005, 0.0, (0.01, 2.0)),
     (LOG_LENGTH, 0.0, 0.25, 0.001, 0.0, (math.log(0.12), math.log(5.0))),
-    (HOOK, 0.015, 0.025, 0.0008, 0.0, (0.0, 0.3)),
+    (HOOK, 0.008, 0.025, 0.0008, 0.0, (0.0, 0.3)),
     (THRUST_SCALE, 1.0, 0.15, 0.002, 0.0, (0.4, 2.0)),
     (ROTOR_DRAG, 0.33, 0.08, 0.02, 0.0, (0.05, 1.5)),
     (BODY_DRAG, 0.025, 0.01, 0.0003, 0.0, (0.0, 0.3)),
@@ -96,7 +96,7 @@ def _guesses(given: float | None, reach: float) -> list[_Guess]:
         return [_Guess(given, _GIVEN_LENGTH)] * 2
     if reach > 0.1:
         others = [_Guess(share * reach, handicap=_HANDICAP) for share in (0.5, 0.8, 1.3, 2.0)]
-        return [_Guess(reach + 0.02, 0.02 + 0.025 / (reach + 0.02), with_hook=True), *others]
+        return [_Guess(reach + min(0.006 / reach, 0.025), 0.02 + 0.025 / (reach + 0.02), with_hook=True), *others]
     return [_Guess(length, handicap=handicap) for length, handicap in _LENGTHS]
 
 

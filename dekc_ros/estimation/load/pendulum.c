@@ -54,8 +54,8 @@ typedef struct {
 static double dot(const double *a, const double *b) { return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]; }
 
 /* The wind that would make this gust force on a vehicle at rest. */
-static void wind_of(const double *x, double eddies, double *wind) {
-    double east = x[GUST] + eddies * x[EDDY], north = x[GUST + 1] + eddies * x[EDDY + 1], linear = x[ROTOR_DRAG];
+static void wind_of(const double *x, double *wind) {
+    double east = x[GUST] + x[EDDY], north = x[GUST + 1] + x[EDDY + 1], linear = x[ROTOR_DRAG];
     double per_force = 2 / (linear + sqrt(linear * linear + 4 * x[BODY_DRAG] * sqrt(east * east + north * north)));
     wind[0] = per_force * east, wind[1] = per_force * north;
 }
@@ -67,7 +67,7 @@ static int move(const double *x, const Step *step, int taut, double *next) {
     const double *v = x + VELOCITY, *u = x + LOAD_VELOCITY, *up = step->axes[2];
     double wind[3] = {0}, air[3], force[3], drag[3], fall[3], push[3], hook[3], from[3], to[3];
 
-    wind_of(x, 1, wind);
+    wind_of(x, wind);
     EACH(k) air[k] = wind[k] - v[k];
     double axial = x[THRUST_SCALE] * step->thrust + x[LIFT] - x[ROTOR_DRAG] * dot(air, up);
     EACH(k) force[k] = axial * up[k] + (x[ROTOR_DRAG] + x[BODY_DRAG] * sqrt(dot(air, air))) * air[k];
@@ -215,6 +215,6 @@ void advance(Filter *filters, int count, const Step *step, const Tuning *tuning)
         adapt(f, before, step->dt, tuning);
         for (int i = MOVING; i < N; i++)
             if (f->P[i][i] > 0) f->x[i] = fmin(fmax(f->x[i], tuning->least[i]), tuning->most[i]);
-        wind_of(f->x, 0, f->wind);
+        wind_of(f->x, f->wind);
     }
 }

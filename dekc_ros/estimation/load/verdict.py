@@ -83,7 +83,7 @@ class Verdict:
         clear &= covariance[states.LOG_LENGTH, states.LOG_LENGTH] < _MOST_DOUBT**2
         if self.weighed:
             measured = self._cable_given or (scales.reach > 0 and x[states.RATIO] > _UNMISTAKABLE)
-            return clear and bank.evidence > (-_EVIDENCE_IF_WEIGHED if measured else _EVIDENCE_IF_WEIGHED)
+            return bank.evidence > -_EVIDENCE_IF_WEIGHED if measured else clear and bank.evidence > _EVIDENCE_IF_WEIGHED
         evident = clear and bank.evidence > _EVIDENCE * (1 + bank.gustiness)  # gusts can mimic a swing for a while
         if math.isnan(scales.height):
             return evident

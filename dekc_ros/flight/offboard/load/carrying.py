@@ -24,7 +24,7 @@ _FRESH, _SILENT = 0.25, 0.6  # s: an older estimate is not steered by, and after
 _CARRIED = ("lifted", "hanging", "slack")
 _LOSSES = {"dropped": "it has dropped", "set_down": "it touched the ground", "none": "the estimator does not see it"}
 _SEARCH = 7.0  # s of circling for a load that is to be followed
-_CIRCLE = 0.08  # its radius, in cable lengths
+_CIRCLE = 0.12  # its radius, in cable lengths
 _PRECISION = 0.022  # m of doubt about the cable's length at which it ends
 _STILL, _STILL_FOR = math.radians(1.0), 0.3  # a swing this small for these seconds is over
 _LONGEST_SETTLING = 4.0  # s
@@ -174,7 +174,7 @@ class Carrying:
         wanted, drop = self.settings.load.follow == "load", 0.0
         if wanted and not self.follows_load:
             self._search_began = min(self._search_began, time)
-            if load and (load.doubt < _PRECISION or not self._searching(time)):
+            if load and ((load.doubt < _PRECISION and time > self._search_began + _SEARCH / 2) or not self._searching(time)):
                 drop = self.length - max(self._aim.floor - self._guidance.resting_point[0][2], 0.0)
         elif self.follows_load and not wanted:
             drop, self._search_began = -self._aim.hang, math.inf
