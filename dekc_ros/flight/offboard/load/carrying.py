@@ -174,7 +174,8 @@ class Carrying:
         wanted, drop = self.settings.load.follow == "load", 0.0
         if wanted and not self.follows_load:
             self._search_began = min(self._search_began, time)
-            if load and ((load.doubt < _PRECISION and time > self._search_began + _SEARCH / 2) or not self._searching(time)):
+            searched = time - self._search_began
+            if load and searched > (_SEARCH / 2 if load.doubt < _PRECISION else _SEARCH):
                 drop = self.length - max(self._aim.floor - self._guidance.resting_point[0][2], 0.0)
         elif self.follows_load and not wanted:
             drop, self._search_began = -self._aim.hang, math.inf
