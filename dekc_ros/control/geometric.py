@@ -28,6 +28,7 @@ class GeometricController:
         self._gains, self._dt = gains, loop.dt
         self._most = _THRUST_SHARE * vehicle.max_thrust / vehicle.mass
         self.level = False  # set where the heading is wrong: the vehicle then neither turns nor tilts much
+        self.grounded = False  # set while the ground, and not the rate loops, decides how the vehicle turns
         self.adapt(Response.configured(vehicle))
 
     def adapt(self, response: Response) -> None:
@@ -68,7 +69,7 @@ class GeometricController:
         rates = self._tilt_rates(now.attitude, (share * wanted[0], share * wanted[1], upward), jerk)
         roll, pitch = (
             now.rates[k] + stiffness * (rates[k] - now.rates[k]) - damping * known_spin_up(now)[k]
-            for k, (stiffness, damping) in enumerate(self._shaping)
+            for k, (stiffness, damping) in enumerate([(1.0, 0.0)] * 2 if self.grounded else self._shaping)
         )
         yaw = (
             gains.yaw_gain

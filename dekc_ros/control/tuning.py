@@ -14,7 +14,7 @@ def nmpc_slowdown(response: Response) -> float:
 
 
 def feedback_slowdown(response: Response) -> float:
-    return _softened(settled_feedback_slowdown(response), response.softness, 3.1)
+    return _softened(settled_feedback_slowdown(response), response.softness, 2.8)
 
 
 def settled_feedback_slowdown(response: Response) -> float:

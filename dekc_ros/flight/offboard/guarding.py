@@ -64,7 +64,8 @@ class Guarding:
             return
         what, settling = f"the tilt oscillates by {math.degrees(size / 2):.0f}°", now - self._doubted_at
         if settling > 2 * _SETTLING:
-            self._adapting.wariness *= _WARY
+            if self._doubts or not self._node.settings.vehicle.identify:  # measuring again is tried first
+                self._adapting.wariness *= _WARY
             self._doubt(what, now)
         elif settling > _SETTLING / 2 and size > _WILD:
             supervisor.hand_over(f"{what}, and softer loops do not hold the vehicle", now)

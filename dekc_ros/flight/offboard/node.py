@@ -28,6 +28,7 @@ from dekc_ros.trajectories.check import first_violation
 from dekc_ros.trajectories.table import STEP, Trajectory
 
 _RECORDER_TIME = 4.0  # s after a request to take off, by which DDS has found a recorder that started with us
+_SLIDING = 0.15  # m/s at which friction no longer holds a vehicle that is taking off
 _OVERDUE = 0.016  # s beyond a cycle without a setpoint, before the backup sends one
 
 
@@ -85,7 +86,8 @@ class Offboard(Component):
             self._guarding.on_sample(sample, airborne, now)
         if sensing.begins_cycle(sample):
             bandwidth = supervisor.bandwidth(self.settings.offboard.backup_bandwidth, now)
-            residual = sensing.end_cycle(sample, bandwidth, grounded, supervisor.carrying.load)
+            blown_away = supervisor.phase is Phase.TAKEOFF and math.hypot(*sample.velocity[:2]) > _SLIDING
+            residual = sensing.end_cycle(sample, bandwidth, grounded and not blown_away, supervisor.carrying.load)
             if supervisor.phase is Phase.STANDBY:
                 sensing.model.sent(now, supervisor.engagement.assumed_thrust(sample), sample.rates)
             if self._may_send(now):

@@ -17,7 +17,7 @@ from dekc_ros.flight.offboard.supervisor import Supervisor
 from dekc_ros.messages import topics
 from dekc_ros.messages.component import Component
 from dekc_ros.messages.phases import CRUISING, FLYING, Phase
-from dekc_ros.messages.records import Command, Forecast
+from dekc_ros.messages.records import Command, Forecast, State
 from dekc_ros.models.quadrotor import Motion
 from dekc_ros.settings import Settings
 from dekc_ros.settings.groups import GRAVITY
@@ -123,6 +123,18 @@ class Piloting:
     def _constant(self, disturbance: Vector) -> Array:
         return np.full((self._node.settings.loop.horizon, 3), disturbance, np.float32)
 
+    def _held(self, state: State) -> Array:
+        """The held estimate over the horizon.
+
+        A soft tilt loop would meet a gust late. So it is also given the estimate's slope, which it feeds forward.
+        """
+        rows, settings = self._constant(state.held), self._node.settings
+        if state.softness > 1 and any(state.held[:2]) and not self._supervisor.carrying.load:
+            gain = (1 - 1 / state.softness) * settings.offboard.backup_bandwidth * settings.loop.dt
+            slope = np.nan_to_num(np.subtract(state.residual[:2], state.held[:2]))
+            rows[:, :2] += np.arange(len(rows))[:, None] * (gain * slope)
+        return rows
+
     def _fly_backup(self, question: Question, now: float) -> None:
         supervisor, state = self._supervisor, question.state
         spooled = (now - supervisor.since) / SPOOL_UP
@@ -135,6 +147,8 @@ class Piloting:
             filling_in = self.ladder is not None and now - self.ladder.flown_at < _FORECAST_LIFE
             if self._backup.response is not self._sensing.model.response:
                 self._backup.adapt(self._sensing.model.response)
-            self._backup.level = bool(self._sensing.twist)
-            setpoint = self._backup.command(state, self._constant(self._expected if filling_in else state.held))
+            height = question.sample.position[2] - supervisor.guidance.ground
+            self._backup.grounded = grounded = supervisor.on_ground(height)
+            self._backup.level = bool(self._sensing.twist) or (grounded and supervisor.phase is Phase.LANDING)
+            setpoint = self._backup.command(state, self._constant(self._expected) if filling_in else self._held(state))
         self._send(setpoint, Source.BACKUP, question, math.nan, now)

@@ -8,7 +8,7 @@ from dekc_ros.models.rotations import body_z
 from dekc_ros.settings.groups import GRAVITY
 
 _TURN = 0.03  # rad by which the tilt must come back before an extreme counts
-_SWING = 0.15  # rad from one extreme to the next
+_SWING, _GROWN = 0.15, 0.26  # rad from one extreme to the next, of a lasting and of a growing oscillation
 _HALF_PERIOD = 0.48  # s at most; slower swings are the path's, the wind's or the load's
 _LOADS_HALF_PERIOD, _LOADS_SWING = 0.36, 0.5  # s, rad: a short cable makes the vehicle answer so quickly and so far
 _DYING = 0.85  # share of the swing one period before, under which an oscillation is going away
@@ -48,7 +48,8 @@ class _Swings:
             return 0.0
         *_, first, second, last = self.sizes
         lasting = len(self.sizes) == 4 and min(self.sizes) > _SWING and last > _DYING * first
-        return last if lasting or last > _GROWING * second > _GROWING**2 * first else 0.0
+        growing = last > _GROWN and last > _GROWING * second > _GROWING**2 * first
+        return last if lasting or growing else 0.0
 
 
 class OscillationWatch:
