@@ -100,6 +100,8 @@ class ComponentNode(Node, Generic[C]):
                     answer = self.actions[action](*arguments, self.now())
                 except self.refusals as refusal:
                     answer = refusal
+                except Exception as error:  # no request from outside may end the loop
+                    answer = InputError(f"the request failed with {error!r}")
                 if ticket:
                     self._link.post("answer", ticket, answer)
         if self._link.closed:
