@@ -46,7 +46,8 @@ class _Tally:
     def add(self, forecast: Forecast, recorded: Forecast) -> None:
         self._skill.add(forecast)
         self._names[forecast.estimator] = None
-        ours, theirs = (np.append(each.disturbance, each.make_up) for each in (forecast, recorded))
+        # A log that predates the make-up holds NaN for it.
+        ours, theirs = (np.append(each.disturbance, np.nan_to_num(each.make_up)) for each in (forecast, recorded))
         difference = float(np.abs(ours - theirs).max())
         self._difference = max(self._difference, math.inf if math.isnan(difference) else difference)
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -23,14 +24,15 @@ _MOST_POINTS = 10_000
 class Survey:
     """Give it each Forecast in turn, whichever estimator made them."""
 
-    def __init__(self, dt: float, room: Room) -> None:
+    def __init__(self, dt: float, room: Room, flown: EstimatorSettings = _DEKC) -> None:
+        self._chosen = replace(flown, type="dekc", places=True)
         self._dt, self._parts, self._stamp = dt, Parts(dt, room), -math.inf
 
     def add(self, forecast: Forecast, learn: bool = True) -> list[tuple[Vector, Vector]]:
         """Return the arguments of `Estimator.step` for what the load and the room leave unexplained."""
         state = forecast.state
         cycles, self._stamp = (state.stamp - self._stamp) / self._dt, state.stamp
-        rest = self._parts.split(state, forecast.pendulum, _DEKC)
+        rest = self._parts.split(state, forecast.pendulum, self._chosen)
         if learn:
             self._parts.learn(cycles)
         return estimator_steps(state, cycles, rest)

@@ -14,6 +14,7 @@ from dekc_ros.flight.forecasting import flight_dimensions
 from dekc_ros.logs import read_log
 from dekc_ros.messages import topics
 from dekc_ros.messages.records import Forecast
+from dekc_ros.settings import Settings
 from dekc_ros.settings.groups import LoopSettings
 
 
@@ -37,20 +38,20 @@ def train(
             raise InputError(f"{log} and {logs[0]} differ in loop.rate or loop.horizon, so they cannot be combined")
     room, recordings = Room(flown[0].vehicle.mass), []
     for log, settings in zip(logs, flown, strict=True):
-        survey = Survey(loop.dt, room.for_mass(settings.vehicle.mass))
+        survey = Survey(loop.dt, room.for_mass(settings.vehicle.mass), settings.estimator)
         for forecast in _forecasts(log, loop):
             survey.add(forecast)
         room = survey.room()
-        recordings.append(functools.partial(_steps, log, loop, room))
+        recordings.append(functools.partial(_steps, log, settings, room))
     result = pretrain(flight_dimensions(loop), recordings, seed, iterations, progress)
     result.estimator.room = room
     return result
 
 
-def _steps(log: Path, loop: LoopSettings, room: Room) -> Iterator[tuple[Vector, Vector]]:
+def _steps(log: Path, settings: Settings, room: Room) -> Iterator[tuple[Vector, Vector]]:
     """What the estimator would have been given, had the room been known from the start."""
-    survey = Survey(loop.dt, room)
-    for forecast in _forecasts(log, loop):
+    survey = Survey(settings.loop.dt, room, settings.estimator)
+    for forecast in _forecasts(log, settings.loop):
         yield from survey.add(forecast, learn=False)
 
 

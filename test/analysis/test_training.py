@@ -15,8 +15,9 @@ def call(*arguments):
 
 def test_a_warm_start_cuts_the_early_error_on_another_trajectory(tmp_path):
     def fly(trajectory, seconds, *more):
+        unmodelled = "--payload", 0.26, "--set", "estimator.pendulum=false"  # so that there is a pull to learn
         return call(
-            "simulate", "--trajectory", trajectory, "--duration", seconds, "--payload", 0.26, "--out", tmp_path, *more
+            "simulate", "--trajectory", trajectory, "--duration", seconds, *unmodelled, "--out", tmp_path, *more
         )
 
     learned = call("train", fly("loop", 16, "--seed", 1)["log"], "--iterations", 30, "--out", tmp_path)
