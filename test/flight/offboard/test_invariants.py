@@ -91,7 +91,8 @@ def test_a_take_off_that_cannot_lift_disarms_and_waits_for_a_new_request():
 
 def test_a_load_too_heavy_to_lift_is_flown_down_and_never_cut_in_the_air():
     rig = Rig(QUICK | {"offboard.takeoff_height": 0.9, "vehicle.max_thrust": 11.0}, payload=0.6).take_off()
-    rig.drop(topics.STATE).reach(Phase.DISARMING)  # or the estimator would name the load first
+    rig.afflict("estimator", "crash", True)  # or it would name the load first
+    rig.reach(Phase.DISARMING)
     assert max(truth.position[2] for truth in rig.records(topics.TRUTH)) > 0.4
     assert "does not raise" in rig.supervisor.reason and rig.plant.on_ground and rig.plant.touchdown_speed < 1.0
 

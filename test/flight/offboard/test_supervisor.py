@@ -110,7 +110,7 @@ def test_a_pilot_keeps_the_vehicle_even_after_switching_back_to_offboard():
     taken = rig.now
     assert not rig.run(0.5).px4.commander.switch(px4.NAV_OFFBOARD, rig.now)
     rig.come_to_rest()
-    landed = next(time for time, truth in rig.seen[topics.TRUTH] if truth.finished)
+    landed = next(time for time, truth in rig.seen[topics.TRUTH] if truth.finished) - 0.01  # its period
     sent = (topics.HEARTBEAT, topics.SETPOINT, topics.VEHICLE_COMMAND)
     assert not any(rig.records(topic, taken, landed) for topic in sent) and not rig.records(topics.SETPOINT, landed)
 
