@@ -27,7 +27,7 @@ _FILTER = np.dtype(
 )
 _OF_THE_LOAD = np.r_[CABLE, LOAD_VELOCITY, RATIO, LOG_LENGTH, HOOK, LOAD_DRAG]
 _OF_THE_AIR = np.r_[ROTOR_DRAG, BODY_DRAG, LIFT, EDDY]
-_SWAY, _THRUST = slice(10, 13), 16  # in pendulum.c's Step
+_UPRIGHT, _SWAY, _THRUST = 9, slice(10, 13), 16  # in pendulum.c's Step
 _FREE = (-math.inf, math.inf)
 
 # Each state's first guess and its standard deviation, its wander per √s, its decay per s, and its range.
@@ -69,6 +69,7 @@ _WINDY, _WIND_MEMORY = 0.25, 5.0  # m/s² of mean gust over these seconds, above
 _SETTLED, _STANDING_RATE = 0.06, 8.0  # with less doubt than this, a length gains so much standing a second
 _HOOK_IF_MEASURED = 0.045  # m of doubt about the hook, which may be more where the whole length is measured
 _HOVERING = 0.6  # m/s; nor is it asked at a higher speed, where a jet is likelier than a push
+_AXIAL_DRAG = 8.0  # m/s² at most, times the squared sine of the tilt
 _NO_LOAD = 0.025  # a mass ratio
 _LENGTHS = ((0.42, 0.0), (0.25, 0.0), (0.7, 0.0), (1.15, 1.0), (1.9, 4.0))  # m, and how much rarer each is
 _GIVEN_RATIO, _GIVEN_LENGTH = 0.02, 0.005  # shares by which a user's figures are doubted
@@ -137,9 +138,12 @@ class Bank:
 
     @property
     def axial_drag(self) -> float:
-        """The air's force along the thrust axis in the last step, if there is no load."""
-        x = self.filters["x"][0]
-        return float(x[AXIAL] - x[THRUST_SCALE] * self._step[_THRUST]) if x[AXIAL] else 0.0
+        """The air's force along the thrust axis in the last step, if there is no load.
+
+        A weight that comes in a climb is taken for drag at first, so only what the tilt allows for is believed.
+        """
+        x, most = self.filters["x"][0], _AXIAL_DRAG * (1 - self._step[_UPRIGHT] ** 2)
+        return float(min(max(x[AXIAL] - x[THRUST_SCALE] * self._step[_THRUST], -most), most)) if x[AXIAL] else 0.0
 
     @property
     def gustiness(self) -> float:
@@ -169,6 +173,7 @@ class Bank:
         for index in range(1, len(self.filters) - 1):
             self._seed(index, support, bare_support)
         self._copy(self.best, _TWIN)
+        self.loosen_velocity()
 
     def loosen_velocity(self) -> None:
         """Let the next measurement move the vehicle's velocity and the load's together, by any amount."""
