@@ -1,6 +1,7 @@
 """Measurements on the real ROS graph: its latency, the floor under that, and a long flight."""
 
 import os
+import re
 import subprocess
 import sys
 import time
@@ -57,7 +58,7 @@ def fly_graph(
             if status.phase == "track" and time.monotonic() >= due:
                 start_hogs()
                 due = time.monotonic() + _MEMORY_PERIOD
-                memory.append(sum(_resident_mb(pid) for pids in _flight_processes(processes).values() for pid in pids))
+                memory.append(sum(_resident_mb(*pids) for pids in _flight_processes(processes).values()))
 
         result = fly(processes, settings, TrajectoryRequest("lemniscate", duration), look)
     cycles = (cycle for _, cycle in read_log(log, [topics.CYCLE])) if result.outcome != "refused" else ()
@@ -162,6 +163,8 @@ def _overload(count: int) -> Iterator[Callable[[], None]]:
             hog.wait()
 
 
-def _resident_mb(pid: int) -> float:
-    lines = Path(f"/proc/{pid}/status").read_text().splitlines()
-    return next((int(line.split()[1]) * 1024 / 1e6 for line in lines if line.startswith("VmRSS")), 0.0)
+def _resident_mb(loop: int, *beside: int) -> float:
+    """All of a node's loop, and what the processes beside it do not share with it."""
+    sizes = [(f"/proc/{loop}/status", "VmRSS:"), *((f"/proc/{pid}/smaps_rollup", "Private_Dirty:") for pid in beside)]
+    found = (re.search(rf"{key} (\d+)", " ".join(_words(Path(file)))) for file, key in sizes)
+    return sum(int(match[1]) for match in found if match) * 1024 / 1e6
