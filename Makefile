@@ -3,6 +3,7 @@ BIN := .venv/bin
 JAZZY := .venv/jazzy
 PIP := -m pip --quiet --disable-pip-version-check install
 PYTEST := -m pytest -p no:cacheprovider --durations=5
+ALONE := flock --close .venv/.flying  # one graph at a time: they fly in real time, and share a mocap port
 
 # A flight, which calls start_trajectory, and a direct mocap source: each has killed a node on Jazzy.
 ON_JAZZY := \
@@ -34,14 +35,15 @@ check: .venv/.dev
 test-logic: .venv/.dev
 	nice -n 19 $(BIN)/python $(PYTEST) -m "not graph"
 
-test-graph: .venv/.dev setup
-	flock .venv/.flying $(BIN)/python $(PYTEST) -m graph
+test-graph: .venv/.dev
+	@$(BIN)/dekc build
+	$(ALONE) $(BIN)/python $(PYTEST) -m graph
 
 setup-jazzy: $(JAZZY)/.installed
-	@nice -n 10 $(JAZZY)/bin/dekc build
+	@nice -n 19 $(JAZZY)/bin/dekc build
 
 test-jazzy: setup-jazzy
-	flock .venv/.flying $(JAZZY)/bin/python $(PYTEST) $(ON_JAZZY)
+	$(ALONE) $(JAZZY)/bin/python $(PYTEST) $(ON_JAZZY)
 
 # Not part of `make test`: it needs Debian's cross compiler and qemu-user, and takes several minutes.
 test-aarch64: .venv/.standalone
