@@ -53,8 +53,8 @@ class Nmpc:
 
     def retune(self, tuning: NmpcSettings) -> None:
         """Move to new weights and bounds over the next second of steps."""
-        ends = ([getattr(each, name) for name in _FLOATS] for each in (tuning, self.tuning))
-        steps = np.linspace(*(np.sqrt(end) for end in ends), round(_EASING * self._loop.rate)) ** 2
+        new, old = (np.sqrt([getattr(each, name) for name in _FLOATS]) for each in (tuning, self.tuning))
+        steps = np.linspace(new, old, round(_EASING * self._loop.rate)) ** 2
         self._easing = [dataclasses.replace(tuning, **dict(zip(_FLOATS, row, strict=True))) for row in steps.tolist()]
         self._easing[0] = tuning
 

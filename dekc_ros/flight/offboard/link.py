@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from typing import Any
 
 from dekc_ros.messages import topics
 from dekc_ros.messages.component import Publish
@@ -12,7 +13,7 @@ _ENOUGH, _KEPT = 8, 24  # answers
 _QUICK, _SLOW = 0.023, 0.257  # s between questions, before and after there are enough; out of step with PX4's loops
 _LOST = 0.7  # s; acks carry no number, so the next question must wait until no answer can come
 _UNANSWERED = 3  # questions, after which this PX4 is taken not to answer them
-_NOTHING = dict.fromkeys((f"param{number}" for number in range(1, 7)), math.nan)
+_NOTHING: dict[str, Any] = dict.fromkeys((f"param{number}" for number in range(1, 7)), math.nan)
 
 
 class LinkMeter:
