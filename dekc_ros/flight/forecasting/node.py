@@ -22,7 +22,7 @@ from dekc_ros.settings import Settings
 from dekc_ros.settings.groups import LoopSettings
 
 _FADE = 0.5  # s over which one forecast gives way to another
-_NO_LOAD = (math.nan,) * 10
+_NO_LOAD: Vector = (math.nan,) * 10
 _MAX_DISTURBANCE = 25.0  # m/s² per axis; no vehicle of ours could answer more
 
 
