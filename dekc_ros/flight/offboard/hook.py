@@ -11,7 +11,8 @@ _FRESH = 0.15  # s
 _MOST_LEVERAGE = 80.0  # rad/m: mass times the hook's depth over the inertia
 _PRIOR, _MOST_KNOWN = 2e-5, 2e-2  # s·(rad/s per rad/m)²: against noise, and beyond which older swings are forgotten
 _SETTLING = 0.3  # s for the filters, after the load has become known
-_STIFFENING = 40.0  # 1/s³ at most: a young estimate of the load can be far off, and too much cancelling is unstable
+# A young estimate of the load can be far off, and too much cancelling is unstable.
+_STIFFENING = 0.35  # of the rate loop's own stiffness a second, at most
 _SLOW = 1.5  # rad/s; slower torques are the airframe's own
 
 
@@ -54,7 +55,8 @@ class HookWatch:
             pull.unseen_spin_up = self.leverage * (first - seen) / (inertia * quick)
         kept = min(_MOST_KNOWN / (self._known + 1e-12), 1.0)
         self._known, self._agreement = kept * self._known, kept * self._agreement
-        most = min(self.leverage + _STIFFENING * span / max(tension, 1.0), _MOST_LEVERAGE)
+        stiffening = _STIFFENING / (response.tilt_lag * response.motor_lag)
+        most = min(self.leverage + stiffening * span / max(tension, 1.0), _MOST_LEVERAGE)
         self.leverage = min(max(self._agreement / (self._known + _PRIOR), 0.0), most)
         return pulls
 
