@@ -62,6 +62,10 @@ class Adapting:
             self._take_link()
         self._retune()
 
+    @property
+    def probing(self) -> bool:
+        return math.isfinite(self._probe_began) and self._supervisor.phase in CRUISING
+
     def problems(self) -> list[tuple[str, str]]:
         """For preflight."""
         return [("link", problem)] if (problem := self.link.problem()) else []
@@ -93,9 +97,9 @@ class Adapting:
 
     def excite(self, wanted: Setpoint, now: float) -> Setpoint:
         """The setpoint, with the probe's steps while the vehicle is being measured."""
-        elapsed = now - self._probe_began
-        if math.isnan(elapsed) or self._supervisor.phase not in CRUISING:
+        if not self.probing:
             return wanted
+        elapsed = now - self._probe_began
         periods, within = divmod(elapsed, probe.PERIOD)
         if periods and within < 0.05 and not self._unmeasured:  # only a whole period leaves the vehicle as it was
             self._probe_began = math.nan

@@ -14,13 +14,14 @@ from dekc_ros.trajectories.table import ACCELERATION
 
 _WARY = 1.25  # factor that each oscillation leaves on the softness for the rest of the flight
 _SETTLING = 1.6  # s that the soft loops are given to end an oscillation
-_MISFIT = 0.13  # below this share the vehicle does as it is told, and is merely answering gusts or noise
-_LARGE = 0.5  # rad from side to side: an oscillation whatever its cause
+_MISFIT = 0.2  # below this share the vehicle does as it is told, and is merely answering gusts or noise
+_LARGE, _LARGE_LOADED = 0.5, 0.8  # rad from side to side: an oscillation whatever its cause
+_PROBED = 0.35  # rad from side to side by which the probe may rock a slow vehicle
 _WILD = 0.8  # rad from side to side
 _JUMP, _HOPELESS_JUMP = 0.015, 0.12  # s in the odometry's lateness
 _STALE, _HOPELESSLY_STALE = 0.1, 0.35  # s
 _MOST_DOUBTS, _FORGIVEN = 3, 20.0  # in a row; s after which the count starts anew
-_TWIST = math.radians(15)
+_GROSS_TWIST, _TWIST, _TWIST_TIME = math.radians(30), math.radians(12), 1.0  # the first estimates are rough; s
 
 
 class Guarding:
@@ -34,7 +35,7 @@ class Guarding:
         self._oscillation, self._lateness, self._staleness = OscillationWatch(), LatenessWatch(), StalenessWatch()
         self._misfit = MisfitWatch(node.settings.loop.dt)
         self._push: Vector = (0.0, 0.0, 0.0)
-        self._doubted_at, self._doubts = -math.inf, 0
+        self._doubted_at, self._doubts, self._twisted_since = -math.inf, 0, math.inf
 
     def on_sample(self, sample: Motion, airborne: bool, now: float) -> None:
         if self._sensing.odometry.discontinuity or not airborne:
@@ -60,7 +61,8 @@ class Guarding:
         planned, loaded = supervisor.guidance.at(sample.time)[ACCELERATION], supervisor.carrying.load is not None
         wanted = [part - push for part, push in zip(planned, self._push, strict=True)]
         size = self._oscillation.add(sample.attitude, wanted, loaded, sample.time)
-        if not size or (size < _LARGE and self._misfit.share < _MISFIT):
+        explained = size < (_LARGE_LOADED if loaded else _LARGE) and self._misfit.share < _MISFIT
+        if size <= _PROBED * self._adapting.probing or explained:
             return
         what, settling = f"the tilt oscillates by {math.degrees(size / 2):.0f}°", now - self._doubted_at
         if settling > 2 * _SETTLING:
@@ -85,7 +87,10 @@ class Guarding:
 
     def _watch_twist(self, now: float) -> None:
         mocap = self._senses.mocap
-        if mocap is None or not abs(mocap.twist) > _TWIST:
+        if mocap is None or math.isnan(mocap.twist):
+            return
+        self._twisted_since = min(self._twisted_since, now) if abs(mocap.twist) > _TWIST else math.inf
+        if abs(mocap.twist) < _GROSS_TWIST and now - self._twisted_since < _TWIST_TIME:
             return
         first, self._sensing.twist = not self._sensing.twist, mocap.twist
         if first:
