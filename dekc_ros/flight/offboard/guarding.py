@@ -14,14 +14,15 @@ from dekc_ros.trajectories.table import ACCELERATION
 
 _WARY = 1.25  # factor that each oscillation leaves on the softness for the rest of the flight
 _SETTLING = 1.6  # s that the soft loops are given to end an oscillation
-_MISFIT = 0.2  # below this share the vehicle does as it is told, and is merely answering gusts or noise
+_MISFIT = 0.17  # below this share the vehicle does as it is told, and is merely answering gusts or noise
 _LARGE, _LARGE_LOADED = 0.5, 0.8  # rad from side to side: an oscillation whatever its cause
 _PROBED = 0.35  # rad from side to side by which the probe may rock a slow vehicle
 _WILD = 0.8  # rad from side to side
 _JUMP, _HOPELESS_JUMP = 0.015, 0.12  # s in the odometry's lateness
 _STALE, _HOPELESSLY_STALE = 0.1, 0.35  # s
 _MOST_DOUBTS, _FORGIVEN = 3, 20.0  # in a row; s after which the count starts anew
-_GROSS_TWIST, _TWIST, _TWIST_TIME = math.radians(30), math.radians(12), 1.0  # the first estimates are rough; s
+# A twist of the rigid body in degrees, and the seconds for which it must show: the first estimates are rough.
+_GROSS_TWIST, _TWIST, _SLIGHT_TWIST = (30.0, 0.0), (12.0, 1.0), (4.0, 3.0)
 
 
 class Guarding:
@@ -35,7 +36,8 @@ class Guarding:
         self._oscillation, self._lateness, self._staleness = OscillationWatch(), LatenessWatch(), StalenessWatch()
         self._misfit = MisfitWatch(node.settings.loop.dt)
         self._push: Vector = (0.0, 0.0, 0.0)
-        self._doubted_at, self._doubts, self._twisted_since = -math.inf, 0, math.inf
+        self._doubted_at, self._doubts = -math.inf, 0
+        self._twisted_since = dict.fromkeys((_GROSS_TWIST, _TWIST, _SLIGHT_TWIST), math.inf)
 
     def on_sample(self, sample: Motion, airborne: bool, now: float) -> None:
         if self._sensing.odometry.discontinuity or not airborne:
@@ -89,17 +91,23 @@ class Guarding:
         mocap = self._senses.mocap
         if mocap is None or math.isnan(mocap.twist):
             return
-        self._twisted_since = min(self._twisted_since, now) if abs(mocap.twist) > _TWIST else math.inf
-        if abs(mocap.twist) < _GROSS_TWIST and now - self._twisted_since < _TWIST_TIME:
+        twist, since = math.degrees(mocap.twist), self._twisted_since
+        for level in since:
+            since[level] = min(since[level], now) if abs(twist) > level[0] else math.inf
+        if not (found := [level for level in since if now - since[level] >= level[1]]):
             return
-        first, self._sensing.twist = not self._sensing.twist, mocap.twist
-        if first:
-            yaw = math.degrees(math.remainder(mocap.mount_yaw + mocap.twist, math.tau))
-            reason = (
-                f"the mocap rigid body is turned {math.degrees(mocap.twist):.0f}° against the vehicle's nose; "
-                f"set the yaw of mocap.mount_rotation to {yaw:.0f}, as in [0, 0, {yaw:.0f}]"
-            )
-            self._adapting.give_up(reason, now, SOFT)
+        yaw = math.degrees(math.remainder(mocap.mount_yaw + mocap.twist, math.tau))
+        text = (
+            f"the mocap rigid body is turned {twist:.0f}° against the vehicle's nose; "
+            f"set the yaw of mocap.mount_rotation to {yaw:.0f}, as in [0, 0, {yaw:.0f}]"
+        )
+        if found == [_SLIGHT_TWIST]:
+            del since[_SLIGHT_TWIST]  # it is said once
+            self._node.report(now, "warning", text)
+        else:
+            if not self._sensing.twist:
+                self._adapting.give_up(text, now, SOFT)
+            self._sensing.twist = mocap.twist
 
     def _doubt(self, why: str, now: float) -> None:
         self._doubts = self._doubts + 1 if now - self._doubted_at < _FORGIVEN else 1

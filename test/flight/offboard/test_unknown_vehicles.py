@@ -86,6 +86,12 @@ def test_a_turned_rigid_body_comes_down_level_and_is_named(yaw):
     assert max(tilt_of(cycle.attitude) for cycle in rig.records(topics.CYCLE)) < math.radians(12)
 
 
+def test_a_slightly_turned_rigid_body_is_flown_and_named_once():
+    rig, result = fly(mocap_yaw=-8.0)
+    told = re.findall(r"mount_rotation to (-?\d+)", events(rig))
+    assert result.succeeded and len(told) == 1 and abs(int(told[0]) + 8) <= 2
+
+
 def test_a_jump_in_delay_is_noticed_at_once_and_measured():
     rig, result = fly(faults="link-delay@2")
     noticed = next(event for event in rig.records(topics.EVENT) if "delay changed" in event.text)
