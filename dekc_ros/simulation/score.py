@@ -134,7 +134,7 @@ class Score:
         known = loads[loads[:, 6] > 0]
         if not len(known):
             return None
-        mass, cable = known[max(np.searchsorted(known[:, 0], end) - 1, 0), 4:6].tolist()
+        mass, cable = known[max(int(np.searchsorted(known[:, 0], end)) - 1, 0), 4:6].tolist()
         flown, error = loads[(loads[:, 0] >= begin) & (loads[:, 0] <= end)], math.nan
         if len(flown) and len(truths):
             error = math.sqrt(np.mean(np.sum((flown[:, 1:4] - _positions(flown[:, 0], truths, 4)) ** 2, axis=1)))

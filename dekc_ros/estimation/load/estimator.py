@@ -52,7 +52,7 @@ class LoadEstimator:
         self._velocity: Vector = (0.0, 0.0, 0.0)
         self._thrust = 0.0
         self._span = 0.0  # since then
-        self._pool: list[tuple[float, float, float, float]] = []  # the accelerometer and thrust since then
+        self._pool: list[tuple[float, ...]] = []  # the accelerometer and thrust since then
         self._surprises, self._noise, self._count = [math.nan] * 5, [0.0] * 5, 0
         self._estimate = LoadEstimate(
             *(False, "none", np.array([0.0, 0.0, -(cable or 0.0)]), np.zeros(3), cable or 0.0, 0.0, 0.0, 0.0),
