@@ -19,6 +19,7 @@ _SILENCE = 2.5  # s after which a status (2 Hz) or a battery report (1 Hz) is ou
 _VOLTAGE_FILTER = 2.0  # s; following the voltage faster would feed the throttle back into itself
 _LAST_WORD = 0.05  # s after a setpoint in which one more continues the stream
 _REBOOT = 2.0  # s without odometry in which PX4 may have restarted
+_FIRST_WORDS = 1.2  # s of odometry in which its rate is counted, and the slowest topics arrive
 _HEARTBEAT = px4.OffboardControlMode()
 _IDLE = px4.VehicleRatesSetpoint(0.0, 0.0, 0.0, (0.0, 0.0, 0.0))
 
@@ -44,7 +45,7 @@ class Autopilot:
         self.timeout = TimeoutProbe(settings.px4.offboard_timeout)
         self._publish = publish
         self._freshness = Freshness()
-        self._status_at = self._battery_at = self._odometry_at = -math.inf
+        self._status_at = self._battery_at = self._odometry_at = self._linked_at = -math.inf
         self._order: Order | None = None
         self._stamp, self._throttle = 0, 0.0  # of the last odometry, and the last setpoint
 
@@ -74,6 +75,9 @@ class Autopilot:
     def has_battery(self, now: float) -> bool:
         return now - self._battery_at < _SILENCE
 
+    def just_linked(self, now: float) -> bool:
+        return now - self._linked_at < _FIRST_WORDS
+
     def on_status(self, status: px4.VehicleStatus, now: float) -> None:
         self.status, self._status_at = status, now
         self._freshness.on_status(status.timestamp, now)
@@ -82,6 +86,8 @@ class Autopilot:
         """Any sample, usable or not, shows that the link is whole."""
         if not self.armed and (now - self._odometry_at > _REBOOT or odometry.timestamp < self._stamp - 1e6):
             self.timeout.forget()
+        if now - self._odometry_at > _REBOOT:
+            self._linked_at = now
         self._odometry_at, self._stamp = now, odometry.timestamp
         self._freshness.on_odometry(odometry.timestamp, now)
 

@@ -43,7 +43,7 @@ def preflight_problems(
         *_publishers(senses),
         *_link(senses, settings, now),
         *more,
-        *localisation_failures(senses, settings, _missing(senses, topics.FUSION), now),
+        *localisation_failures(senses, settings, _missing(senses, topics.FUSION, now), now),
         *_vehicle(senses, settings, now),
         *_nodes(senses, signatures, now),
         *_priority(senses, settings, now),
@@ -63,12 +63,14 @@ def _publishers(senses: Senses) -> Iterator[Failure]:
             yield "publishers", f"{topic.name} has {count} publishers; {remedy}"
 
 
-def _missing(senses: Senses, topic: Topic) -> str:
+def _missing(senses: Senses, topic: Topic, now: float) -> str:
     """Why nothing arrives on one of PX4's topics, as far as the ROS graph tells."""
     name = senses.expected_names.get(topic.name, topic.name)
     others = [other for other, count in senses.publishers.items() if count and topic.name in other and other != name]
     if versions := [other for other in others if other.startswith(topic.name)]:
         remedy = f"PX4 publishes {versions[0]}, a different message version; use the px4_msgs of your firmware"
+    elif senses.autopilot.just_linked(now):
+        return f"nothing has come on {name} yet; wait a moment"
     elif senses.publishers.get(name) or (topic is not topics.ODOMETRY and senses.meter.latest):
         remedy = "the likely cause is a message version mismatch; use the px4_msgs of your firmware"
     elif others:
@@ -86,16 +88,17 @@ def _link(senses: Senses, settings: Settings, now: float) -> Iterator[Failure]:
     if senses.odometry.problem:
         yield "odometry", f"{senses.odometry.problem}; wait for EKF2 to align, or reboot PX4"
     elif senses.without_odometry(now) == math.inf:
-        yield "odometry", _missing(senses, topics.ODOMETRY)
+        yield "odometry", _missing(senses, topics.ODOMETRY, now)
     elif senses.without_odometry(now) > 0.1:
         yield "odometry", "it has stopped; check the agent and its link to PX4, which may need a reboot"
     elif rate < 1.2 * settings.loop.rate and rate < 90:
         remedy = "raise the baud rate to 921600 or more, or use Ethernet"
-        yield "odometry", f"{rate:.0f} Hz is too slow for control at {settings.loop.rate:g} Hz; {remedy}"
+        slow = f"{rate:.0f} Hz is too slow for control at {settings.loop.rate:g} Hz; {remedy}"
+        yield "odometry", "it has only just begun; wait a moment" if autopilot.just_linked(now) else slow
     if senses.without_odometry(now) > 1:
         return  # nothing else can be known about PX4
     if autopilot.status is None or not autopilot.has_status(now):
-        yield "status", _missing(senses, topics.VEHICLE_STATUS)
+        yield "status", _missing(senses, topics.VEHICLE_STATUS, now)
     elif (actual := autopilot.status.system_id) != (ours := settings.px4.system_id):
         yield (
             "system id",
@@ -104,7 +107,7 @@ def _link(senses: Senses, settings: Settings, now: float) -> Iterator[Failure]:
     if autopilot.has_status(now) and (problem := autopilot.timeout.problem(now)):
         yield "offboard timeout", problem
     if not autopilot.has_battery(now):
-        yield "battery", f"{_missing(senses, topics.BATTERY)}, or set up PX4's power module"
+        yield "battery", f"{_missing(senses, topics.BATTERY, now)}, or set up PX4's power module"
     elif autopilot.charge < settings.limits.takeoff_battery:
         yield "battery", f"{autopilot.charge:.0%} is below limits.takeoff_battery; change the battery"
 

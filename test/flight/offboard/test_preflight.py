@@ -1,0 +1,10 @@
+from rig import Rig
+
+from dekc_ros.messages import topics
+
+
+def test_a_link_that_has_just_come_up_is_not_blamed_for_what_has_yet_to_arrive():
+    rig = Rig().drop(topics.VEHICLE_STATUS).drop(topics.FUSION).run(0.3)
+    assert "odometry: it has only just begun" in rig.problems and "status: nothing has come" in rig.problems
+    assert "baud" not in rig.problems and "mismatch" not in rig.problems
+    assert "mismatch" in rig.run(1.2).problems and "just begun" not in rig.problems
