@@ -63,8 +63,8 @@ def checked_namespace(namespace: str) -> str:
 def prepare(settings: Settings) -> None:
     """Build whatever the nodes would build, so that anything missing is named before one of them starts."""
     from dekc_ros.flight.controlling import Controlling  # here, so that `dekc stop` does not wait for them
-    from dekc_ros.flight.forecasting import flight_estimator
+    from dekc_ros.flight.forecasting import Forecasting
 
     ensure_built()
-    flight_estimator(settings)
+    Forecasting(settings, lambda topic, record: None)
     Controlling(settings, lambda topic, record: None)
