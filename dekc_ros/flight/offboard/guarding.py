@@ -10,11 +10,12 @@ from dekc_ros.flight.offboard.signs import LatenessWatch, MisfitWatch, Oscillati
 from dekc_ros.flight.offboard.supervisor import Supervisor
 from dekc_ros.messages.component import Component
 from dekc_ros.models.quadrotor import Motion
-from dekc_ros.trajectories.table import ACCELERATION
+from dekc_ros.trajectories.table import ACCELERATION, VELOCITY
 
-_WARY = 1.25  # factor that each oscillation leaves on the softness for the rest of the flight
+_WARY = 1.4  # factor that each oscillation leaves on the softness for the rest of the flight
 _SETTLING = 1.6  # s that the soft loops are given to end an oscillation
-_MISFIT = 0.17  # below this share the vehicle does as it is told, and is merely answering gusts or noise
+# Below this share the vehicle does as it is told, and is merely answering gusts, noise or its load.
+_MISFIT, _LOADED_MISFIT = 0.17, 0.25
 _LARGE, _LARGE_LOADED = 0.5, 0.8  # rad from side to side: an oscillation whatever its cause
 _PROBED = 0.35  # rad from side to side by which the probe may rock a slow vehicle
 _WILD = 0.8  # rad from side to side
@@ -37,6 +38,7 @@ class Guarding:
         self._misfit = MisfitWatch(node.settings.loop.dt)
         self._push: Vector = (0.0, 0.0, 0.0)
         self._doubted_at, self._doubts = -math.inf, 0
+        self._twist_text = ""
         self._twisted_since = dict.fromkeys((_GROSS_TWIST, _TWIST, _SLIGHT_TWIST), math.inf)
 
     def on_sample(self, sample: Motion, airborne: bool, now: float) -> None:
@@ -60,13 +62,20 @@ class Guarding:
 
     def _watch_oscillation(self, sample: Motion, now: float) -> None:
         supervisor = self._supervisor
-        planned, loaded = supervisor.guidance.at(sample.time)[ACCELERATION], supervisor.carrying.load is not None
-        wanted = [part - push for part, push in zip(planned, self._push, strict=True)]
-        size = self._oscillation.add(sample.attitude, wanted, loaded, sample.time)
-        explained = size < (_LARGE_LOADED if loaded else _LARGE) and self._misfit.share < _MISFIT
-        if size <= _PROBED * self._adapting.probing or explained:
+        row, loaded = supervisor.guidance.at(sample.time), supervisor.carrying.load is not None
+        wanted = [part - push for part, push in zip(row[ACCELERATION], self._push, strict=True)]
+        found = self._oscillation.add(sample, wanted, row[VELOCITY][2])
+        if self._misfit.share > (_LOADED_MISFIT if loaded else _MISFIT):
+            size = max(found.lasting, found.growing)
+        else:
+            size = found.lasting if found.lasting > (_LARGE_LOADED if loaded else _LARGE) else 0.0
+        if size > _PROBED * self._adapting.probing:
+            what = f"the tilt oscillates by {math.degrees(size / 2):.0f}°"
+        elif found.climb:
+            what = f"the vertical speed oscillates by {found.climb / 2:.1f} m/s"
+        else:
             return
-        what, settling = f"the tilt oscillates by {math.degrees(size / 2):.0f}°", now - self._doubted_at
+        settling = now - self._doubted_at
         if settling > 2 * _SETTLING:
             if self._doubts or not self._node.settings.vehicle.identify:  # measuring again is tried first
                 self._adapting.wariness *= _WARY
@@ -107,7 +116,9 @@ class Guarding:
         else:
             if not self._sensing.twist:
                 self._adapting.give_up(text, now, SOFT)
-            self._sensing.twist = mocap.twist
+            else:  # the flight's reason keeps the best estimate
+                self._supervisor.reason = self._supervisor.reason.replace(self._twist_text, text)
+            self._sensing.twist, self._twist_text = mocap.twist, text
 
     def _doubt(self, why: str, now: float) -> None:
         self._doubts = self._doubts + 1 if now - self._doubted_at < _FORGIVEN else 1

@@ -2,15 +2,17 @@
 
 import math
 from collections import deque
+from typing import NamedTuple
 
 from dekc_ros.common.types import Vector
+from dekc_ros.models.quadrotor import Motion
 from dekc_ros.models.rotations import body_z
 from dekc_ros.settings.groups import GRAVITY
 
 _TURN = 0.03  # rad by which the tilt must come back before an extreme counts
 _SWING, _GROWN = 0.15, 0.26  # rad from one extreme to the next, of a lasting and of a growing oscillation
 _HALF_PERIOD = 0.48  # s at most; slower swings are the path's, the wind's or the load's
-_LOADS_HALF_PERIOD, _LOADS_SWING = 0.36, 0.5  # s, rad: a short cable makes the vehicle answer so quickly and so far
+_CLIMB = 0.25  # rad of tilt for which 1 m/s of vertical speed counts
 _DYING = 0.85  # share of the swing one period before, under which an oscillation is going away
 _GROWING = 1.35  # factor from each swing to the next
 _MISFIT_MEMORY = 0.5  # s
@@ -28,42 +30,58 @@ class _Swings:
         self._turned = self._extreme = 0.0
         self._extreme_at, self._direction = -math.inf, 1.0
 
-    def add(self, value: float, loaded: bool, time: float) -> None:
+    def add(self, value: float, time: float) -> None:
         beyond = self._direction * (value - self._extreme)
         if beyond > 0:
             self._extreme, self._extreme_at = value, time
         elif beyond < -_TURN:
             size = abs(self._extreme - self._turned)
-            took = self._extreme_at - self.turned_at
-            if took < _HALF_PERIOD and not (loaded and took > _LOADS_HALF_PERIOD and size < _LOADS_SWING):
+            if self._extreme_at - self.turned_at < _HALF_PERIOD:
                 self.sizes.append(size)
             else:
                 self.sizes.clear()
             self._turned, self.turned_at = self._extreme, self._extreme_at
             self._extreme, self._extreme_at, self._direction = value, time, -self._direction
 
-    def oscillation(self, time: float) -> float:
-        """The last swing's size, if the last four are large and not dying away, or the last three grow quickly."""
-        if len(self.sizes) < 3 or time - self.turned_at > _HALF_PERIOD or self.sizes[-1] < _SWING:
-            return 0.0
-        *_, first, second, last = self.sizes
-        lasting = len(self.sizes) == 4 and min(self.sizes) > _SWING and last > _DYING * first
-        growing = last > _GROWN and last > _GROWING * second > _GROWING**2 * first
-        return last if lasting or growing else 0.0
+    def lasting(self, time: float) -> float:
+        """The last swing's size, if the last four are large and not dying away."""
+        sizes = self.sizes
+        found = len(sizes) == 4 and min(sizes) > _SWING and sizes[3] > _DYING * sizes[1]
+        return sizes[-1] if found and time - self.turned_at < _HALF_PERIOD else 0.0
+
+    def growing(self, time: float) -> float:
+        """The same if the last three grow quickly."""
+        sizes = self.sizes
+        found = len(sizes) >= 3 and sizes[-1] > max(_GROWN, _GROWING * sizes[-2]) and sizes[-2] > _GROWING * sizes[-3]
+        return sizes[-1] if found and time - self.turned_at < _HALF_PERIOD else 0.0
+
+
+class Oscillation(NamedTuple):
+    """From side to side, or 0 where there is none."""
+
+    lasting: float  # rad
+    growing: float
+    climb: float  # m/s, lasting
 
 
 class OscillationWatch:
-    """Looks at the tilt beyond what the reference and the disturbance ask for, along each horizontal axis."""
+    """Looks at the tilt and the vertical speed, beyond what the reference and the disturbance ask for."""
 
     def __init__(self) -> None:
-        self._axes = _Swings(), _Swings()
+        self._tilts, self._climb = (_Swings(), _Swings()), _Swings()
 
-    def add(self, attitude: Vector, acceleration: Vector, loaded: bool, time: float) -> float:
-        """Return the size of an oscillation that does not die away, in radians from side to side, or 0."""
-        axis, norm = body_z(attitude), math.hypot(acceleration[0], acceleration[1], acceleration[2] + GRAVITY)
-        for k, swings in enumerate(self._axes):
-            swings.add(axis[k] - acceleration[k] / max(norm, 1.0), loaded, time)
-        return max(swings.oscillation(time) for swings in self._axes)
+    def add(self, vehicle: Motion, acceleration: Vector, climb: float) -> Oscillation:
+        """`acceleration` is what the thrust should give, less gravity, and `climb` the reference's vertical speed."""
+        axis, norm = body_z(vehicle.attitude), math.hypot(acceleration[0], acceleration[1], acceleration[2] + GRAVITY)
+        time = vehicle.time
+        for k, swings in enumerate(self._tilts):
+            swings.add(axis[k] - acceleration[k] / max(norm, 1.0), time)
+        self._climb.add(_CLIMB * (vehicle.velocity[2] - climb), time)
+        return Oscillation(
+            lasting=max(swings.lasting(time) for swings in self._tilts),
+            growing=max(swings.growing(time) for swings in self._tilts),
+            climb=self._climb.lasting(time) / _CLIMB,
+        )
 
 
 class MisfitWatch:
