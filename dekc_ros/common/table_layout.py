@@ -184,7 +184,7 @@ def check_widths(path: Path, lines: Sequence[int], rows: Sequence[str], separato
 
 def drop_extra_rows(lines: list[int], rows: list[str], separator: str, width: int) -> list[str]:
     """Take out totals, statistics at the end, and a last line that was cut short. Say what went."""
-    notices = []
+    notices: list[str] = []
     at_end = True
     # Only typed or short tables have totals in the middle, and a search of every cell is slow.
     for index in reversed(range(len(rows) - 20 if len(rows) > 10_000 else 0, len(rows))):
