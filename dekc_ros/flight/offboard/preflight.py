@@ -113,9 +113,11 @@ def _link(senses: Senses, settings: Settings, now: float) -> Iterator[Failure]:
 
 
 def _vehicle(senses: Senses, settings: Settings, now: float) -> Iterator[Failure]:
-    vehicle = senses.meter.latest
+    vehicle, fusion = senses.meter.latest, senses.autopilot.fusion
     if senses.autopilot.armed:
         yield "vehicle", "it is already armed; land and disarm it"
+    elif fusion and not fusion.cs_tilt_align:
+        return  # the fusion check fails, and the velocity means nothing yet
     elif vehicle and (math.hypot(*vehicle.velocity) > 0.2 or tilt_of(vehicle.attitude) > 1.5 * _MAX_ANGLE):
         yield "vehicle", "it is moving or tilted; stand it on level ground"
     elif vehicle and (top := vehicle.position[2] + settings.offboard.takeoff_height) > settings.limits.volume_max[2]:
