@@ -28,6 +28,7 @@ _FILTER = np.dtype(
 _OF_THE_LOAD = np.r_[CABLE, LOAD_VELOCITY, RATIO, LOG_LENGTH, HOOK, LOAD_DRAG]
 _OF_THE_AIR = np.r_[ROTOR_DRAG, BODY_DRAG, LIFT, EDDY]
 _UPRIGHT, _SWAY, _THRUST = 9, slice(10, 13), 16  # in pendulum.c's Step
+MEMORY = 10.0  # s over which likelihoods are forgotten
 _FREE = (-math.inf, math.inf)
 
 # Each state's first guess and its standard deviation, its wander per √s, its decay per s, and its range.
@@ -56,7 +57,7 @@ _TUNING = {
     "most_gust": 3000.0,
     "most_swing": 20000.0,
     "buffeting": 0.001,
-    "memory": 10.0,
+    "memory": MEMORY,
     "settled": 0.04,
     "distraction": 100.0,
     "lateness": 0.1,
@@ -70,6 +71,8 @@ _SETTLED, _STANDING_RATE = 0.06, 8.0  # with less doubt than this, a length gain
 _HOOK_IF_MEASURED = 0.045  # m of doubt about the hook, which may be more where the whole length is measured
 _HOVERING = 0.6  # m/s; nor is it asked at a higher speed, where a jet is likelier than a push
 _AXIAL_DRAG = 8.0  # m/s² at most, times the squared sine of the tilt
+_ROUGH = 0.4  # of gustiness
+_FIRST_GUST = 1.5  # m/s² of doubt, since the first sample may be from the midst of one
 _NO_LOAD = 0.025  # a mass ratio
 _LENGTHS = ((0.42, 0.0), (0.25, 0.0), (0.7, 0.0), (1.15, 1.0), (1.9, 4.0))  # m, and how much rarer each is
 _GIVEN_RATIO, _GIVEN_LENGTH = 0.02, 0.005  # shares by which a user's figures are doubted
@@ -158,6 +161,8 @@ class Bank:
         self.filters["allowance"], self.filters["eagerness"] = _TEMPERS["usual"]
         self.best = 0
         self.reopen(support)
+        for state in np.r_[GUST]:
+            self.filters["P"][:, state, state] = _FIRST_GUST**2
 
     def reopen(self, support: float, bare_support: float = math.nan, length: float = math.nan) -> None:
         """Start every filter afresh on the load, and on the drag, which a change of load will have upset.
@@ -193,6 +198,10 @@ class Bank:
             *(*sway, *last_sway, *thrust, *measured),
         )
         _compiled()(self.filters.ctypes.data, len(self.filters), self._step.ctypes.data, self._tuning.ctypes.data)
+        if self._guesses[self.best - 1].with_hook and self.gustiness > _ROUGH:
+            # The length was measured at lift-off. To fit rough air better is no merit against that.
+            rivals = self.filters["score"][:_TWIN]
+            np.minimum(rivals, rivals[self.best], out=rivals)
         scores = self.filters["score"].tolist()
         self._consult_twin(dt, scores)
         merits = [score - guess.handicap for score, guess in zip(scores[1:_TWIN], self._guesses, strict=True)]
@@ -206,7 +215,7 @@ class Bank:
         if self.covariance[LOG_LENGTH, LOG_LENGTH] < _SETTLED**2 and self.evidence > _LEAD:
             self._standing = min(self._standing + _STANDING_RATE * dt, _HOPELESS)
         else:
-            self._standing *= 1 - dt / _TUNING["memory"]
+            self._standing *= 1 - dt / MEMORY
         return _LEAD + self._standing
 
     def _consult_twin(self, dt: float, scores: list[float]) -> None:

@@ -10,6 +10,9 @@ from dekc_ros.settings.groups import GRAVITY
 
 _EVIDENCE, _EVIDENCE_IF_WEIGHED = 12.0, 4.0  # log-likelihood ratios
 _PROBATION, _CALM = 4.0, 0.25  # s for which a load whose weight never came must be evident, in air this calm
+_LIKELY_THRUST, _SECOND_LOOK, _DOUBT_OF_THRUST = 1.1, 0.1, 15.0  # a scale; s of evidence; more s for each unit above
+_RETREAT = 2.5  # times _EVIDENCE: how far the evidence for an unweighed load may fall, beyond its forgetting
+_WINDY = 0.8  # m/s² of gust
 _LEAST_RATIO, _UNMISTAKABLE = 0.05, 0.13  # the air does not mimic the weight of the second
 _MOST_DOUBT = 0.15  # of the cable's length
 _NEAR_FLOOR = 0.15  # m
@@ -23,7 +26,7 @@ class Verdict:
         self.carried = False  # the filters describe a load: it is lifted, hanging, or slack as they foresaw
         self.weighed = False  # its weight was seen to come
         self._bank, self._cable_given = bank, cable_given
-        self._missing = self._missing_for = self._lost_for = self._evident_for = 0.0
+        self._missing = self._missing_for = self._lost_for = self._evident_for = self._peak = 0.0
 
     def update(self, dt: float, axial: float, velocity: Vector) -> None:
         """`axial` is the specific force along the thrust axis."""
@@ -47,14 +50,14 @@ class Verdict:
                 self.condition = "dropped"
 
         if self.carried and self.condition != "lifted":
-            if self._is_refuted():
+            if self._is_refuted(dt):
                 self.condition, self.carried = "lifted" if self.weighed else "none", self.weighed
                 if not self.weighed:
                     scales.rest_at(scales.support)
             else:
                 self.condition = "slack" if bank.slack else "hanging"
         elif self._is_convincing(dt):
-            self.condition, self.carried, self._evident_for = "hanging", True, 0.0
+            self.condition, self.carried, self._evident_for, self._peak = "hanging", True, 0.0, 0.0
 
     def lose(self, condition: str) -> None:
         if self.carried:
@@ -69,12 +72,14 @@ class Verdict:
         self._missing_for = self._missing_for + dt if gone else 0.0
         return self._missing_for > _LOSS_TIME
 
-    def _is_refuted(self) -> bool:
+    def _is_refuted(self, dt: float) -> bool:
         """A load that has been found is kept without evidence, since one that hangs still gives none, and one that
         was weighed is kept for as long as it weighs.
         """
         bank = self._bank
-        return (bank.evidence < -_EVIDENCE and not self.weighed) or bank.x[states.RATIO] < _LEAST_RATIO / 2
+        self._peak = max(self._peak * (1 - dt / states.MEMORY), min(bank.evidence, 3 * _EVIDENCE))
+        doubted = bank.evidence < self._peak - _RETREAT * _EVIDENCE
+        return (doubted and not self.weighed) or bank.x[states.RATIO] < _LEAST_RATIO / 2
 
     def _is_convincing(self, dt: float) -> bool:
         bank, scales = self._bank, self.scales
@@ -86,7 +91,11 @@ class Verdict:
             return bank.evidence > -_EVIDENCE_IF_WEIGHED if measured else clear and bank.evidence > _EVIDENCE_IF_WEIGHED
         evident = clear and bank.evidence > _EVIDENCE * (1 + bank.gustiness)  # gusts can mimic a swing for a while
         if math.isnan(scales.height):
-            return evident
+            # Without a take-off to compare with, a load that would need unusually strong rotors must be the clearer.
+            strong = max(x[states.THRUST_SCALE] - _LIKELY_THRUST, 0.0)
+            self._evident_for = self._evident_for + dt if evident else 0.0
+            windy = math.hypot(*x[states.GUST]) > _WINDY
+            return self._evident_for > _SECOND_LOOK + _DOUBT_OF_THRUST * strong + _PROBATION * windy
         # The take-off was watched, and no weight came. A jet mimics a swing on every lap, but is never calm for long.
         evident &= bank.evidence > 3 * _EVIDENCE and bank.gustiness < _CALM
         self._evident_for = self._evident_for + dt if evident else 0.0

@@ -28,6 +28,7 @@ class Scales:
         self._force, self._thrust = [0.0, 0.0], [0.0, 0.0]
         self._age = self._risen = self._steady = self._lower = 0.0
         self._onset = math.nan
+        self._variance, self._watched = 0.0, 0.3  # of the support as a share, and for how long it has been measured
 
     def add(self, dt: float, force: float, thrust: float, climb_rate: float) -> None:
         gain = -math.expm1(-dt / _SMOOTHING)
@@ -51,6 +52,11 @@ class Scales:
         self.bare, self._steady, self._lower = bare, 0.1, 0.0
 
     @property
+    def _least_step(self) -> float:
+        """A velocity that integrates the accelerometer's vibration makes the scales noisy."""
+        return min(max(_LEAST_STEP, 6 * math.sqrt(self._variance)), 2 * _LEAST_STEP)
+
+    @property
     def sinking(self) -> bool:
         return self._risen < -_GROUND_EFFECT / 2
 
@@ -64,13 +70,16 @@ class Scales:
         if not self._lower and (math.hypot(*velocity[:2]) > CALM_SPEED or self._risen < _LEAST_RISE):
             self.rest_at(self.support)  # the air changes the support too, and only a climb lifts anything
         if self.support > (1 - _LEAST_STEP / 2) * self.bare:
+            # Only what lies above the baseline is surely noise, and that is half of it.
+            self._watched = min(self._watched + dt, 2 * _BASELINE_TIME)
+            self._variance += (2 * max(self.support / self.bare - 1, 0.0) ** 2 - self._variance) * dt / self._watched
             near_ground = self.height < 2.5 * _GROUND_EFFECT
             self._steady = min(self._steady + dt, 0.15 if near_ground else _BASELINE_TIME)
             self.bare += (self.support - self.bare) * min(dt / self._steady, 1.0)
             self._lower, self._onset = 0.0, self.height
             return False
         self._lower += dt
-        if self._lower > _SETTLING and self.support < (1 - _LEAST_STEP) * self.bare:
+        if self._lower > _SETTLING and self.support < (1 - self._least_step) * self.bare:
             self.reach, self._lower = self._onset, 0.0
             return True
         if self._lower > _BASELINE_TIME:

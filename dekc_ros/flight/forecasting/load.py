@@ -17,7 +17,7 @@ from dekc_ros.settings import Settings
 
 _IDLE_PERIOD = 0.2  # s between records that only repeat that there is no load
 _NEWS = {
-    "lifted": "a load has lifted off",
+    "lifted": "the vehicle has become heavier, as if a load had lifted off",
     "dropped": "the load has dropped, or its cable is slack",
     "set_down": "the load is on the ground",
 }
