@@ -12,7 +12,7 @@ from dekc_ros.analysis.signals import Signal
 from dekc_ros.analysis.thrust_samples import ThrustSamples
 from dekc_ros.analysis.ulog import Px4Log
 from dekc_ros.common.types import Array
-from dekc_ros.estimation.dynamics import ResponseEstimator
+from dekc_ros.control.identification import ResponseEstimator
 from dekc_ros.models.response import Response
 from dekc_ros.px4.thrust_map import thrust_at
 from dekc_ros.settings.groups import GRAVITY, VehicleSettings

@@ -76,7 +76,7 @@ def test_files_as_people_and_ros_save_them(load, form):
         ("mocap:\n  body: Flüge\n".encode("cp1252"), "line 2: .*save the file as UTF-8"),
         ("vehicle:\n  mass: 1\n  motor_lag 0.02\nnmpc:\n", "line 3: this is not valid YAML"),
         ("mass 2\nnmpc:\n", "not valid YAML"),
-        ("/estimator: {ros__parameters: {vehicle.mass: 1}}", "unknown parameter 'vehicle.mass'"),
+        ("/estimator: {ros__parameters: {limits.max_speed: 1}}", "unknown parameter 'limits.max_speed'"),
         ("/estimater: {ros__parameters: {seed: 1}}", "unknown node"),
         ("- 1\n", "expected 'name: value'"),
         ("# nothing\n", "holds no settings"),

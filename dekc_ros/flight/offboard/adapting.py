@@ -3,8 +3,8 @@
 import dataclasses
 import math
 
+from dekc_ros.control.identification import ResponseEstimator
 from dekc_ros.control.law import Setpoint
-from dekc_ros.estimation.dynamics import ResponseEstimator
 from dekc_ros.flight.offboard import probe
 from dekc_ros.flight.offboard.link import LinkMeter
 from dekc_ros.flight.offboard.senses import Senses
@@ -85,12 +85,15 @@ class Adapting:
 
     def on_sample(self, sample: Motion, airborne: bool, now: float) -> None:
         supervisor, odometry = self._supervisor, self._sensing.odometry
+        lingering = supervisor.phase is Phase.TAKEOFF and self._identify and not self._identified
+        if lingering and airborne:
+            supervisor.guidance.linger(now)
         if odometry.discontinuity or not airborne:
             self._estimator.interrupt()
         if not airborne:
             return
         self._estimator.measure(sample.time + odometry.delay, sample.attitude, sample.velocity, sample.rates)
-        if supervisor.carrying.load:
+        if supervisor.carrying.load and not lingering:  # so low, what seems a load is the error of the model
             self._estimator.loaded_at = now
         if self._unmeasured and math.isnan(self._probe_began) and supervisor.phase in CRUISING:
             self._probe_began = now
@@ -122,7 +125,7 @@ class Adapting:
             estimator.interrupt()
         if self._identify:
             estimator.work()
-        if estimator.windows > windows and estimator.identified:
+        if estimator.windows > windows and (estimator.identified or _too_slow(estimator.response)):
             self._take_estimate(now)
         wanted = max(self.wariness, SOFT if now < self._soft_until else self._doubt)
         eased = self._softness * math.exp(-_STIFFENING * self._node.settings.loop.dt)
@@ -187,10 +190,7 @@ class Adapting:
         self._identified, self._doubt = True, min(self._doubt, HALF_SOFT)
         self._retune()
         self._publish(now)
-        if found.round_trip > _SLOWEST.round_trip:
-            self.give_up(f"the delay to PX4 and back is too long to fly on: {_described(found)}", now, HALF_SOFT)
-        elif found.motor_lag > _SLOWEST.motor_lag or found.tilt_lag > _SLOWEST.tilt_lag:
-            reason = f"the vehicle's lags are too long to fly on: {_described(found)}; tune PX4's rate loops"
+        if reason := _too_slow(found):
             self.give_up(reason, now, HALF_SOFT)
         elif self._estimator.windows >= _WINDOWS:
             self._measured(now)
@@ -218,6 +218,14 @@ class Adapting:
             rate_integral=found.rate_integral,
         )
         self._node.publish(topics.DYNAMICS, dynamics)
+
+
+def _too_slow(found: Response) -> str:
+    if found.round_trip > _SLOWEST.round_trip:
+        return f"the delay to PX4 and back is too long to fly on: {_described(found)}"
+    if found.motor_lag > _SLOWEST.motor_lag or found.tilt_lag > _SLOWEST.tilt_lag:
+        return f"the vehicle's lags are too long to fly on: {_described(found)}; tune PX4's rate loops"
+    return ""
 
 
 def _described(response: Response) -> str:

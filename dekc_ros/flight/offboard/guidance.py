@@ -15,7 +15,7 @@ from dekc_ros.trajectories.table import POSITION, STEP, YAW, Trajectory
 SPOOL_UP = 0.7  # s on the ground while the thrust rises
 _TAKE_OVER_BRAKING = 1.5  # m/s² per m/s, which stops in a second
 _GLIDE = Pace(0.2, 0.3, 1.0)
-_PAUSE_HEIGHT, _PAUSE = 0.16, 0.9  # m, s
+_PAUSE_HEIGHT, _PAUSE = 0.16, 0.3  # m, s
 
 
 class Guidance:
@@ -25,6 +25,7 @@ class Guidance:
         self.trajectory = Trajectory.at_rest((0.0, 0.0, 0.0), 0.0)
         self.start = 0.0
         self.ground = 0.0  # height of the take-off point
+        self._pause_begins = math.inf  # s into the take-off
         self._stages = np.arange(loop.horizon + 1) * loop.dt
 
     @property
@@ -78,7 +79,12 @@ class Guidance:
         low = (x, y, z + _PAUSE_HEIGHT * pause)
         if pause:
             start = start.then(moves.go_to((x, y, z), yaw, low, yaw, speed), Trajectory.at_rest(low, yaw, _PAUSE))
+        self._pause_begins = start.duration - _PAUSE if pause else math.inf
         self.follow(start.then(moves.go_to(low, yaw, (x, y, z + height), yaw, speed)), now)
+
+    def linger(self, now: float) -> None:
+        """Draw out a take-off's pause, which must not have ended."""
+        self.start = max(self.start, now - self._pause_begins)
 
     def route_to(self, position: Vector, yaw: float | None, speed: float) -> Trajectory:
         """A move from the resting point, turning the short way."""

@@ -3,8 +3,8 @@ import random
 
 import pytest
 
+from dekc_ros.control.identification import ResponseEstimator
 from dekc_ros.control.law import Setpoint
-from dekc_ros.estimation.dynamics import ResponseEstimator
 from dekc_ros.flight.offboard.probe import PERIOD, probed
 from dekc_ros.models.response import Response
 from dekc_ros.models.rotations import IDENTITY
