@@ -86,7 +86,11 @@ def calibrate(log: Path, changes: Mapping[str, Any], payload: float | None, warn
         )
     hover = throttle_for(fitted, fitted.mass * GRAVITY)
     hover_error, thrust_error = _errors(fitted, fit, _LOAD_ERROR * (estimated or 0.0))
-    px4 = contradictions(source.parameters, hover, not source.simulated) if isinstance(source, Px4Log) else []
+    px4 = []
+    if isinstance(source, Px4Log):
+        px4 = contradictions(
+            source.parameters, hover, not source.simulated, changes.get("localisation.source", "mocap")
+        )
     weighed = flight is not None or "vehicle.mass" in changes
     return Calibration(
         vehicle=fitted,

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 
 from dekc_ros.common.assets import asset
 
-_FILE = "sim/px4/mocap.params"
+_FILES = {"mocap": ("mocap",), "odometry": ("mocap", "odometry"), "ekf2": ("ekf2",)}  # by localisation.source
 _FIRST = "COM_OF_LOSS_T"
 _MOUNTING = "The mocap node applies the mounting, so it would count twice"
 _ZERO = {
@@ -29,6 +29,7 @@ _EFFECTS = {
     "SYS_HAS_MAG": "PX4 would expect a compass",
     "EKF2_EVP_NOISE": _STRAYS,
     "EKF2_EVA_NOISE": _STRAYS,
+    "EKF2_ACC_NOISE": _STRAYS,
     "EKF2_DELAY_MAX": _STRAYS,
     "EKF2_TAU_POS": _STRAYS,
     "EKF2_TAU_VEL": _STRAYS,
@@ -40,23 +41,32 @@ _SIMULATED_DOMAINS = range(77, 101)
 _HOVER_RANGE = (0.9, 1.6)  # of the hover throttle without a load, within which that with one may lie
 
 
-def required() -> dict[str, float]:
-    """The values of the shipped parameter file, and those that must stay zero."""
-    rows = [line.split() for line in asset(_FILE).read_text(encoding="utf-8").splitlines() if line[:1].isdigit()]
-    return {row[2]: float(row[3]) for row in rows} | dict.fromkeys(_ZERO, 0.0)
+def _wanted(localisation: str) -> dict[str, tuple[float, str]]:
+    """The values of the shipped parameter files and those that must stay zero, each with the way to set it."""
+    wanted = {}
+    for file in (f"sim/px4/{name}.params" for name in _FILES[localisation]):
+        rows = [line.split() for line in asset(file).read_text(encoding="utf-8").splitlines() if line[:1].isdigit()]
+        wanted |= {row[2]: (float(row[3]), f"load {file}") for row in rows}
+    return wanted | dict.fromkeys(_ZERO if localisation != "ekf2" else (), (0.0, "set it to 0"))
 
 
-def contradictions(found: Mapping[str, float], hover_throttle: float, real: bool = True) -> list[str]:
+def required(localisation: str = "mocap") -> dict[str, float]:
+    return {name: value for name, (value, _) in _wanted(localisation).items()}
+
+
+def contradictions(
+    found: Mapping[str, float], hover_throttle: float, real: bool = True, localisation: str = "mocap"
+) -> list[str]:
     """A sentence for each parameter, the most dangerous first. One that this firmware lacks is passed over."""
-    wanted, order = required(), list(_EFFECTS)
+    wanted, order = _wanted(localisation), list(_EFFECTS)
     lines = []
     for name in sorted(wanted, key=lambda name: order.index(name) if name in order else len(order)):
-        if name in found and not math.isclose(found[name], wanted[name], rel_tol=1e-4):
-            advice = "set it to 0" if name in _ZERO else f"load {_FILE}"
-            effect = _EFFECTS.get(name, "")
-            if name == _FIRST and found[name] < wanted[name]:
+        value, advice = wanted[name]
+        if name in found and not math.isclose(found[name], value, rel_tol=1e-4):
+            effect = _EFFECTS.get(name, "") if localisation == "mocap" or name.startswith("COM_") else ""
+            if name == _FIRST and found[name] < value:
                 effect = "PX4 would give up offboard control before px4.offboard_timeout expects it to"
-            said = f"PX4's {name} is {found[name]:g} and should be {wanted[name]:g}: {advice}."
+            said = f"PX4's {name} is {found[name]:g} and should be {value:g}: {advice}."
             lines.append(f"{said} {effect}." if effect else said)
     hover = found.get("MPC_THR_HOVER")
     if hover is not None and not _HOVER_RANGE[0] <= hover / hover_throttle <= _HOVER_RANGE[1]:

@@ -37,3 +37,9 @@ def test_each_wrong_parameter_is_named(name):
 
 def test_the_offboard_timeout_comes_first():
     assert "COM_OF_LOSS_T" in contradictions(dict(sorted(BAD.items(), reverse=True)), 0.5)[0]
+
+
+def test_the_wanted_values_follow_the_localisation():
+    on_gps = GOOD | {"EKF2_EV_CTRL": 0.0, "EKF2_GPS_CTRL": 7.0}
+    assert len(contradictions(on_gps, 0.5)) == 2 and contradictions(on_gps, 0.5, localisation="ekf2") == []
+    assert any("load sim/px4/odometry.params" in line for line in contradictions(GOOD, 0.5, localisation="odometry"))
