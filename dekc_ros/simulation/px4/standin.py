@@ -48,6 +48,7 @@ class Px4StandIn:
         self.pilot = Pilot(self.commander, self.ekf, world.pilot)
         self.accelerometer = Accelerometer(plant, world.vibration, random.Random(f"imu {world.seed}"))
         self.clock_offset = 100.0  # s from the plant's clock to the stamps
+        self.least_spacing = 0.0  # s between reports on one topic; 0.2 in PX4 1.17
         self.charge_lost = 0.0  # beyond what the flight has used
         self._plant, self._rng, self._publish = plant, rng, publish
         self._full_voltage = vehicle.reference_voltage or _FULL_VOLTAGE
@@ -60,6 +61,8 @@ class Px4StandIn:
         self._heartbeat_at, self._check_due = -math.inf, 0.0
         self._sample_due = self._updated_at = 0.0
         self._reported: dict[topics.Topic, tuple[float, tuple[Any, ...]]] = {}
+        self._held: dict[topics.Topic, Any] = {}
+        self._sent_at: dict[topics.Topic, float] = {}
 
     @property
     def killed(self) -> bool:
@@ -116,6 +119,7 @@ class Px4StandIn:
             self._check_due = time + _CHECK_PERIOD - STEP / 2
             lost = time - self._heartbeat_at >= commander.settings.offboard_timeout
             self._on_change(topics.FAILSAFE_FLAGS, 0.5 + STEP, time, lost)
+        self._release(topics.FAILSAFE_FLAGS, time)
         fusing = ekf.fusing_position
         flags = ekf.yaw_aligned, fusing, fusing, ekf.fusing_yaw, ekf.tilt_aligned, ekf.dead_reckoning
         self._on_change(topics.FUSION, 1.0, time, *flags)
@@ -130,7 +134,14 @@ class Px4StandIn:
         due, before = self._reported.get(topic, (0.0, ()))
         if time >= due or fields != before:
             self._reported[topic] = time + period, fields
-            self._publish(topic, topic.record(self._stamp(time), *fields))
+            self._held[topic] = topic.record(self._stamp(time), *fields)
+        self._release(topic, time)
+
+    def _release(self, topic: topics.Topic, time: float) -> None:
+        """A report that is held back keeps its stamp, and a newer one replaces it."""
+        if topic in self._held and time - self._sent_at.get(topic, -math.inf) >= self.least_spacing:
+            self._sent_at[topic] = time
+            self._publish(topic, self._held.pop(topic))
 
     def _sample(self, time: float) -> None:
         """The slower loops, at the odometry's rate."""

@@ -59,3 +59,19 @@ def test_nothing_engages_after_a_failsafe():
         flip(rig, "position", 0.6).offboard.engage(rig.now)
     assert flip(rig, "offboard", 0.3).px4.commander.nav_state == px4.NAV_POSITION
     assert not rig.records(topics.HEARTBEAT, failed)
+
+
+def test_preflight_and_engagement_bear_the_5_hz_reports_of_px4_1_17():
+    rig = Rig({"nmpc.controller": "feedback"})
+    rig.px4.least_spacing = 0.2
+    rig.until(lambda: rig.score.status and rig.score.status.ready)
+    assert rig.offboard.senses.autopilot.timeout.right
+    rig.offboard.engage(rig.now)
+    flip(rig, "takeoff", 4)
+    reports = len(rig.records(topics.VEHICLE_STATUS))
+    rig.until(lambda: len(rig.records(topics.VEHICLE_STATUS)) > reports)
+    flipped, height = rig.now, rig.plant.position[2]
+    assert flip(rig, "offboard", 0.15).supervisor.phase is Phase.STANDBY  # the news is held back
+    rig.reach(Phase.HOLD)
+    assert max(abs(truth.position[2] - height) for truth in rig.records(topics.TRUTH, flipped)) < 0.1
+    assert flip(rig, "position", 0.25).supervisor.phase is Phase.STANDBY
