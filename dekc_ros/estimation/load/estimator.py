@@ -55,8 +55,18 @@ class LoadEstimator:
         self._pool: list[tuple[float, ...]] = []  # the accelerometer and thrust since then
         self._surprises, self._noise, self._count = [math.nan] * 5, [0.0] * 5, 0
         self._estimate = LoadEstimate(
-            *(False, "none", np.array([0.0, 0.0, -(cable or 0.0)]), np.zeros(3), cable or 0.0, 0.0, 0.0, 0.0),
-            *(1.0, math.nan, 0.0, (0.0, 0.0, 0.0)),
+            known=False,
+            condition="none",
+            offset=np.array([0.0, 0.0, -(cable or 0.0)]),
+            velocity=np.zeros(3),
+            cable=cable or 0.0,
+            mass_ratio=0.0,
+            hook=0.0,
+            swing=0.0,
+            doubt=1.0,
+            reach=math.nan,
+            drag=0.0,
+            wind=(0.0, 0.0, 0.0),
         )
 
     def step(
