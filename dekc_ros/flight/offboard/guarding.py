@@ -21,6 +21,7 @@ _PROBED = 0.35  # rad from side to side by which the probe may rock a slow vehic
 _WILD = 0.8  # rad from side to side
 _JUMP, _HOPELESS_JUMP = 0.015, 0.12  # s in the odometry's lateness
 _STALE, _HOPELESSLY_STALE = 0.1, 0.35  # s
+_SAME_CAUSE = 0.5  # s; one hiccup of the computer makes the odometry later, and then earlier again
 _MOST_DOUBTS, _FORGIVEN = 3, 20.0  # in a row; s after which the count starts anew
 # A twist of the rigid body in degrees, and the seconds for which it must show: the first estimates are rough.
 _GROSS_TWIST, _TWIST, _SLIGHT_TWIST = (30.0, 0.0), (12.0, 1.0), (4.0, 3.0)
@@ -121,10 +122,12 @@ class Guarding:
             self._sensing.twist, self._twist_text = mocap.twist, text
 
     def _doubt(self, why: str, now: float) -> None:
-        self._doubts = self._doubts + 1 if now - self._doubted_at < _FORGIVEN else 1
-        self._doubted_at = now
         self._adapting.soften(now + _SETTLING)
         self._adapting.measure_again()
+        if now - self._doubted_at < _SAME_CAUSE:
+            return
+        self._doubts = self._doubts + 1 if now - self._doubted_at < _FORGIVEN else 1
+        self._doubted_at = now
         self._node.report(now, "warning", f"{why}: the loops are softened")
         self._supervisor.note(why)
         if self._doubts > _MOST_DOUBTS:

@@ -100,6 +100,11 @@ def test_a_jump_in_delay_is_noticed_at_once_and_measured():
     assert found.round_trip == pytest.approx(0.09, abs=0.01) and found.link == pytest.approx(0.09, abs=0.015)
 
 
+def test_one_hiccup_of_the_link_counts_once():
+    rig, result = fly(faults="link-delay@2+0.3")
+    assert result.succeeded and events(rig).count("the loops are softened") == 1
+
+
 def test_an_oscillation_is_softened_and_ends_on_the_ground_if_it_returns():
     rig = Rig({"vehicle.identify": False}, motor_lag=0.06, rate_lag=0.1, link_delay=0.015).take_off()
     rig.until(lambda: tilt_of(rig.plant.attitude) > math.radians(5))
