@@ -13,7 +13,7 @@ ON_JAZZY := \
 # The test tools are installed uncompiled, and every node is a new process: both rely on cached bytecode.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo setup test check test-logic test-graph setup-jazzy test-jazzy test-aarch64
+.PHONY: demo setup test check test-logic test-graph test-launching setup-jazzy test-jazzy test-aarch64
 
 demo: .venv/.standalone
 	@$(BIN)/dekc fly --trajectory lemniscate --payload 0.26
@@ -21,10 +21,10 @@ demo: .venv/.standalone
 setup: .venv/.standalone
 	@$(BIN)/dekc build
 
-# The graph's tests mostly wait, so the rest runs beside them, at a priority that cannot hold up a flight.
+# The graph's tests mostly wait, so two fly at a time. The rest runs beside them, at a priority that holds up neither.
 test:
 	@OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(MAKE) --no-print-directory --keep-going --jobs --output-sync=target \
-		check test-logic test-graph test-jazzy
+		check test-logic test-graph test-launching test-jazzy
 
 check: .venv/.dev
 	$(BIN)/ruff check .
