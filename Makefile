@@ -3,7 +3,7 @@ BIN := .venv/bin
 JAZZY := .venv/jazzy
 PIP := -m pip --quiet --disable-pip-version-check install
 PYTEST := -m pytest -p no:cacheprovider --durations=5
-ALONE := flock --close .venv/.flying  # one graph at a time: they fly in real time, and share a mocap port
+IN_TURN := flock --close .venv/.flying  # one graph at a time: they fly in real time, and share a mocap port
 
 # A flight, which calls start_trajectory, and a direct mocap source: each has killed a node on Jazzy.
 ON_JAZZY := \
@@ -37,13 +37,17 @@ test-logic: .venv/.dev
 
 test-graph: .venv/.dev
 	@$(BIN)/dekc build
-	$(ALONE) $(BIN)/python $(PYTEST) -m graph
+	$(BIN)/python $(PYTEST) -m graph --ignore test/launching
+
+test-launching: .venv/.dev
+	@$(BIN)/dekc build
+	$(IN_TURN) $(BIN)/python $(PYTEST) test/launching
 
 setup-jazzy: $(JAZZY)/.installed
 	@nice -n 19 $(JAZZY)/bin/dekc build
 
 test-jazzy: setup-jazzy
-	$(ALONE) $(JAZZY)/bin/python $(PYTEST) $(ON_JAZZY)
+	$(IN_TURN) $(JAZZY)/bin/python $(PYTEST) $(ON_JAZZY)
 
 # Not part of `make test`: it needs Debian's cross compiler and qemu-user, and takes several minutes.
 test-aarch64: .venv/.standalone
