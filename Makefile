@@ -3,7 +3,7 @@ BIN := .venv/bin
 JAZZY := .venv/jazzy
 PIP := -m pip --quiet --disable-pip-version-check install
 PYTEST := -m pytest -p no:cacheprovider --durations=5
-IN_TURN := flock --close .venv/.flying  # one graph at a time: they fly in real time, and share a mocap port
+IN_TURN := flock --close .venv/.flying  # Kilted's and Jazzy's tests of direct mocap share a port
 
 # A flight, which calls start_trajectory, and a direct mocap source: each has killed a node on Jazzy.
 ON_JAZZY := \
@@ -13,10 +13,10 @@ ON_JAZZY := \
 # The test tools are installed uncompiled, and every node is a new process: both rely on cached bytecode.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo setup test check test-logic test-graph test-launching setup-jazzy test-jazzy test-aarch64
+.PHONY: demo setup test check test-logic test-graph test-nodes setup-jazzy test-jazzy test-aarch64
 
 demo: .venv/.standalone
-	@$(BIN)/dekc fly --trajectory lemniscate --payload 0.26
+	@$(BIN)/dekc fly --trajectory lemniscate --payload 0.26 --follow load
 
 setup: .venv/.standalone
 	@$(BIN)/dekc build
@@ -24,7 +24,7 @@ setup: .venv/.standalone
 # The graph's tests mostly wait, so two fly at a time. The rest runs beside them, at a priority that holds up neither.
 test:
 	@OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(MAKE) --no-print-directory --keep-going --jobs --output-sync=target \
-		check test-logic test-graph test-launching test-jazzy
+		check test-logic test-graph test-nodes test-jazzy
 
 check: .venv/.dev
 	$(BIN)/ruff check .
@@ -35,13 +35,13 @@ check: .venv/.dev
 test-logic: .venv/.dev
 	nice -n 19 $(BIN)/python $(PYTEST) -m "not graph"
 
+test-nodes: .venv/.dev
+	@$(BIN)/dekc build
+	$(BIN)/python $(PYTEST) test/nodes
+
 test-graph: .venv/.dev
 	@$(BIN)/dekc build
-	$(BIN)/python $(PYTEST) -m graph --ignore test/launching
-
-test-launching: .venv/.dev
-	@$(BIN)/dekc build
-	$(IN_TURN) $(BIN)/python $(PYTEST) test/launching
+	$(IN_TURN) $(BIN)/python $(PYTEST) -m graph --ignore test/nodes
 
 setup-jazzy: $(JAZZY)/.installed
 	@nice -n 19 $(JAZZY)/bin/dekc build
