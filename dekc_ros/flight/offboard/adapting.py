@@ -78,7 +78,7 @@ class Adapting:
             if math.isfinite(link.promptest) and link.promptest != self._link_told:
                 if math.isnan(self._link_told):
                     self._node.report(now, "info", link.describe())
-                self._link_told = link.promptest
+                self._link_told, self._report_due = link.promptest, now  # the mocap node needs it before arming
                 self._take_link()
         if now >= self._report_due:
             self._publish(now)

@@ -40,7 +40,8 @@ def events(rig):
     ids=["late", "slow", "slow and told", "like SIH", "heavy", "30 g in gusts", "slow with a low hook"],
 )
 def test_it_flies_the_lemniscate_and_lands(values, world, most):
-    _, result = fly(values, duration=10.0, **world)
+    rig, result = fly(values, duration=10.0, **world)
+    assert "out of step" not in events(rig)
     assert result.succeeded and not result.reason and result.touchdown_speed < 0.6
     assert result.tracking.rmse_3d < most
 
