@@ -43,7 +43,7 @@ _HOVER_RANGE = (0.9, 1.6)  # of the hover throttle without a load, within which 
 
 def _wanted(localisation: str) -> dict[str, tuple[float, str]]:
     """The values of the shipped parameter files and those that must stay zero, each with the way to set it."""
-    wanted = {}
+    wanted: dict[str, tuple[float, str]] = {}
     for file in (f"sim/px4/{name}.params" for name in _FILES[localisation]):
         rows = [line.split() for line in asset(file).read_text(encoding="utf-8").splitlines() if line[:1].isdigit()]
         wanted |= {row[2]: (float(row[3]), f"load {file}") for row in rows}
