@@ -30,7 +30,7 @@ with Vehicle.simulated() as vehicle:
             course = np.polynomial.polynomial.polyfit(seen[:, 0] - seconds, seen[:, 1:], 2)
             x, y = np.polynomial.polynomial.polyval(AHEAD, course)
             # Positions are enough: the vehicle finds its own way onto them, and brakes if the plans stop.
-            vehicle.stream(AHEAD, np.column_stack([x, y, np.full_like(x, HEIGHT)]))
+            vehicle.stream(AHEAD, np.column_stack([x, y, np.full_like(x, HEIGHT)]), start=began + seconds)
         time.sleep(0.1)
     vehicle.hold()
     vehicle.land()

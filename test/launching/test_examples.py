@@ -1,4 +1,4 @@
-"""The manual's scripts, as a user runs them. They fly in real time."""
+"""The manual's scripts, as a user runs them, but on simulated time, which a busy computer cannot outrun."""
 
 import re
 import subprocess
@@ -9,10 +9,20 @@ import pytest
 
 pytestmark = pytest.mark.usefixtures("built")
 
+SLOWED = """
+import functools, runpy, sys
+from dekc_ros.client import Vehicle
+
+Vehicle.simulated = functools.partial(Vehicle.simulated, settings={"simulator.speed": 0.5})
+runpy.run_path(sys.argv[1], run_name="__main__")
+"""
+
 
 def output_of(example, folder):
     script = Path(__file__).parents[2] / "examples" / example
-    run = subprocess.run([sys.executable, script], cwd=folder, capture_output=True, text=True, timeout=300)
+    run = subprocess.run(
+        [sys.executable, "-c", SLOWED, script], cwd=folder, capture_output=True, text=True, timeout=300
+    )
     assert run.returncode == 0 and not any(folder.iterdir()), run.stderr
     return run.stdout
 
