@@ -17,7 +17,6 @@ from dekc_ros.ros import references, wire
 from dekc_ros.ros.display import frame_of
 from dekc_ros.ros.front import Front, in_thread, surviving
 from dekc_ros.trajectories.steering import MAX_POINTS, Reference
-from dekc_ros.trajectories.streams import fit
 
 _LARGEST = 200 * MAX_POINTS  # bytes
 _TAKE_PERIOD, _FIT_PERIOD = 0.004, 0.04  # s at least, which bounds the cost of a flood
@@ -43,6 +42,9 @@ class Steering:
     """Each topic's newest message waits, unread, for a thread that fits it to the flight and hands it to the loop."""
 
     def __init__(self, front: Front) -> None:
+        from dekc_ros.trajectories.streams import fit  # only the front loads SciPy, and never the loop
+
+        self._fit = fit
         self._front, self._prefix = front, frame_of(front.get_namespace(), "")
         self._waiting: dict[_Input, tuple[bytes, float]] = {}
         self._news = threading.Condition()
@@ -95,7 +97,7 @@ class Steering:
         message = deserialize_message(serialized, source.kind)
         stamp, frame = message.header.stamp, message.header.frame_id.lstrip("/").removeprefix(self._prefix)
         reference = source.read(message, front.loop_time(stamp) if stamp.sec or stamp.nanosec else arrival, frame)
-        front.ask("steer", fit(reference, front.ask("outset")))
+        front.ask("steer", self._fit(reference, front.ask("outset")))
 
     def _refuse(self, text: str) -> None:
         now = time.monotonic()

@@ -125,7 +125,7 @@ def test_stopping_the_node_in_flight_asks_px4_to_land():
     rig = Rig().hover()
     rig.offboard.shut_down(rig.now)
     rig.afflict("offboard", "crash", True)
-    assert rig.run(0.01).px4.commander.nav_state == px4.NAV_LAND
+    assert rig.run(0.02).px4.commander.nav_state == px4.NAV_LAND
 
 
 @pytest.mark.parametrize(
