@@ -64,7 +64,9 @@ def prepare(settings: Settings) -> None:
     """Build whatever the nodes would build, so that anything missing is named before one of them starts."""
     from dekc_ros.flight.controlling import Controlling  # here, so that `dekc stop` does not wait for them
     from dekc_ros.flight.forecasting import Forecasting
+    from dekc_ros.flight.offboard import Offboard
 
     ensure_built()
+    Offboard(settings, lambda topic, record: None)
     Forecasting(settings, lambda topic, record: None)
     Controlling(settings, lambda topic, record: None)

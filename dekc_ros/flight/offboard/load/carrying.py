@@ -75,7 +75,10 @@ class Carrying:
     def reference(self, time: float) -> Vector:
         """Where the vehicle itself should be."""
         position = self._guidance.at(time)[POSITION]
-        return (self._shaper.at(time)[0] + position).tolist() if self._shaping(time) else position
+        if not self._shaping(time):
+            return position
+        x, y, z, *_ = self._shaper.at(time)
+        return position[0] + x, position[1] + y, position[2] + z
 
     def known_settings(self) -> Settings:
         """The settings, with the load's mass and cable as they have been found."""
@@ -119,10 +122,10 @@ class Carrying:
     def release(self, now: float) -> None:
         """Make the path the vehicle's own, where it is now. The caller then says how it goes on."""
         if self._shaping(now):
-            row, offset = np.array(self._guidance.at(now)), self._shaper.at(now)
-            row[:9] += offset.ravel()
+            row, offset = np.array(self._guidance.at(now)), np.array(self._shaper.at(now))
+            row[:9] += offset
             self._guidance.follow(Trajectory(row[None]), now)
-            self._shaper.shift(-offset)
+            self._shaper.shift((-offset).tolist())
         self.follows_load, self._yielding.share = False, 0.0
 
     # For each cycle.
@@ -150,12 +153,12 @@ class Carrying:
             if on_path and not self.follows_load:
                 self._yielding.look(rows, load, vehicle.velocity, self.settings, time)
         if self.follows_load:
-            self._temper_lead(rows, time)
+            self._temper_lead(time)
         if not on_path:
             self._yielding.share = 0.0
         elif self._yielding.share > 0.05:
             self._tell(time, "giving way on the path, since the load's swing would break a limit")
-        return rows.astype(np.float32).ravel()
+        return rows
 
     def _shaping(self, time: float) -> bool:
         return time - self._needed_at < _FADE_OUT
@@ -182,7 +185,7 @@ class Carrying:
         if drop:
             (x, y, z), yaw = self._guidance.resting_point
             self._guidance.follow(Trajectory.at_rest((x, y, z - drop), yaw), self._guidance.end)
-            self._shaper.shift(np.array([[0.0, 0.0, drop], [0.0] * 3, [0.0] * 3]))
+            self._shaper.shift((0.0, 0.0, drop, *[0.0] * 6))
             self.follows_load = wanted
 
     def _set_aim(self, phase: Phase, on_path: bool, time: float) -> None:
@@ -206,11 +209,11 @@ class Carrying:
             if aim.floor > height + 0.03 and phase is not Phase.TAKEOFF:
                 self._tell(time, "flying above the path, to keep the load off the floor")
 
-    def _temper_lead(self, rows: Array, time: float) -> None:
+    def _temper_lead(self, time: float) -> None:
         """An abrupt path asks more of the vehicle than of the load. Where that is too much, the load is let lag."""
         limits = self.settings.limits
         most = min(limits.max_acceleration, GRAVITY * math.tan(TILT_SHARE * limits.max_tilt_rad))
-        room = 1 - np.hypot(*rows[:, ACCELERATION][:, :2].T).max() / most
+        room = 1 - self._shaper.peak / most
         self._leading = min(max(self._leading + min(_TEMPERING * room, 0.5) * self.settings.loop.dt, 0.0), 1.0)
         if self._leading < 0.9:
             self._tell(time, "the path is too abrupt for the load to be kept on it")

@@ -36,10 +36,11 @@ class Yielding:
         self._guidance, self._looked_at = guidance, -math.inf
 
     def look(self, window: Array, load: Load, velocity: Vector, settings: Settings, time: float) -> None:
-        """`window` is the vehicle's reference, and `velocity` its own."""
+        """`window` is the vehicle's reference, as a State carries it, and `velocity` its own."""
         if time - self._looked_at < _PERIOD:
             return
         elapsed, self._looked_at = min(time - self._looked_at, 2 * _PERIOD), time
+        window = window.reshape(-1, 10)
         length, stride = math.hypot(*load.offset), max(round(_STEP * settings.loop.rate), 1)
         pendulum = (
             *(length, load.mass / settings.vehicle.mass, [part / length for part in load.offset]),
