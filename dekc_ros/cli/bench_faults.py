@@ -3,12 +3,12 @@
 import dataclasses
 import sys
 from collections import Counter
-from concurrent.futures import ProcessPoolExecutor
 
 import click
 
 from dekc_ros.benchmarks.campaign import Verdict, draw, judge
-from dekc_ros.cli.output import json_option, print_json, print_table, progress
+from dekc_ros.cli.output import json_option, print_json, print_table
+from dekc_ros.cli.pool import fly_all
 from dekc_ros.simulation.faults import DURATIONS
 
 
@@ -19,8 +19,7 @@ from dekc_ros.simulation.faults import DURATIONS
 @json_option
 def command(flights: int, seed: int, jobs: int, as_json: bool) -> None:
     """Fly a seeded campaign of random faults, and fail if any flight ends badly."""
-    with ProcessPoolExecutor(jobs) as pool:
-        verdicts = list(progress(pool.map(judge, [draw(seed, index) for index in range(flights)]), "flights", flights))
+    verdicts = list(fly_all(judge, jobs, [draw(seed, index) for index in range(flights)]))
     bad = [verdict for verdict in verdicts if verdict.violations]
     if as_json:
         print_json([dataclasses.asdict(verdict) for verdict in verdicts])

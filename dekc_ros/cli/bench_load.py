@@ -2,22 +2,22 @@
 
 import functools
 import math
-import multiprocessing
 import sys
 from collections.abc import Sequence
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import click
 import numpy as np
 
-from dekc_ros.benchmarks.load import CASES, GROUPS, Outcome, fly
+from dekc_ros.benchmarks.load import CASES, GROUPS, Case, Outcome, fly
 from dekc_ros.benchmarks.load_flights import score_log
 from dekc_ros.benchmarks.load_plots import save_plots
 from dekc_ros.cli.options import settings_options
 from dekc_ros.cli.output import json_option, out_option, print_json, print_table, progress, warn
+from dekc_ros.cli.pool import fly_all
 from dekc_ros.common.errors import InputError
 from dekc_ros.common.outputs import claim_path
+from dekc_ros.settings import Settings
 from dekc_ros.settings.files import load_settings
 from dekc_ros.trajectories.loading import load_trajectory
 from dekc_ros.trajectories.request import TrajectoryRequest
@@ -55,10 +55,7 @@ def command(
     load_trajectory(TrajectoryRequest("hover", duration), settings)
     claim_path(out / "load.png").unlink()  # a bad folder is refused before the long wait
     chosen = [(case, seed) for case in CASES if case.group in groups or not groups for seed in range(seeds)]
-    flight, arguments = functools.partial(fly, settings, duration=duration), zip(*chosen, strict=True)
-    with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn")) as pool:
-        flights = pool.map(flight, *arguments) if jobs > 1 else map(flight, *arguments)
-        outcomes = list(progress(flights, "flights", len(chosen)))
+    outcomes = list(fly_all(functools.partial(_fly, settings, duration), jobs, chosen))
     for outcome in outcomes:
         if outcome.failure:
             warn(f"{outcome.case.name}, {outcome.failure}")
@@ -85,6 +82,10 @@ def _cells(outcome: Outcome) -> list[str]:
 
 def _figure(value: float) -> str:
     return f"{value:.1f}" if math.isfinite(value) else ""
+
+
+def _fly(settings: Settings, duration: float, flight: tuple[Case, int]) -> Outcome:
+    return fly(settings, *flight, duration=duration)
 
 
 def _score_real_flights(folder: Path, as_json: bool) -> None:

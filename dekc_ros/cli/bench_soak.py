@@ -13,6 +13,7 @@ from dekc_ros.common.native import printing_to_stderr
 from dekc_ros.common.outputs import claim_path
 from dekc_ros.launching.graph import prepare
 from dekc_ros.settings import Settings
+from dekc_ros.settings.load import FOLLOWED
 
 _MAX_MEMORY, _MAX_GROWTH = 600, 10  # MB
 _MAX_LATE = 0.001
@@ -26,15 +27,17 @@ _MAX_LATE = 0.001
     default=0,
     help="Busy processes to run beside the flight, at equal priority.",
 )
+@click.option("--follow", type=click.Choice(FOLLOWED), default="load", help="What flies the path.")
 @out_option("flights")
 @json_option
-def command(minutes: float, overload: int, out: Path, as_json: bool) -> None:
+def command(minutes: float, overload: int, follow: str, out: Path, as_json: bool) -> None:
     """Fly the loaded lemniscate through the ROS graph for a long time.
 
     It fails if memory is high or grows, or if cycles are late. Under --overload it fails only on an unsafe end.
     """
     # The reference battery is empty after ten minutes. This one loses a fifth of its thrust over the flight.
-    settings = Settings().updated({"simulator.payload": 0.26, "simulator.thrust_sag": min(0.05, 0.2 / minutes)})
+    sag = min(0.05, 0.2 / minutes)
+    settings = Settings().updated({"simulator.payload": 0.26, "simulator.thrust_sag": sag, "load.follow": follow})
     prepare(settings)
     from dekc_ros.benchmarks.pipeline import fly_graph  # only now is ROS known to be there
 

@@ -1,23 +1,22 @@
 """dekc bench tracking"""
 
+import functools
 import math
-import multiprocessing
-from collections.abc import Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Sequence
 from pathlib import Path
 
 import click
 import numpy as np
 
 from dekc_ros.benchmarks import tracking
-from dekc_ros.benchmarks.tracking import CASES, HARDWARE_ESTIMATORS, HARDWARE_RMSE, SWEEP, Entry, Job
+from dekc_ros.benchmarks.tracking import CASES, HARDWARE_ESTIMATORS, HARDWARE_RMSE, SWEEP, Entry
 from dekc_ros.benchmarks.tracking_plots import save_plots
 from dekc_ros.cli.options import settings_options
-from dekc_ros.cli.output import json_option, out_option, print_json, print_table, progress, warn
+from dekc_ros.cli.output import json_option, out_option, print_json, print_table, warn
+from dekc_ros.cli.pool import fly_all
 from dekc_ros.common.errors import InputError, MissingDependency, require
 from dekc_ros.common.outputs import claim_path
 from dekc_ros.settings.files import load_settings
-from dekc_ros.simulation.score import FlightResult
 from dekc_ros.trajectories.loading import load_trajectory
 from dekc_ros.trajectories.request import TrajectoryRequest
 
@@ -76,14 +75,8 @@ def command(
     chosen = [name for name in _ORDER if name in estimators] or (["hold", "dekc"] if sweep else _installed())
     claim_path(out / "tracking.png").unlink()  # Like the options, a bad folder is refused before the long wait.
 
-    def fly_all(flights: Sequence[Job]) -> Iterator[FlightResult]:
-        if jobs == 1:
-            yield from progress(map(tracking.fly, flights), "flights", len(flights))
-            return
-        with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn")) as pool:
-            yield from progress(pool.map(tracking.fly, flights), "flights", len(flights))
-
-    entries = tracking.compare(settings, cases, chosen, seeds or (1 if sweep else 3), bandwidths, duration, fly_all)
+    fly = functools.partial(fly_all, tracking.fly, jobs)
+    entries = tracking.compare(settings, cases, chosen, seeds or (1 if sweep else 3), bandwidths, duration, fly)
     for entry in entries:
         for failure in entry.row()["failures"]:
             warn(f"{entry.case.name} with {entry.estimator}, {failure}")

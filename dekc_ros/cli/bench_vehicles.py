@@ -1,10 +1,8 @@
 """dekc bench vehicles"""
 
 import dataclasses
-import multiprocessing
 import sys
 from collections.abc import Sequence
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import click
@@ -12,7 +10,8 @@ import numpy as np
 
 from dekc_ros.analysis import style
 from dekc_ros.benchmarks.vehicles import Flown, draw, fly, told_the_truth
-from dekc_ros.cli.output import json_option, out_option, print_json, print_table, progress
+from dekc_ros.cli.output import json_option, out_option, print_json, print_table
+from dekc_ros.cli.pool import fly_all
 from dekc_ros.common.outputs import claim_path
 
 
@@ -31,8 +30,7 @@ def command(
     """Fly a seeded campaign of unknown vehicles, and fail if any flight ends badly."""
     scenarios = [draw(seed, index, duration, beyond) for index in range(flights)]
     plot = claim_path(out / "vehicles.png")
-    with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn")) as pool:
-        flown = list(progress(pool.map(fly, map(told_the_truth, scenarios) if told else scenarios), "flights", flights))
+    flown = list(fly_all(fly, jobs, [told_the_truth(each) for each in scenarios] if told else scenarios))
     if as_json:
         print_json([dataclasses.asdict(each) for each in flown])
     else:

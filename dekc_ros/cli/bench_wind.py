@@ -1,9 +1,8 @@
 """dekc bench wind"""
 
+import functools
 import math
-import multiprocessing
-from collections.abc import Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +10,10 @@ import click
 import numpy as np
 
 from dekc_ros.benchmarks import wind
-from dekc_ros.benchmarks.wind import CASES, CONTENDERS, Entry, Job, best_rival
+from dekc_ros.benchmarks.wind import CASES, CONTENDERS, Entry, best_rival
 from dekc_ros.cli.options import settings_options
 from dekc_ros.cli.output import json_option, print_json, print_table, progress
+from dekc_ros.cli.pool import fly_all
 from dekc_ros.settings.files import load_settings
 
 _SECOND = "second-vehicle"
@@ -48,14 +48,8 @@ def command(
     cases = [case for case in CASES if not names or {case.name, case.group} & set(names)]
     chosen = [name for name in CONTENDERS if name in contenders or not contenders]
 
-    def fly_all(flights: Sequence[Job]) -> Iterator[float]:
-        if jobs == 1:
-            yield from progress(map(wind.fly, flights), "flights", len(flights))
-            return
-        with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn")) as pool:
-            yield from progress(pool.map(wind.fly, flights), "flights", len(flights))
-
-    entries = wind.compare(settings, cases, chosen, seeds, fly_all)
+    fly = functools.partial(fly_all, wind.fly, jobs)
+    entries = wind.compare(settings, cases, chosen, seeds, fly)
     rows = [_row(name, entries) for name in dict.fromkeys(entry.case for entry in entries)]
     second = None
     if _SECOND in names or not names:

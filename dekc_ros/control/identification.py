@@ -121,7 +121,7 @@ class ResponseEstimator:
         self._samples.clear()
 
     def work(self) -> bool:
-        """Do one piece of what is due, a fraction of a millisecond. Return whether any was."""
+        """Do one piece of what is due, a fraction of a millisecond. Return whether a fit is under way."""
         if next(self._work, False) is None:
             return True
         if self._last is None or self._last[0] < self._due or not self._commands:
