@@ -1,6 +1,6 @@
-"""Gazebo's clock on /clock, and the vehicle's true pose as a mocap system would send it."""
+"""Gazebo's clock on /clock, the vehicle's pose as a mocap system would send it, and the truth for the log."""
 
-import math
+import importlib
 import random
 from typing import Any
 
@@ -9,11 +9,12 @@ from rclpy.qos import QoSProfile
 from rosgraph_msgs.msg import Clock
 
 from dekc_ros.messages import topics
-from dekc_ros.messages.records import UNKNOWN, Truth
+from dekc_ros.messages.records import Pose, Truth
 from dekc_ros.ros import wire
 from dekc_ros.ros.parameters import declare_settings, on_change
 from dekc_ros.ros.runtime import publish_diagnostics, run
 from dekc_ros.simulation.gazebo import MODEL, WORLD, gazebo_bindings
+from dekc_ros.simulation.gazebo_truth import HOOK, LOAD, truth_of
 from dekc_ros.simulation.mocap_system import MocapSystem
 
 
@@ -27,11 +28,14 @@ class GazeboNode(Node):
         self._mocap = MocapSystem(random.Random(self._settings.simulator.seed))
         self._clock_publisher = self.create_publisher(Clock, "/clock", QoSProfile(depth=1))
         self._publish_pose, self._publish_truth = (wire.publisher(self, topic) for topic in (topics.POSE, topics.TRUTH))
-        self._last: Any = None  # the previous truth and attitude
+        self._last: Pose | None = None
+        self._truth: Truth | None = None
         transport, clock_type, pose_type = gazebo_bindings()
         self._transport = transport()
         self._transport.subscribe(clock_type, f"/world/{WORLD}/clock", self._on_clock)
         self._transport.subscribe(pose_type, f"/model/{MODEL}/pose", self._on_pose)
+        poses_type = importlib.import_module("gz.msgs10.pose_v_pb2").Pose_V
+        self._transport.subscribe(poses_type, f"/world/{WORLD}/dynamic_pose/info", self._on_all_poses)
         publish_diagnostics(self, lambda: (True, "connected") if self._last else (False, "no pose from Gazebo yet"))
 
     def destroy_node(self) -> None:
@@ -45,15 +49,20 @@ class GazeboNode(Node):
         self._clock_publisher.publish(message)
 
     def _on_pose(self, pose: Any) -> None:
-        stamp, point, turn = pose.header.stamp.sec + pose.header.stamp.nsec * 1e-9, pose.position, pose.orientation
-        truth = Truth(stamp, (point.x, point.y, point.z), UNKNOWN, UNKNOWN, math.nan, False, False)
-        if self._last and stamp > self._last[0].stamp:
-            before, attitude = self._last
-            self._publish_pose(self._mocap.measure(before.position, attitude))  # one frame late, and noisy
-            span = stamp - before.stamp
-            truth.velocity = [(new - old) / span for new, old in zip(truth.position, before.position, strict=True)]
-        self._publish_truth(truth)
-        self._last = truth, (turn.w, turn.x, turn.y, turn.z)
+        if self._last:
+            self._publish_pose(self._mocap.measure(self._last.position, self._last.attitude))  # a frame late, and noisy
+        self._last = _read(pose)
+
+    def _on_all_poses(self, message: Any) -> None:
+        poses = {each.name: _read(each) for each in message.pose if each.name in (MODEL, LOAD, HOOK)}
+        if MODEL in poses:
+            self._truth = truth_of(message.header.stamp.sec + message.header.stamp.nsec * 1e-9, poses, self._truth)
+            self._publish_truth(self._truth)
+
+
+def _read(pose: Any) -> Pose:
+    point, turn = pose.position, pose.orientation
+    return Pose((point.x, point.y, point.z), (turn.w, turn.x, turn.y, turn.z))
 
 
 def main() -> None:
