@@ -3,6 +3,7 @@
 import ctypes
 import dataclasses
 import math
+import struct
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from dekc_ros.settings.groups import LoopSettings, NmpcSettings, VehicleSettings
 _EASING = 1.0  # s over which a new tuning comes in
 _LONGEST_STAGE = 0.12  # s
 _SATURATED_BANDWIDTH = 4.0  # rad/s of the attitude while the thrust is at its bound
+_SITUATION = struct.Struct(f"{layout.size('State') + 1}d")  # the start of a Problem: its state and lead
 _FLOATS = [field.name for field in dataclasses.fields(NmpcSettings) if isinstance(field.default, float)]
 
 
@@ -35,7 +37,7 @@ class Nmpc:
         library.nmpc_create.argtypes = library.nmpc_destroy.argtypes = library.nmpc_stages.argtypes = [pointer]
         library.nmpc_stages.restype = ctypes.POINTER(ctypes.c_double)
         problem = np.zeros(layout.size("Problem"))
-        self._problem = layout.split("Problem", problem)  # views, which keep it alive
+        self._problem, self._problem_bytes = layout.split("Problem", problem), problem.data
         self._problem["dt"][0] = loop.dt
         self._lags = np.zeros(len(self.lengths), layout.record_type("Lags"))
         self._plan = np.zeros((loop.horizon + 1, 10), np.float32)
@@ -69,10 +71,8 @@ class Nmpc:
         if self._easing:
             self.tuning = self._easing.pop()
             self._tune()
-        state = self._problem["state"]
-        state["position"][:], state["velocity"][:], state["attitude"][:] = now.position, now.velocity, now.attitude
-        state["thrust"][0], state["rates"][:], state["spin_up"][:] = now.thrust, now.rates, known_spin_up(now)
-        self._problem["lead"][0] = now.lead
+        state = *now.position, *now.velocity, *now.attitude, now.thrust, *now.rates, *known_spin_up(now)
+        _SITUATION.pack_into(self._problem_bytes, 0, *state, now.lead)
         self._plan[:], self._forecast[:] = now.window, forecast
         status = self._library.nmpc_step(self._solver, *self._addresses, continued, self._input)
         thrust, *rates = inputs = self._input[:]

@@ -52,10 +52,13 @@ static void advance(Pendulum *p, const float *reference, int64_t rows, double pl
     }
 }
 
-/* Write `rows` pulls: over the cycle that has just ended, and over those to come. `p` is a cycle old, and is brought
- * up to the present. The reference begins `lead` seconds from now. */
-void pull_ahead(Pendulum *p, const float *reference, int64_t rows, double lead, double dt, double *pull) {
+/* Write `share` of `rows` pulls: over the cycle that has just ended, and over those to come. `p` is a cycle old, and is
+ * brought up to the present. The reference begins `lead` seconds from now. Returns whether all are finite. */
+int pull_ahead(Pendulum *p, const float *reference, int64_t rows, double lead, double dt, double share, double *pull) {
     advance(p, reference, rows, -lead / dt - 0.5, dt, pull);
     Pendulum later = *p;
     for (int64_t i = 1; i < rows; i++) advance(&later, reference, rows, i - 0.5 - lead / dt, dt, pull + 3 * i);
+    double sum = 0;
+    EACH(i, 3 * rows) sum += pull[i] *= share;
+    return isfinite(sum);
 }

@@ -19,10 +19,10 @@ _SHORTEST = 0.05  # m of cable
 
 
 @functools.cache
-def _compiled() -> Callable[..., None]:
+def _compiled() -> Callable[..., int]:
     ahead = load_library(Path(__file__).with_suffix(".c"), ["-fno-math-errno"]).pull_ahead
     array, number = ctypes.c_void_p, ctypes.c_double
-    ahead.argtypes, ahead.restype = [array, array, ctypes.c_int64, number, number, array], None
+    ahead.argtypes = [array, array, ctypes.c_int64, number, number, number, array]
     return ahead
 
 
@@ -34,8 +34,9 @@ class Pull:
 
     def __init__(self, dt: float) -> None:
         self._dt, self._ahead = dt, _compiled()
-        self._pendulum = np.zeros(9)
-        self._gains = dt * np.array(_FOLLOWING)
+        self._pendulum = (ctypes.c_double * 9)()
+        self._gains = [dt * rate for rate in _FOLLOWING]
+        self._rows, self._address = np.empty((0, 3)), 0
         self._share = 0.0
 
     def step(self, pendulum: Vector, reference: Array, lead: float) -> Array | None:
@@ -46,17 +47,19 @@ class Pull:
         age, dt = pendulum[0], self._dt
         sound = 0 <= age < _LONGEST_UNSEEN and pendulum[7] > _SHORTEST and math.hypot(*pendulum) < 100
         if sound and age < _FRESH * dt:
-            seen = np.array(pendulum[1:])
-            seen[:3] += seen[3:6] * (age - dt)
-            self._pendulum += (seen - self._pendulum) * (self._gains if self._share else 1.0)
+            seen = [pendulum[k] + pendulum[k + 3] * (age - dt) for k in (1, 2, 3)] + list(pendulum[4:])
+            if self._share:
+                followed = zip(self._pendulum[:], seen, self._gains, strict=True)
+                seen = [ours + gain * (theirs - ours) for ours, theirs, gain in followed]
+            self._pendulum[:] = seen
             self._share = min(1.0, self._share + dt / _FADE_IN)
         elif not sound:
             self._share = max(0.0, self._share - dt / _FADE_OUT)
-        if not self._share:
+        if not self._share or (count := reference.size // 10) < 2:
             return None
-        if reference.size < 20:
-            return None
-        reference = np.ascontiguousarray(reference, np.float32)
-        rows = np.empty((reference.size // 10, 3))
-        self._ahead(self._pendulum.ctypes.data, reference.ctypes.data, len(rows), lead, dt, rows.ctypes.data)
-        return self._share * rows if math.isfinite(rows.sum()) else None
+        if len(self._rows) != count:
+            self._rows = np.empty((count, 3))
+            self._address = self._rows.ctypes.data
+        plan = np.asarray(reference, np.float32).tobytes()
+        finite = self._ahead(self._pendulum, plan, count, lead, dt, self._share, self._address)
+        return self._rows.copy() if finite else None

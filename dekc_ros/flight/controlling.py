@@ -40,6 +40,7 @@ class Controlling(Component):
         self.solved_at = -math.inf
         self._trim = RateTrim(settings.vehicle, settings.loop.dt)
         self._failure = ""
+        self._told: tuple[object, ...] = ()  # the response in the last state
         self._compute_time = self._warm_up()
 
     def inputs(self) -> Mapping[Topic, Handler]:
@@ -58,7 +59,7 @@ class Controlling(Component):
         if isinstance(self.law, Nmpc):
             self.law.retune(settings.nmpc)
         else:
-            self.law = GeometricController(settings.feedback, settings.vehicle, settings.loop)
+            self.law, self._told = GeometricController(settings.feedback, settings.vehicle, settings.loop), ()
 
     def on_forecast(self, forecast: Forecast, now: float) -> None:
         started, state = time.perf_counter(), forecast.state
@@ -84,7 +85,9 @@ class Controlling(Component):
             self.report(now, "error", f"{self._failure}; the solver was reset")
 
     def _adapt(self, state: State) -> None:
-        if math.isfinite(state.round_trip):
+        told = state.round_trip, state.motor_lag, state.rate_lags, state.softness
+        if told != self._told and math.isfinite(state.round_trip):
+            self._told = told
             self._trim.response = response = Response(
                 round_trip=state.round_trip,
                 motor_lag=state.motor_lag,

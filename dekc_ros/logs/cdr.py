@@ -8,7 +8,7 @@ of rosbags.
 import dataclasses
 import math
 import struct
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from operator import attrgetter, itemgetter
 from typing import Any
 
@@ -66,13 +66,15 @@ class _Run:
     """Neighbouring fields of fixed size. Their padding depends on where they start: 8 layouts."""
 
     def __init__(self, fields: list[Field]) -> None:
-        self._getters = [(attrgetter(field.name), field.length is not None) for field in fields]
+        self._get = _several(attrgetter, [field.name for field in fields])
+        self._arrays = [index for index, field in enumerate(fields) if field.length is not None][::-1]
         self._layouts = [self._layout(fields, (offset - len(_HEADER)) % 8) for offset in range(8)]
-        self._places: list[int | slice] = []
+        places: list[int | slice] = []
         start = 0
         for field in fields:
-            self._places.append(start if field.length is None else slice(start, start + field.length))
+            places.append(start if field.length is None else slice(start, start + field.length))
             start += field.length or 1
+        self._pick = _several(itemgetter, places)
 
     @staticmethod
     def _layout(fields: list[Field], position: int) -> struct.Struct:
@@ -85,18 +87,14 @@ class _Run:
         return struct.Struct(layout)
 
     def write(self, record: Any, data: bytearray) -> None:
-        flat: list[Any] = []
-        for get, several in self._getters:
-            if several:
-                flat.extend(get(record))
-            else:
-                flat.append(get(record))
+        flat = list(self._get(record))
+        for index in self._arrays:
+            flat[index : index + 1] = flat[index]
         data += self._layouts[len(data) % 8].pack(*flat)
 
     def read(self, data: bytes, offset: int, values: list[Any]) -> int:
         layout = self._layouts[offset % 8]
-        flat = layout.unpack_from(data, offset)
-        values += [flat[place] for place in self._places]
+        values += self._pick(layout.unpack_from(data, offset))
         return offset + layout.size
 
 
@@ -137,6 +135,12 @@ class _Variable:
         return offset + count * self._dtype.itemsize
 
 
+def _several(getter: Callable[..., Callable[[Any], Any]], keys: Sequence[Any]) -> Callable[[Any], Any]:
+    """An attrgetter or itemgetter that returns a tuple, even for one key."""
+    get = getter(*keys)
+    return get if len(keys) > 1 else lambda source: (get(source),)
+
+
 def _write_count(count: int, data: bytearray) -> None:
     data += bytes(-len(data) % 4) + _COUNT.pack(count)
 
@@ -173,16 +177,23 @@ def _builder(
     messages: dict[str, list[Field]], name: str, places: dict[tuple[str, int | None], int], prefix: str = ""
 ) -> Callable[[list[Any]], Any]:
     """A function from the decoded leaves to the record."""
-    getters = []
-    for field in messages[name]:
-        if field.type in messages:
-            getters.append(_builder(messages, field.type, places, f"{prefix}{field.name}."))
-        elif (place := places.get((prefix + field.name, field.length))) is not None:
-            getters.append(itemgetter(place))
-        else:
-            getters.append(_blank(field))
-    record = getattr(records, name)
-    return lambda values: record(*[get(values) for get in getters])
+    found = [places.get((prefix + field.name, field.length)) for field in messages[name]]
+    others = [
+        (index, _builder(messages, field.type, places, f"{prefix}{field.name}."))
+        if field.type in messages
+        else (index, _blank(field))
+        for index, field in enumerate(messages[name])
+        if found[index] is None
+    ]
+    record, pick = getattr(records, name), _several(itemgetter, [place or 0 for place in found])
+
+    def build(values: list[Any]) -> Any:
+        arguments = list(pick(values))
+        for index, make in others:
+            arguments[index] = make(values)
+        return record(*arguments)
+
+    return build
 
 
 def _blank(field: Field) -> Callable[[list[Any]], Any]:

@@ -29,6 +29,11 @@ class HookPull:
         bend = self.angle + (motor_lag + ahead) * (self.turning + rate)
         return -lag * self.stiffness * bend - self.integrated
 
+    def copy(self) -> "HookPull":
+        return HookPull(
+            self.stiffness, self.square, self.angle, self.turning, self.integrated, self.observed, self.unseen_spin_up
+        )
+
     def advance(self, mean_rate: float, span: float) -> None:
         change = -self.square * (self.angle + (self.turning + mean_rate) * span / 2) * span
         self.angle += (self.turning + change / 2 + mean_rate) * span

@@ -1,6 +1,5 @@
 """The nominal quadrotor: a point mass under a thrust that, like the body rates, lags its command."""
 
-import copy
 import math
 from collections import deque
 from collections.abc import Iterator, Sequence
@@ -85,7 +84,7 @@ class NominalModel:
         response, offsets = self.response, start.rate_offsets
         (x, y, z), (vx, vy, vz), (roll, pitch, yaw) = start.position, start.velocity, start.rates
         attitude, thrust, (roll_up, pitch_up) = start.attitude, start.thrust, start.spin_up
-        springs, sprung = [copy.copy(pull) for pull in pulls], start.hook_offsets
+        springs, sprung = [pull.copy() for pull in pulls], start.hook_offsets
         if springs:
             offsets = [offset - spring.observed for offset, spring in zip(offsets, springs, strict=True)]
             roll_up, pitch_up = roll_up + springs[0].unseen_spin_up, pitch_up + springs[1].unseen_spin_up

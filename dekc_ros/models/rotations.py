@@ -33,7 +33,13 @@ def normalised(q: Vector) -> Quaternion:
 
 def rotate(q: Vector, v: Vector) -> Triple:
     """Express a body vector in the world."""
-    return multiply(multiply(q, (0.0, *v)), conjugate(q))[1:]
+    (w, x, y, z), (a, b, c) = q, v
+    own, along = w * w - x * x - y * y - z * z, 2 * (x * a + y * b + z * c)
+    return (
+        own * a + along * x + 2 * w * (y * c - z * b),
+        own * b + along * y + 2 * w * (z * a - x * c),
+        own * c + along * z + 2 * w * (x * b - y * a),
+    )
 
 
 def body_z(q: Vector) -> Triple:

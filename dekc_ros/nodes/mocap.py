@@ -1,7 +1,9 @@
 """The mocap node. It reads whichever kind of message its topic turns out to carry."""
 
+import contextlib
 import functools
 import os
+import struct
 import threading
 import time
 from collections.abc import Mapping
@@ -14,7 +16,7 @@ from dekc_ros.messages.component import Handler
 from dekc_ros.messages.records import Pose
 from dekc_ros.messages.topics import Topic
 from dekc_ros.nodes.direct_mocap import DirectMocap
-from dekc_ros.nodes.pose_messages import READERS, TF, ClockDifference, Reader
+from dekc_ros.nodes.pose_messages import POSE, READERS, TF, ClockDifference, Reader, serialized_pose
 from dekc_ros.ros import wire
 from dekc_ros.ros.component_node import ComponentNode
 from dekc_ros.ros.display import frame_of
@@ -73,9 +75,9 @@ class MocapNode(ComponentNode[Mocap]):
         elif self._loaded:
             delivery = wire.qos(topics.POSE, False)
             delivery.depth = _BURST
-            self.create_subscription(
-                self._loaded, self._topic, functools.partial(self._read, READERS[self._kind]), delivery
-            )
+            raw = self._kind == POSE
+            read = self._read_bytes if raw else functools.partial(self._read, READERS[self._kind])
+            self.create_subscription(self._loaded, self._topic, read, delivery, raw=raw)
             self._subscribed, component.silence = True, ""
 
     def _load(self) -> None:
@@ -84,6 +86,10 @@ class MocapNode(ComponentNode[Mocap]):
             self._loaded = interface(*self._kind.split("/"))
         except (InputError, MissingDependency, OSError) as error:
             self._loaded = f"{self._kind} cannot be loaded: {error}"
+
+    def _read_bytes(self, data: bytes) -> None:
+        with contextlib.suppress(struct.error, IndexError):  # a message that is cut short
+            self._read(serialized_pose, data)
 
     def _read(self, reader: Reader, message: Any) -> None:
         now, body = self.now(), self.settings.mocap.body

@@ -1,12 +1,14 @@
 """The messages in which mocap drivers and odometry sources send poses."""
 
 import math
+import struct
 import time
 from collections.abc import Callable
 from typing import Any
 
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
+from rclpy.serialization import deserialize_message
 from rclpy.time import Time
 
 from dekc_ros.common.types import Vector
@@ -18,6 +20,7 @@ Reader = Callable[[Any, str], Fix | list[str]]
 
 _DIAGONAL = (0, 7, 14)  # of a covariance's linear part
 _CLOCK_STEP = 0.001  # s
+_HEADER, _POSE = struct.Struct("<4xiII"), struct.Struct("<7d")  # a stamp and the length of the frame's name; a Pose
 
 
 class ClockDifference:
@@ -46,6 +49,16 @@ def _fix(header: Any, point: Any, turn: Any) -> Fix:
 
 def _pose(message: Any, _: str) -> Fix:
     return _fix(message.header, message.pose.position, message.pose.orientation)
+
+
+def serialized_pose(data: bytes, body: str) -> Fix:
+    """The same from a PoseStamped's bytes, which cost far less to read than the message does to build."""
+    if data[1] != 1:  # not plain little-endian CDR
+        return _pose(deserialize_message(data, PoseStamped), body)
+    seconds, nanoseconds, name = _HEADER.unpack_from(data)
+    start = _HEADER.size + name
+    x, y, z, *axis, w = _POSE.unpack_from(data, start + (4 - start) % 8)
+    return Fix(position=(x, y, z), attitude=(w, *axis), stamp=seconds + nanoseconds * 1e-9 or math.nan)
 
 
 def _odometry(message: Any, _: str) -> Fix:
@@ -77,9 +90,9 @@ def _transforms(message: Any, body: str) -> Fix | list[str]:
     return [each.child_frame_id for each in message.transforms]
 
 
-TF = "tf2_msgs/msg/TFMessage"
+POSE, TF = "geometry_msgs/msg/PoseStamped", "tf2_msgs/msg/TFMessage"
 READERS: dict[str, Reader] = {
-    "geometry_msgs/msg/PoseStamped": _pose,
+    POSE: _pose,
     "nav_msgs/msg/Odometry": _odometry,
     "mocap4r2_msgs/msg/RigidBodies": _rigid_bodies,
     "motion_capture_tracking_interfaces/msg/NamedPoseArray": _named_poses,

@@ -47,4 +47,5 @@ class Trajectory:
         place = min(max(time / STEP, 0.0), len(self.rows) - 1.0)
         index = math.floor(place)
         pair = self.rows[index : index + 2].tolist()
-        return [low + (high - low) * (place - index) for low, high in zip(pair[0], pair[-1], strict=True)]
+        share = place - index
+        return [low + (high - low) * share for low, high in zip(pair[0], pair[-1], strict=True)]

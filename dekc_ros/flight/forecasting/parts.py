@@ -23,6 +23,8 @@ class Parts:
         self.fusion = Fusion(dt)
         self._dt, self._pull = dt, Pull(dt)
         self._pulls: Array | None = None
+        self._pulled: Vector = UNKNOWN  # the first of those
+        self._rest: Vector = UNKNOWN  # what is measured beyond it
         self._point: Vector | None = None  # unless the map is off
 
     def split(self, state: State, pendulum: Vector, chosen: EstimatorSettings) -> Vector:
@@ -35,7 +37,8 @@ class Parts:
             self.measured = fused if dekc and chosen.accelerometer else residual
         self._pulls = self._pull.step(pendulum, state.reference, state.lead) if dekc and chosen.pendulum else None
         self._point = self._point_of(state) if dekc and chosen.places else None
-        rest = self.measured if self._pulls is None else self.measured - self._pulls[0]
+        self._pulled = (0.0, 0.0, 0.0) if self._pulls is None else self._pulls[0].tolist()
+        self._rest = rest = [whole - pull for whole, pull in zip(self.measured, self._pulled, strict=True)]
         return rest - self.places.push_at(self._point) if self._point and len(self.places.jets) else rest
 
     def join(self, rest: Array, state: State) -> Array:
@@ -50,10 +53,7 @@ class Parts:
         if cycles > MISSED or not self._point:
             self.places.interrupt()
         if self._point:
-            x, y, z = pull = (0.0, 0.0, 0.0) if self._pulls is None else self._pulls[0].tolist()
-            self.places.learn(
-                self._point, (self.measured[0] - x, self.measured[1] - y, self.measured[2] - z), math.hypot(*pull)
-            )
+            self.places.learn(self._point, self._rest, math.hypot(*self._pulled))
 
     def _point_of(self, state: State) -> Vector | None:
         """Position, velocity and the thrust's direction in the middle of the cycle, if the state has them."""

@@ -62,7 +62,7 @@ class HookWatch:
 
     def _unit_pulls(self, sample: Motion, load: Load) -> list[HookPull]:
         length, age = math.hypot(*load.offset), sample.time - load.stamp
-        _, velocity = min(self._velocities, key=lambda each: abs(each[0] - load.stamp))
+        velocity = next((v for time, v in reversed(self._velocities) if time <= load.stamp), self._velocities[0][1])
         turning = [(its - ours) / length for its, ours in zip(load.velocity, velocity, strict=True)]
         direction = [part / length + age * slope for part, slope in zip(load.offset, turning, strict=True)]
         return unit_pulls(sample.attitude, sample.thrust, direction, turning, load.cable, load.mass / self._mass)

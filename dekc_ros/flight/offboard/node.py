@@ -82,8 +82,6 @@ class Offboard(Component):
         grounded = supervisor.on_ground(sample.position[2] - supervisor.guidance.ground)
         airborne = supervisor.phase in FLYING and not grounded
         self._adapting.on_sample(sample, airborne, now)
-        if self._guarding:
-            self._guarding.on_sample(sample, airborne, now)
         if sensing.begins_cycle(sample):
             bandwidth = supervisor.bandwidth(self.settings.offboard.backup_bandwidth, now)
             blown_away = supervisor.phase is Phase.TAKEOFF and math.hypot(*sample.velocity[:2]) > _SLIDING
@@ -92,6 +90,8 @@ class Offboard(Component):
                 sensing.model.sent(now, supervisor.engagement.assumed_thrust(sample), sample.rates)
             if self._may_send(now):
                 self._piloting.cycle(sample, residual, now)
+        if self._guarding:  # while the other nodes work
+            self._guarding.on_sample(sample, airborne, now)
 
     def _on_command(self, command: Command, now: float) -> None:
         if self._piloting.ladder and self._may_send(now) and (ladder := self._piloting.ladder):

@@ -105,9 +105,13 @@ class Shaper:
         if self._trajectory is not self._guidance.trajectory:
             self._read_table()
         asked = aim.length, aim.hang, aim.lead, aim.damp, aim.decay, aim.leeway, aim.floor, aim.ceiling, aim.circle
-        seen = (1, load.stamp, load.drag, *load.position, *load.velocity, *load.offset, *load.wind) if load else _NO_LOAD
+        seen = (
+            (1, load.stamp, load.drag, *load.position, *load.velocity, *load.offset, *load.wind) if load else _NO_LOAD
+        )
         state, reference = self._pointers
-        self._shape(state, _REQUEST.pack(*self._table_place, STEP, self._guidance.start, time, *asked, *seen), reference)
+        self._shape(
+            state, _REQUEST.pack(*self._table_place, STEP, self._guidance.start, time, *asked, *seen), reference
+        )
         return self._reference.copy()
 
     def _read_table(self) -> None:
