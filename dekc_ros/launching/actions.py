@@ -56,6 +56,7 @@ _ARGUMENTS: dict[str, tuple[str, str, tuple[str, ...], str]] = {
 }
 # A real vehicle has no default: another's mass and thrust map would throw it at the ceiling.
 _DEFAULT_VEHICLE = {"sim": "paper", "sitl": "x500", "flight": None}
+_AGENT = (sys.executable, "-m", "dekc_ros.launching.agent")
 
 
 def launch_description(graph: str) -> LaunchDescription:
@@ -102,12 +103,10 @@ def _actions(graph: str, given: dict[str, str]) -> list[Any]:
             settings, px4, work, namespace, int(given["domain"]), given["gui"].lower() == "true"
         ):
             ended = Shutdown(reason=f"{program.name} ended")
-            env = environment | program.environment
+            command, env = program.command, environment | program.environment
             if program.name == "agent":
-                env |= confining_environment(program.command[1:], network.Reach("board"))
-            actions.append(
-                ExecuteProcess(cmd=program.command, name=program.name, env=env, output="screen", on_exit=ended)
-            )
+                command, env = [*_AGENT, "--simulated", *command[1:]], env | {network.SWITCH: "board"}
+            actions.append(ExecuteProcess(cmd=command, name=program.name, env=env, output="screen", on_exit=ended))
         actions.append(LogInfo(msg=f"PX4's own files, its ULog among them, are kept in {work}"))
     if graph != "tsr":
         prepare(settings)
@@ -122,8 +121,7 @@ def _agent(arguments: list[str], environment: dict[str, str], cores: str, mocap:
     """The agent, which ends after the mocap node: that one still feeds PX4 through it during a last landing."""
     agent_program()
     confining_environment(arguments, network.Reach.of(environment))  # so that a mistake is named before anything starts
-    command = [sys.executable, "-m", "dekc_ros.launching.agent", *arguments]
-    agent = ExecuteProcess(cmd=command, name="agent", env=environment, **_process_options(cores))
+    agent = ExecuteProcess(cmd=[*_AGENT, *arguments], name="agent", env=environment, **_process_options(cores))
     end = EmitEvent(event=SignalProcess(signal_number=signal.SIGTERM, process_matcher=matches_action(agent)))
     after_mocap = OnProcessExit(target_action=mocap, on_exit=lambda _, context: [end] if context.is_shutdown else None)
     return [agent, RegisterEventHandler(after_mocap)]

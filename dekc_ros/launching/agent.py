@@ -74,5 +74,7 @@ def _port(arguments: Sequence[str]) -> str:
     raise InputError(f"the agent's {arguments[0]} transport needs a port, such as -p 8888")
 
 
-if __name__ == "__main__":  # under a launch, which sends SIGTERM once the mocap node has ended
-    sys.exit(run_agent(sys.argv[1:], network.Reach.of(os.environ), outlive=True))
+if __name__ == "__main__":
+    # Under a launch, which sends SIGTERM once the mocap node has ended. A simulation has no last landing.
+    simulated = sys.argv[1] == "--simulated"
+    sys.exit(run_agent(sys.argv[1 + simulated :], network.Reach.of(os.environ), outlive=not simulated))

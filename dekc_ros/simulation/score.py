@@ -142,7 +142,8 @@ class Score:
 
     def _load_touchdown(self, truths: Array) -> tuple[float, float]:
         """The swing before the landing sets the load down, and the load's speed then."""
-        time, down = truths[:, 0], truths[:, 6] < truths[:200, 6].min(initial=math.inf) + _TOUCHING
+        lay_at = np.percentile(truths[:200, 6], 25) if len(truths) else math.nan  # in Gazebo it first drops and bounces
+        time, down = truths[:, 0], truths[:, 6] < lay_at + _TOUCHING
         arrivals = np.flatnonzero(down[1:] & ~down[:-1] & (time[1:] > self._landing_began))
         if not len(arrivals):
             return math.nan, math.nan

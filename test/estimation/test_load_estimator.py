@@ -73,6 +73,18 @@ def test_a_lift_off_gives_the_mass_and_the_cable():
     assert -seen[-1].offset[2] == pytest.approx(0.8, abs=0.08)
 
 
+def test_a_light_load_is_weighed_just_after_the_thrust_has_been_unsteady():
+    """Motors that saturate while the vehicle measures itself give less than they are told, by turns."""
+    times = np.arange(0, 6, 0.01)
+    speeds = np.clip(times - 1, 0, 0.3)
+    heights, forces = np.cumsum(speeds) * 0.01, 9.81 + np.gradient(speeds, 0.01)
+    unsteady = np.where(heights < 0.7, 1 + 0.07 * np.sin(9 * times), 1.0)
+    thrusts = np.where(times < 1, 3.0, forces * unsteady * np.where(heights > 0.8, 1.11, 1.0))
+    seen = watch((0.01, LEVEL, (0, 0, f), (0, 0, v), t) for f, v, t in zip(forces, speeds, thrusts, strict=True))
+    assert {each.condition for each in seen[: np.argmax(heights > 0.8)]} == {"none"}
+    assert seen[-1].condition in ("lifted", "hanging") and seen[-1].reach == pytest.approx(0.8, abs=0.08)
+
+
 def test_it_carries_on_through_gaps_and_without_an_accelerometer():
     flown = flight()
     samples = [list(sample) for sample in flown.samples]

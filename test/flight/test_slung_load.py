@@ -1,5 +1,6 @@
 """Whole flights with a load of which the flight code is told nothing."""
 
+import dataclasses
 import math
 
 import numpy as np
@@ -8,6 +9,7 @@ from rig import Rig
 
 from dekc_ros.benchmarks.load import Case, fly
 from dekc_ros.common.errors import InputError
+from dekc_ros.estimation.load.weighing import Scales
 from dekc_ros.flight.offboard.supervisor import Refused
 from dekc_ros.messages import topics
 from dekc_ros.messages.phases import Phase
@@ -67,3 +69,23 @@ def test_in_gusts_without_a_load_none_is_found_and_nothing_is_followed():
     with pytest.raises(Refused, match="no load was found"):
         rig.start(TrajectoryRequest("lemniscate"))
     assert {load.condition for load in rig.records(topics.LOAD)} == {"none"}
+
+
+def test_the_search_for_a_load_that_is_not_seen_does_not_swing_it_high():
+    rig = Rig(FOLLOW, payload=0.1, cable=0.5)  # the length at whose frequency the search circles
+    rig.bus.filters[topics.LOAD] = lambda load: dataclasses.replace(load, known=False, condition="none")
+    swings = [truth.swing for truth in rig.hover().records(topics.TRUTH) if truth.load_position[2] > 0.3]
+    assert 8 < math.degrees(max(swings)) < 35
+
+
+def test_a_load_to_be_followed_is_found_by_its_swing_where_its_lift_off_was_missed(monkeypatch):
+    monkeypatch.setattr(Scales, "took_weight", lambda *_: False)
+    rig = Rig(FOLLOW, payload=0.08, cable=0.6).hover()
+    assert rig.supervisor.carrying.follows_load and rig.supervisor.carrying.length == pytest.approx(0.6, abs=0.05)
+
+
+def test_a_vehicle_with_little_thrust_to_spare_measures_itself_gently_in_yaw():
+    def yaw_step(values):
+        return np.abs(np.diff(Rig(values).hover().commands()[:, 3])).max()
+
+    assert yaw_step({"vehicle.max_thrust": 10.5}) < 0.6 * yaw_step({})

@@ -104,9 +104,10 @@ def test_missing_sitl_programs_are_named_at_once(tmp_path, monkeypatch):
 @pytest.mark.skipif(bool(missing_programs(PX4)), reason="PX4 (in $PX4_DIR), its agent or Gazebo is not installed")
 def test_real_px4_flies_a_load_in_gazebo(domain, tmp_path):
     arguments = f"domain:={domain}", "payload:=0.26", "speed:=0.5", "namespace:=px4_1", "system_id:=2"
-    with launched("sitl", tmp_path, *arguments), connect("/px4_1") as client:
+    with launched("sitl", tmp_path, *arguments, "set:=load.follow=load"), connect("/px4_1") as client:
         console = Console(client)
         console.take_off()
         console.until(lambda status: status.phase == "hold")
         fly_lemniscate(console, 12)
-    assert scored(FlightResult("", True, ""), next(tmp_path.glob("flights/*.mcap"))).tracking.rmse_3d < 0.06
+    tracking = scored(FlightResult("", True, ""), next(tmp_path.glob("flights/*.mcap"))).tracking
+    assert tracking.follows_load and tracking.rmse_3d < 0.05

@@ -9,6 +9,8 @@ import pytest
 from rclpy.serialization import deserialize_message, serialize_message
 
 from dekc_ros.messages import records, topics
+from dekc_ros.messages.fixes import Fix
+from dekc_ros.nodes.pose_messages import POSE, READERS, fix_message, serialized_pose
 from dekc_ros.ros import wire
 
 pytestmark = pytest.mark.usefixtures("built")
@@ -55,3 +57,11 @@ def test_px4s_message_of_another_size_is_not_misread(change):
     data = serialize_message(wire.message_type(topics.VEHICLE_STATUS.record)())
     with pytest.raises((ValueError, struct.error)):
         wire.codec(topics.VEHICLE_STATUS.record).decode((data + bytes(8))[: len(data) + change])
+
+
+@pytest.mark.parametrize("length", range(9))
+def test_a_pose_is_read_from_its_bytes_whatever_its_frame_is_called(length):
+    message = fix_message(Fix((1.0, 2.0, 3.0), (0.1, 0.2, 0.3, 0.4)), 1234.5, as_odometry=False)
+    message.header.frame_id = "w" * length
+    read, usual = serialized_pose(serialize_message(message), ""), READERS[POSE](message, "")
+    assert (read.position, read.attitude, read.stamp) == (usual.position, usual.attitude, 1234.5)

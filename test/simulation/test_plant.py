@@ -11,7 +11,8 @@ from dekc_ros.messages import topics
 from dekc_ros.px4.frames import swap_world
 from dekc_ros.settings import Settings
 from dekc_ros.simulation.flight import simulate
-from dekc_ros.simulation.plant import STEP, Plant
+from dekc_ros.simulation.plant import STEP, Airframe, Plant
+from dekc_ros.simulation.px4.rate_control import RateControl
 from dekc_ros.simulation.wind import Wind
 from dekc_ros.trajectories.request import TrajectoryRequest
 
@@ -101,3 +102,11 @@ def test_no_flight_node_is_told_what_the_simulator_knows():
     rig = Rig(payload=0.3, wind=4, faults="mocap-loss@1")
     for node in (rig.mocap, rig.offboard, rig.estimator, rig.nmpc):
         assert node.settings.simulator == Settings().simulator and topics.TRUTH not in node.inputs()
+
+
+@pytest.mark.parametrize(("throttle", "lost"), [(0.4, 0.0), (0.95, 0.15)])
+def test_near_full_throttle_the_mixer_gives_up_thrust_for_yaw_as_px4_does(throttle, lost):
+    vehicle = Settings().vehicle
+    throttles = RateControl(vehicle, Airframe(vehicle)).throttles(throttle, (0, 0, 50.0), (0, 0, 0), landed=False)
+    assert sum(throttles) / 4 == pytest.approx(throttle - lost)
+    assert 0 <= min(throttles) < max(throttles) - 0.3 <= 0.7

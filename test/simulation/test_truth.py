@@ -11,12 +11,14 @@ from rig import Rig
 from dekc_ros.common.assets import asset
 from dekc_ros.common.errors import InputError
 from dekc_ros.messages import topics
-from dekc_ros.models.rotations import angle_between, yaw_of
+from dekc_ros.messages.records import Pose
+from dekc_ros.models.rotations import about, angle_between, yaw_of
 from dekc_ros.px4 import records as px4
 from dekc_ros.settings import Settings
 from dekc_ros.simulation.bus import Bus
 from dekc_ros.simulation.fan import Fan
 from dekc_ros.simulation.gazebo import sitl_programs
+from dekc_ros.simulation.gazebo_truth import truth_of
 from dekc_ros.simulation.plant import STEP, Plant
 from dekc_ros.simulation.px4.standin import Px4StandIn
 from dekc_ros.simulation.simulator import Simulator
@@ -277,3 +279,13 @@ def test_a_second_sitl_without_a_namespace_is_refused(tmp_path):
 def test_impossible_values_are_refused_by_name(values):
     with pytest.raises(InputError, match=next(iter(values))):
         settings_of(**values)
+
+
+def test_gazebos_load_is_placed_from_its_pose_in_the_tilted_model():
+    level, tilted = (1.0, 0.0, 0.0, 0.0), about(1, math.radians(30))
+    first = truth_of(1.0, {"x500": Pose((0.9, 2.0, 3.0), level)}, None)
+    links = {"swivel": Pose((0.0, 0.0, -0.04), level), "load": Pose((0.0, 0.0, -0.54), level)}
+    truth = truth_of(1.1, {"x500": Pose((1.0, 2.0, 3.0), tilted), **links}, first)
+    assert math.isnan(first.load_position[0] + first.swing + first.velocity[0])
+    assert truth.load_position == pytest.approx((0.73, 2.0, 3 - 0.54 * math.sqrt(0.75)))
+    assert math.degrees(truth.swing) == pytest.approx(30) and truth.velocity == pytest.approx((1, 0, 0))

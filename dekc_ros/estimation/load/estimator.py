@@ -45,6 +45,7 @@ class LoadEstimator:
         for name, value, least, most in (("mass_ratio", mass_ratio, 0.02, 2.0), ("cable", cable, 0.12, 5.0)):
             if value is not None and not (isinstance(value, Real) and least <= value <= most):
                 raise InputError(f"{name} must be None or a number from {least:g} to {most:g}, not {value!r}")
+        self.expected = False  # set it if there should be a load, which is then believed sooner
         self._bank, self._cable_given = Bank(mass_ratio, cable), cable is not None
         self._verdict = Verdict(self._bank, self._cable_given)
         self._running = self._jump = False
@@ -136,7 +137,7 @@ class LoadEstimator:
             self._forget()
             return
         self._measure_noise()
-        self._verdict.update(dt, axial, velocity)
+        self._verdict.update(dt, axial, velocity, self.expected)
 
     def _variances(self) -> list[float]:
         """Until the noise has been measured, it is taken to be large."""

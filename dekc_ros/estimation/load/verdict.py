@@ -10,6 +10,7 @@ from dekc_ros.settings.groups import GRAVITY
 
 _EVIDENCE, _EVIDENCE_IF_WEIGHED = 12.0, 4.0  # log-likelihood ratios
 _PROBATION, _CALM = 4.0, 0.25  # s for which a load whose weight never came must be evident, in air this calm
+_EXPECTED_PROBATION = 0.6  # s, where the operator has said that there is one
 _LIKELY_THRUST, _SECOND_LOOK, _DOUBT_OF_THRUST = 1.1, 0.1, 15.0  # a scale; s of evidence; more s for each unit above
 _RETREAT = 2.5  # times _EVIDENCE: how far the evidence for an unweighed load may fall, beyond its forgetting
 _WINDY = 0.8  # m/s² of gust
@@ -28,7 +29,7 @@ class Verdict:
         self._bank, self._cable_given = bank, cable_given
         self._missing = self._missing_for = self._lost_for = self._evident_for = self._peak = 0.0
 
-    def update(self, dt: float, axial: float, velocity: Vector) -> None:
+    def update(self, dt: float, axial: float, velocity: Vector, expected: bool = False) -> None:
         """`axial` is the specific force along the thrust axis."""
         bank, scales = self._bank, self.scales
         if self.carried and self._pull_is_missing(dt, axial):
@@ -56,7 +57,7 @@ class Verdict:
                     scales.rest_at(scales.support)
             else:
                 self.condition = "slack" if bank.slack else "hanging"
-        elif self._is_convincing(dt):
+        elif self._is_convincing(dt, expected):
             self.condition, self.carried, self._evident_for, self._peak = "hanging", True, 0.0, 0.0
 
     def lose(self, condition: str) -> None:
@@ -81,7 +82,7 @@ class Verdict:
         doubted = bank.evidence < self._peak - _RETREAT * _EVIDENCE
         return (doubted and not self.weighed) or bank.x[states.RATIO] < _LEAST_RATIO / 2
 
-    def _is_convincing(self, dt: float) -> bool:
+    def _is_convincing(self, dt: float, expected: bool) -> bool:
         bank, scales = self._bank, self.scales
         x, covariance = bank.x, bank.covariance
         clear = x[states.RATIO] > max(_LEAST_RATIO, 3 * math.sqrt(covariance[states.RATIO, states.RATIO]))
@@ -99,5 +100,7 @@ class Verdict:
         # The take-off was watched, and no weight came. A jet mimics a swing on every lap, but is never calm for long.
         evident &= bank.evidence > 3 * _EVIDENCE and bank.gustiness < _CALM
         self._evident_for = self._evident_for + dt if evident else 0.0
+        if expected:
+            return self._evident_for > _EXPECTED_PROBATION
         heavier = x[states.THRUST_SCALE] < scales.at_take_off * (1 + 0.4 * x[states.RATIO])
         return self._evident_for > _PROBATION * (1 if heavier else 4)

@@ -10,6 +10,7 @@ _STANDING = 1.45  # more support than this comes from the ground
 _GROUND_EFFECT = 0.13  # m of climb over which the support falls by itself
 _LEAST_STEP = 0.07  # share of the support
 _SETTLING = 0.3  # s from a step's beginning until it is measured
+_PLATEAU, _FLAT = 0.4, 0.25  # s after that in which a support that stays within this share of its step is no noise
 _BASELINE_TIME = 1.0  # s
 _LEAST_RISE = 0.02  # m
 CALM_SPEED = 0.6  # m/s
@@ -27,7 +28,8 @@ class Scales:
         self.reach = math.nan  # the height at which the last weight came
         self._force, self._thrust = [0.0, 0.0], [0.0, 0.0]
         self._age = self._risen = self._steady = self._lower = 0.0
-        self._onset = math.nan
+        self._onset = self._usual = math.nan  # the last is `bare` over a longer time
+        self._plateau: list[float] = []  # the support since a step settled
         self._variance, self._watched = 0.0, 0.3  # of the support as a share, and for how long it has been measured
 
     def add(self, dt: float, force: float, thrust: float, climb_rate: float) -> None:
@@ -44,7 +46,7 @@ class Scales:
         if self.support > _STANDING and self._force[1] > GRAVITY / 2 and abs(climb_rate) < 0.3:
             self.airborne, self.height = False, 0.0
         elif not self.airborne and not self.height < _GROUND_EFFECT:
-            self.airborne, self.at_take_off = True, self.support
+            self.airborne, self.at_take_off, self._usual = True, self.support, self.support
             self.rest_at(self.support)
 
     def rest_at(self, bare: float) -> None:
@@ -73,18 +75,26 @@ class Scales:
             # Only what lies above the baseline is surely noise, and that is half of it.
             self._watched = min(self._watched + dt, 2 * _BASELINE_TIME)
             self._variance += (2 * max(self.support / self.bare - 1, 0.0) ** 2 - self._variance) * dt / self._watched
+            self._usual += (self.support - self._usual) * dt / self._watched
             near_ground = self.height < 2.5 * _GROUND_EFFECT
             self._steady = min(self._steady + dt, 0.15 if near_ground else _BASELINE_TIME)
             self.bare += (self.support - self.bare) * min(dt / self._steady, 1.0)
             self._lower, self._onset = 0.0, self.height
             return False
         self._lower += dt
-        if self._lower > _SETTLING and self.support < (1 - self._least_step) * self.bare:
+        self._plateau = [*self._plateau, self.support] if self._lower > _SETTLING else []
+        if self._plateau and (self.support < (1 - self._least_step) * self.bare or self._stepped_cleanly()):
             self.reach, self._lower = self._onset, 0.0
             return True
         if self._lower > _BASELINE_TIME:
             self.rest_at(self.support)
         return False
+
+    def _stepped_cleanly(self) -> bool:
+        """The noise may have ended, as it does with the steps of a vehicle that measures itself."""
+        step = min(self.bare, self._usual) - max(self._plateau)
+        flat = max(self._plateau) - min(self._plateau) < _FLAT * step
+        return self._lower > _SETTLING + _PLATEAU and flat and step > _LEAST_STEP * self.bare
 
     def weight_left(self, dt: float) -> bool:
         """Call at each step after `took_weight`. True once the support is back where it was."""

@@ -52,6 +52,7 @@ class LoadWatching:
         dt, self._stamp = cycle.stamp - self._stamp, cycle.stamp
         if math.isnan(cycle.residual[0]) and math.isfinite(cycle.latency):
             self._estimator.expect_jump()
+        self._estimator.expected = self._node.settings.load.follow == "load"
         seen = self._estimator.step(dt, cycle.attitude, cycle.specific_force, cycle.velocity, cycle.sampled_thrust)
         load = Load(stamp=cycle.stamp, known=seen.known, condition=seen.condition)
         if seen.condition in ("lifted", "hanging", "slack"):

@@ -16,6 +16,7 @@ from dekc_ros.messages.phases import CRUISING, FLYING, Phase
 from dekc_ros.messages.records import Dynamics
 from dekc_ros.models.quadrotor import Motion
 from dekc_ros.models.response import Response
+from dekc_ros.settings.groups import GRAVITY
 
 SOFT, HALF_SOFT = 2.1, 1.35  # softness before anything is measured, and after the first second of it
 _STIFFENING = 1.5  # 1/s; softening is immediate
@@ -51,7 +52,7 @@ class Adapting:
         """The load, the battery or the link may have changed since the last flight, so each is measured."""
         self.wariness = 1.0  # the least softness for the rest of this flight
         self._unmeasured, self._identified, self._given_up = self._identify, False, False
-        self._probe_began, self._soft_until = math.nan, -math.inf
+        self._probe_began, self._probed_yaw, self._soft_until = math.nan, 1.0, -math.inf
         self._before_jump: tuple[float, float] | None = None  # the round trip and the odometry's share of it
         self._softness = self._doubt = SOFT if self._identify else 1.0
         self._sensing.twist = 0.0
@@ -96,7 +97,8 @@ class Adapting:
         if supervisor.carrying.load and not lingering:  # so low, what seems a load is the error of the model
             self._estimator.loaded_at = now
         if self._unmeasured and math.isnan(self._probe_began) and supervisor.phase in CRUISING:
-            self._probe_began = now
+            vehicle, lift = self._node.settings.vehicle, GRAVITY - min(self._sensing.meter.held[2], 0.0)
+            self._probe_began, self._probed_yaw = now, probe.yaw_share(1 - lift * vehicle.mass / vehicle.max_thrust)
 
     def excite(self, wanted: Setpoint, now: float) -> Setpoint:
         """The setpoint, with the probe's steps while the vehicle is being measured."""
@@ -112,7 +114,7 @@ class Adapting:
         elif periods >= _MOST_PERIODS:
             cause = "check for vibration and loose parts, or set the lags and vehicle.identify false"
             self.give_up(f"the vehicle's response to its commands could not be measured; {cause}", now, SOFT)
-        return probe.probed(wanted, elapsed)
+        return probe.probed(wanted, elapsed, self._probed_yaw)
 
     def on_sent(self, sent: Setpoint, asked: Question, now: float) -> None:
         """Called after each setpoint has gone out, when there is time to learn."""

@@ -25,10 +25,15 @@ _STEPS = [
 PERIOD = _STEPS[0][0][-1]  # s, the same in each channel
 
 
-def probed(setpoint: Setpoint, elapsed: float) -> Setpoint:
+def yaw_share(spare: float) -> float:
+    """Of its steps, with this share of the thrust to spare. Yaw takes much throttle, and PX4 gives up thrust for it."""
+    return min(max((spare - 0.28) / 0.3, 0.35), 1.0)
+
+
+def probed(setpoint: Setpoint, elapsed: float, yaw: float = 1.0) -> Setpoint:
     """The setpoint with the steps that are due this long after their start. Each period mirrors the one before."""
     periods, time = divmod(elapsed, PERIOD)
     sign = -1 if periods % 2 else 1
     *rates, thrust = (sign * values[min(bisect.bisect(ends, time), len(values) - 1)] for ends, values in _STEPS)
-    rates = [rate + step for rate, step in zip(setpoint.rates, rates, strict=True)]
+    rates = [rate + share * step for rate, step, share in zip(setpoint.rates, rates, (1, 1, yaw), strict=True)]
     return setpoint._replace(thrust=setpoint.thrust + thrust, rates=rates)

@@ -7,6 +7,7 @@ from dekc_ros.simulation.plant import STEP, Airframe
 
 _INTEGRAL_RATE = 1.3  # 1/s, as PX4's default gains have it
 _INTEGRAL_LIMIT = 0.1  # of throttle
+_YAW_MARGIN = 0.15  # of throttle that PX4 takes from the thrust, at most, to keep some control of yaw
 
 
 class RateControl:
@@ -32,17 +33,14 @@ class RateControl:
             if min(integrals) > -_INTEGRAL_LIMIT and max(integrals) < _INTEGRAL_LIMIT:
                 self._integrals = integrals
         roll, pitch, yaw = roll + i, pitch + j, yaw + k
-        # Without air mode, thrust is lowered to make room for roll and pitch but never raised. Yaw gives way first.
+        # Without air mode, thrust is lowered to make room for roll and pitch but never raised. Yaw comes last.
         spread = abs(roll) + abs(pitch)
         if spread > throttle or spread > 0.5:
             scale = min(throttle, 0.5) / spread
             roll, pitch, spread = roll * scale, pitch * scale, spread * scale
         throttle = min(throttle, 1 - spread)
-        room = min(throttle - spread, 1 - throttle - spread)
+        room = min(throttle - spread, 1 + _YAW_MARGIN - throttle - spread)
         yaw = max(-room, min(room, yaw))
-        return (
-            throttle + roll - pitch + yaw,
-            throttle + roll + pitch - yaw,
-            throttle - roll + pitch + yaw,
-            throttle - roll - pitch - yaw,
-        )
+        a, b, c, d = roll - pitch + yaw, roll + pitch - yaw, pitch - roll + yaw, -roll - pitch - yaw
+        throttle = min(throttle, 1 - max(a, b, c, d))
+        return throttle + a, throttle + b, throttle + c, throttle + d

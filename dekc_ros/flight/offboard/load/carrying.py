@@ -25,6 +25,8 @@ _CARRIED = ("lifted", "hanging", "slack")
 _LOSSES = {"dropped": "it has dropped", "set_down": "it touched the ground", "none": "the estimator does not see it"}
 _SEARCH = 7.0  # s of circling for a load that is to be followed
 _CIRCLE = 0.12  # its radius, in cable lengths
+_WIDENING = 0.6  # s in which the circle opens, or closes
+_BLIND = 1.5  # s of circling while no load is known, and so nothing damps it: about 20° of swing at resonance
 _PRECISION = 0.022  # m of doubt about the cable's length at which it ends
 _STILL, _STILL_FOR = math.radians(1.0), 0.3  # a swing this small for these seconds is over
 _LONGEST_SETTLING = 4.0  # s
@@ -48,7 +50,7 @@ class Carrying:
         self._shaper, self._yielding, self._aim = Shaper(guidance, settings.loop), Yielding(guidance), Aim()
         self._condition, self._leading = "none", 1.0
         self._heard_at = self._needed_at = self._swung_at = -math.inf
-        self._search_began = math.inf
+        self._search_began, self._circled_blind = math.inf, 0.0
         self._told: set[str] = set()
 
     def adopt(self, settings: Settings, phase: Phase) -> None:
@@ -176,7 +178,8 @@ class Carrying:
         """At rest, the path passes from the vehicle to the load or back, and the vehicle stays where it is."""
         wanted, drop = self.settings.load.follow == "load", 0.0
         if wanted and not self.follows_load:
-            self._search_began = min(self._search_began, time)
+            if time < self._search_began:
+                self._search_began, self._circled_blind = time, 0.0
             searched = time - self._search_began
             if load and searched > (_SEARCH / 2 if load.doubt < _PRECISION else _SEARCH):
                 drop = self.length - max(self._aim.floor - self._guidance.resting_point[0][2], 0.0)
@@ -198,7 +201,7 @@ class Carrying:
             aim.lead = aim.damp = self._yielding.share
             if not aim.damp and not any(guidance.at(time)[ACCELERATION]):
                 aim.damp, aim.leeway = 1.0, _LEEWAY_AT_REST
-        aim.circle = _CIRCLE * aim.length if phase is not Phase.LANDING and self._searching(time) else 0.0
+        self._set_circle(phase is not Phase.LANDING and self._searching(time), time)
         aim.ceiling = settings.limits.volume_max[2] - _CEILING_MARGIN
         aim.floor = -math.inf
         if self.load and phase is not Phase.LANDING and not self.follows_load:
@@ -208,6 +211,14 @@ class Carrying:
                 aim.floor = min(floor, height + 2 * MOST_LIFT)
             if aim.floor > height + 0.03 and phase is not Phase.TAKEOFF:
                 self._tell(time, "flying above the path, to keep the load off the floor")
+
+    def _set_circle(self, searching: bool, time: float) -> None:
+        aim, dt = self._aim, self.settings.loop.dt
+        if searching and not self._seen(time):
+            self._circled_blind += dt
+            searching = self._circled_blind < _BLIND
+        radius = _CIRCLE * aim.length
+        aim.circle = min(max(aim.circle + (dt if searching else -dt) * radius / _WIDENING, 0.0), radius)
 
     def _temper_lead(self, time: float) -> None:
         """An abrupt path asks more of the vehicle than of the load. Where that is too much, the load is let lag."""
