@@ -5,6 +5,7 @@ into the working directory. Weights, lags, references and each stage's length ar
 regenerates the solver.
 """
 
+import math
 import sys
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from dekc_ros.control.acados_install import find_acados
 from dekc_ros.settings.groups import GRAVITY
 
 MODEL = "dekc"
+_CONDENSED = 4  # stages in a block of the QP. With 16 states for 4 inputs, that spares a quarter of the solve.
 _VELOCITY_BOUND_WEIGHT = 2000.0
 _TILT_BOUND_WEIGHT = 48_000.0  # on sin²(tilt / 2). Less lets a swing overrule the bound; more makes the rates chatter.
 
@@ -104,6 +106,7 @@ def build_ocp(horizon: int, dt: float) -> Any:
     options.nlp_solver_type, options.hessian_approx = "SQP_RTI", "GAUSS_NEWTON"
     options.integrator_type = "DISCRETE"
     options.qp_solver, options.hpipm_mode = "PARTIAL_CONDENSING_HPIPM", "SPEED"
+    options.qp_solver_cond_N = math.ceil(horizon / _CONDENSED)
     options.qp_solver_iter_max = 25
     options.qp_solver_tol_stat = options.qp_solver_tol_comp = 1e-3
     options.qp_solver_tol_eq = options.qp_solver_tol_ineq = 1e-4

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from dekc_ros.common.errors import InputError
+from dekc_ros.common.errors import InputError, require
 from dekc_ros.ros.interfaces import ensure_built
 from dekc_ros.settings import NODE_GROUPS, Settings, ros_names
 
@@ -66,7 +66,8 @@ def prepare(settings: Settings) -> None:
     from dekc_ros.flight.forecasting import Forecasting
     from dekc_ros.flight.offboard import Offboard
 
-    ensure_built()
+    require("rclpy", "standalone")
     Offboard(settings, lambda topic, record: None)
     Forecasting(settings, lambda topic, record: None)
     Controlling(settings, lambda topic, record: None)
+    ensure_built()  # last, since it takes longest
