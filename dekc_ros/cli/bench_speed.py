@@ -14,6 +14,7 @@ from dekc_ros.benchmarks import speed
 from dekc_ros.cli.options import settings_options
 from dekc_ros.cli.output import json_option, print_json, print_table, warn
 from dekc_ros.common.native import printing_to_stderr
+from dekc_ros.common.types import Array
 from dekc_ros.launching.graph import prepare
 from dekc_ros.settings import Settings
 from dekc_ros.settings.files import load_settings
@@ -47,12 +48,20 @@ def _measure(settings: Settings, duration: float, growth: bool, folder: Path) ->
     click.echo("Timing a simulated flight, the estimators and the solver.")
     forecasts, factor = speed.simulated_flight(settings, duration, folder / "simulated.mcap")
     figures: dict[str, Any] = speed.estimator_times(settings, forecasts) | speed.nmpc_times(settings, forecasts)
-    click.echo("Flying the ROS graph in real time, then its empty twin.")
+    click.echo("Flying the ROS graph in real time, between two runs of its empty twins.")
+
+    def floors(name: str) -> tuple[Array, float]:
+        (folder / name).mkdir()
+        hops = empty_hops(settings, round(duration * 15), folder / name)
+        return hops, empty_cpu_share(settings, duration / 4, folder / name)
+
+    before = floors("before")  # a shared computer's speed drifts
     flight = fly_graph(settings, duration, folder / "graph.mcap")
     if not flight.result.succeeded:
         warn(f"the flight ended as {flight.result.outcome}: {flight.result.reason}")
-    hops = empty_hops(settings, round(duration * 25), folder)
-    floor_share = empty_cpu_share(settings, duration / 2, folder) + figures["nmpc_solve_us"] * 1e-6 * settings.loop.rate
+    after = floors("after")
+    hops = np.concatenate([before[0], after[0]])
+    floor_share = (before[1] + after[1]) / 2 + figures["nmpc_solve_us"] * 1e-6 * settings.loop.rate
     p50, p99, worst = 1e3 * np.percentile(flight.latencies if len(flight.latencies) else math.nan, [50, 99, 100])
     figures |= {
         "pipeline_p50_ms": p50,

@@ -51,7 +51,7 @@ class Pull:
             if self._share:
                 followed = zip(self._pendulum[:], seen, self._gains, strict=True)
                 seen = [ours + gain * (theirs - ours) for ours, theirs, gain in followed]
-            self._pendulum[:] = tuple(seen)
+            self._pendulum[:] = [*seen]
             self._share = min(1.0, self._share + dt / _FADE_IN)
         elif not sound:
             self._share = max(0.0, self._share - dt / _FADE_OUT)

@@ -13,7 +13,7 @@ from dekc_ros.messages.records import Status, Truth
 from dekc_ros.messages.topics import Topic
 
 SCORED = (topics.CYCLE, topics.STATUS, topics.TRUTH, topics.LOAD)
-_TOUCHING = 0.003  # m above where the load lay before the flight
+_TOUCHING = 0.006  # m above where the load lay before the flight; in Gazebo it then sinks 4 mm into the floor
 
 
 @dataclass(frozen=True)
@@ -142,8 +142,7 @@ class Score:
 
     def _load_touchdown(self, truths: Array) -> tuple[float, float]:
         """The swing before the landing sets the load down, and the load's speed then."""
-        lay_at = np.percentile(truths[:200, 6], 25) if len(truths) else math.nan  # in Gazebo it first drops and bounces
-        time, down = truths[:, 0], truths[:, 6] < lay_at + _TOUCHING
+        time, down = truths[:, 0], truths[:, 6] < truths[:200, 6].min(initial=math.inf) + _TOUCHING
         arrivals = np.flatnonzero(down[1:] & ~down[:-1] & (time[1:] > self._landing_began))
         if not len(arrivals):
             return math.nan, math.nan
