@@ -1,15 +1,17 @@
 """dekc parameters"""
 
+from collections.abc import Sequence
+
 import click
 
 from dekc_ros.settings import GROUPS, NODE_GROUPS, PARAMETERS
 from dekc_ros.settings.declaration import CHANGES
 
 
-def reference() -> str:
-    """Markdown tables of every parameter. docs/parameters.md ends with them."""
+def reference(groups: Sequence[str] = GROUPS) -> str:
+    """Markdown tables of these groups' parameters. docs/parameters.md ends with those that a vehicle has."""
     lines = []
-    for group in GROUPS:
+    for group in groups:
         nodes = ", ".join(node for node, groups in NODE_GROUPS.items() if group in groups)
         lines += ["", f"### {group}", "", f"Nodes: {nodes}.", ""]
         lines += ["| Name | Default | Unit | Range | Changes | Meaning |", "|---|---|---|---|---|---|"]
@@ -22,6 +24,7 @@ def reference() -> str:
 
 
 @click.command()
-def command() -> None:
-    """List every parameter, with its default, unit and range."""
-    click.echo(reference())
+@click.argument("groups", nargs=-1, type=click.Choice(GROUPS), metavar="[GROUP]...")
+def command(groups: Sequence[str] = ()) -> None:
+    """List every parameter, or those of some groups, with its default, unit and range."""
+    click.echo(reference(groups or GROUPS))

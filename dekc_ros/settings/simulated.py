@@ -53,6 +53,7 @@ class SimulatorSettings:
         change="flight",
     )
     integrate_vibration: bool = parameter(False, "EKF2's velocity integrates the vibration, as the real one's does")
+    legs: float = parameter(0.0, "Height of the standing vehicle's centre; 0 is a racing frame's", "m", (0, 0.5))
 
     def __post_init__(self) -> None:
         for name in ("motor_lag", "rate_lag", "yaw_rate_lag"):

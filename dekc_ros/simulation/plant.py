@@ -47,7 +47,7 @@ class Plant:
         mujoco = require("mujoco", "standalone")
         self.frame = Airframe(vehicle)
         # The hook folds away on the ground. Legs grow only where the cable could not otherwise lie slack.
-        self.frame.leg = max(self.frame.leg, world.hook + self.frame.load_radius - 0.8 * world.cable)
+        self.frame.leg = max(world.legs or self.frame.leg, world.hook + self.frame.load_radius - 0.8 * world.cable)
         self._vehicle, self._world = vehicle, world
         self._model = mujoco.MjModel.from_xml_string(self._description())
         self._data = data = mujoco.MjData(self._model)

@@ -8,6 +8,8 @@ from pathlib import Path
 import pytest
 from ros import dekc
 
+from dekc_ros.settings import GROUPS
+
 ROOT = Path(__file__).parents[2]
 
 
@@ -91,4 +93,6 @@ def test_a_wheel_flies_away_from_the_checkout(tmp_path):
 
 
 def test_the_parameter_page_is_what_the_declarations_say():
-    assert (ROOT / "docs/parameters.md").read_text().endswith(dekc("parameters").stdout)
+    flown = [group for group in GROUPS if group not in ("simulator", "tsr")]
+    assert (ROOT / "docs/parameters.md").read_text().endswith(dekc("parameters", *flown).stdout)
+    assert dekc("parameters").stdout.count("### ") == len(GROUPS)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import re
 
 import numpy as np
 import pytest
@@ -89,3 +90,10 @@ def test_a_vehicle_with_little_thrust_to_spare_measures_itself_gently_in_yaw():
         return np.abs(np.diff(Rig(values).hover().commands()[:, 3])).max()
 
     assert yaw_step({"vehicle.max_thrust": 10.5}) < 0.6 * yaw_step({})
+
+
+def test_a_cable_that_seems_short_under_long_legs_is_measured_before_the_load_is_followed():
+    rig = Rig(FOLLOW, payload=0.1, cable=0.5, hook=0.04, legs=0.23).hover()
+    told = [float(length) for length in re.findall(r"kg on ([\d.]+) m", events(rig))]
+    assert told[0] < 0.45 and told[-1] == pytest.approx(0.5, abs=0.06)
+    assert rig.supervisor.carrying.follows_load and rig.supervisor.carrying.length == pytest.approx(0.54, abs=0.04)

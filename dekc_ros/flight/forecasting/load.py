@@ -16,6 +16,7 @@ from dekc_ros.messages.records import Cycle, Load
 from dekc_ros.settings import Settings
 
 _IDLE_PERIOD = 0.2  # s between records that only repeat that there is no load
+_REVISED, _SURE = 0.15, 0.05  # shares of the cable: a change that is told, once its doubt is this small
 _NEWS = {
     "lifted": "the vehicle has become heavier, as if a load had lifted off",
     "dropped": "the load has dropped, or its cable is slack",
@@ -35,7 +36,8 @@ class LoadWatching:
         self._node = node
         self._estimator = _load_estimator(node.settings)
         self.last = Load(stamp=-math.inf, known=False, condition="none")  # that was published
-        self._stamp, self._flying, self._announced = -math.inf, False, False
+        self._stamp, self._flying = -math.inf, False
+        self._announced = 0.0  # the cable's length that was last told, if a load was
 
     def adopt(self, settings: Settings) -> None:
         new, old = settings.load, self._node.settings.load
@@ -45,7 +47,7 @@ class LoadWatching:
     def on_cycle(self, cycle: Cycle, now: float) -> None:
         started, flying = time.perf_counter(), cycle.phase in FLYING
         if self._flying and not flying:  # the next flight may carry something else
-            self._estimator, self._announced = _load_estimator(self._node.settings), False
+            self._estimator, self._announced = _load_estimator(self._node.settings), 0.0
         self._flying = flying
         if not flying or not cycle.stamp > self._stamp:
             return
@@ -69,11 +71,12 @@ class LoadWatching:
         self.last = load
 
     def _tell(self, load: Load, now: float) -> None:
-        if load.known and not self._announced:
-            self._announced = True
+        revised = abs(load.cable - self._announced) > _REVISED * load.cable and load.doubt < _SURE * load.cable
+        if load.known and (revised or not self._announced):
+            self._announced = load.cable
             self._node.report(now, "info", f"carrying about {load.mass:.2g} kg on {load.cable:.2f} m")
         elif load.condition != self.last.condition and load.condition in _NEWS:
             if load.condition == "lifted" and self._announced:
                 return  # it has only been lost from sight
-            self._announced = False
+            self._announced = 0.0
             self._node.report(now, "warning" if load.condition == "dropped" else "info", _NEWS[load.condition])
