@@ -15,6 +15,7 @@ _MAX_ACCELERATION = 20.0  # m/s² that an extrapolation allows for
 _MAX_DRIFT = 0.6  # m of dead reckoning that a returning pose may correct
 _DRIFT_RATE = 0.3  # m/s
 _MAX_TURN, _MAX_TURN_RATE = 0.35, 8.0  # rad, rad/s
+_LEAST_TRACK = 0.04  # s
 _REACQUIRE = 1.0  # s after which a vehicle on the ground may turn up anywhere
 
 
@@ -84,6 +85,13 @@ class MocapGate:
                 return pose
             self.problem = "the pose jumped, or is another body's"
         return None
+
+    def motion(self) -> tuple[float, Vector] | None:
+        """The middle of the last poses' times, and their mean velocity, if there are enough of them."""
+        if not self._track or self._track[-1][0] - self._track[0][0] < _LEAST_TRACK:
+            return None
+        (first, start), (last, end) = self._track[0], self._track[-1]
+        return (first + last) / 2, [(new - old) / (last - first) for new, old in zip(end, start, strict=True)]
 
     def _frozen(self, repeated: bool, armed: bool) -> bool:
         return repeated  # real measurements always differ in the last digits

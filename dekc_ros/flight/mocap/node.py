@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from dekc_ros.common.errors import InputError
+from dekc_ros.common.types import Vector
 from dekc_ros.flight.mocap.alignment import Alignment
 from dekc_ros.flight.mocap.gate import MocapGate
 from dekc_ros.flight.mocap.history import History
@@ -23,6 +24,7 @@ from dekc_ros.settings import Settings
 
 _UNLINKED = 0.2  # s without odometry, after which PX4's clock and estimate are not relied on
 _STATUS_PERIOD = 0.1  # s
+_PARTED, _HURRY = 0.4, 3.0  # m from EKF2, and the s for which a status then goes out at each tick, to be flown on
 _SPACING = 0.0095  # s between poses to PX4. EKF2 drops closer ones, and they would crowd a serial link.
 _STALE = 0.5  # s; EKF2 has no use for an older pose
 _NOTABLE_SHIFT = 0.015  # s
@@ -64,7 +66,7 @@ class Mocap(Component):
         self._received, self._accepted = ArrivalRate(), ArrivalRate()
         self._px4_armed, self._px4_at = False, -math.inf
         self._problem, self._shift_told = "", False
-        self._status_due = -math.inf
+        self._status_due = self._hurry_until = -math.inf
 
     def inputs(self) -> Mapping[Topic, Handler]:
         return {
@@ -105,7 +107,7 @@ class Mocap(Component):
         self._forward(self._clock.overdue(now), now)
         problem = self._verdict(now)
         changed, self._problem = problem != self._problem, problem
-        if changed or now >= self._status_due:
+        if changed or now >= self._status_due or now < self._hurry_until:
             self._status_due = now + 0.9 * _STATUS_PERIOD
             self.publish(topics.MOCAP_STATUS, self._status(now))
         if changed and self.armed:
@@ -139,10 +141,10 @@ class Mocap(Component):
 
     def _status(self, now: float) -> MocapStatus:
         pose = self._gate.pose or Pose(UNKNOWN, IDENTITY)
-        position = pose.position
-        if self._linked(now) and not self._problem and self._gate.pose:  # carried to the time of the newest odometry
-            then = self._history.pose(self._gate.accepted_at + self._to_px4 + self.alignment.shift).position
-            position = [p + b - a for p, a, b in zip(position, then, self._history.samples[-1].position, strict=True)]
+        comparable = self._linked(now) and not self._problem and self._gate.pose
+        position = self._carried(pose.position) if comparable else pose.position
+        parted = comparable and math.dist(position, self._history.samples[-1].position) > _PARTED
+        self._hurry_until = now + _HURRY if parted and self.armed else self._hurry_until
         return MocapStatus(
             stamp=now,
             ok=not self._problem,
@@ -153,6 +155,18 @@ class Mocap(Component):
             mount_yaw=math.radians(self.settings.mocap.mount_rotation[2]),
             twist=self.alignment.twist,
         )
+
+    def _carried(self, position: Vector) -> Vector:
+        """The last pose's position at the time of the newest odometry, even if EKF2 resets or has a wrong velocity."""
+        history, to_px4 = self._history, self._to_px4 + self.alignment.shift
+        then = self._gate.accepted_at + to_px4
+        span = max(-_STALE, min(history.times[-1] - then, _STALE))
+        ends = zip(history.before(then)[0].velocity, history.samples[-1].velocity, strict=True)
+        velocity = [(old + new) / 2 for old, new in ends]
+        if self.settings.localisation.source == "mocap" and (seen := self._gate.motion()):
+            told = history.before(seen[0] + to_px4)[0].velocity
+            velocity = [mean + own - theirs for mean, own, theirs in zip(velocity, seen[1], told, strict=True)]
+        return [at + speed * span for at, speed in zip(position, velocity, strict=True)]
 
     def _verdict(self, now: float) -> str:
         if self._received.age(now) > self._source.silence:

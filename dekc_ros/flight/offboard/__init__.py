@@ -14,7 +14,8 @@ Beside that path, from all that `senses` knows:
     supervisor  takes requests; its `machine` moves between the phases, and gives `orders` only on `freshness`
     navigation  sets the path (`guidance`), which `load/` turns into the vehicle's reference
     adapting    measures the `link` and, with the `probe`, the vehicle, and tunes the loops to them
-    guarding    softens them, lands or hands over when its `signs` say that they no longer fit
+    guarding    softens them, lands or hands over when its `signs` say that they no longer fit,
+                and calls on the `rescue` when EKF2 has parted from mocap
 """
 
 from dekc_ros.flight.offboard.node import Offboard

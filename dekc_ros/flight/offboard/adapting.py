@@ -55,7 +55,7 @@ class Adapting:
         self._probe_began, self._probed_yaw, self._soft_until = math.nan, 1.0, -math.inf
         self._before_jump: tuple[float, float] | None = None  # the round trip and the odometry's share of it
         self._softness = self._doubt = SOFT if self._identify else 1.0
-        self._sensing.twist = 0.0
+        self._sensing.twist, self._sensing.rescue, self._senses.rescued = 0.0, None, False
         self._sensing.hook.forget()
         if self._identify:
             self._estimator.doubt(_DELAY_DOUBT)

@@ -4,11 +4,15 @@ import math
 
 from dekc_ros.common.types import Vector
 from dekc_ros.flight.offboard.adapting import HALF_SOFT, SOFT, Adapting
+from dekc_ros.flight.offboard.machine import MAX_MOCAP_OFFSET
+from dekc_ros.flight.offboard.rescue import Rescue
 from dekc_ros.flight.offboard.senses import Senses
 from dekc_ros.flight.offboard.sensing import Question, Sensing
 from dekc_ros.flight.offboard.signs import LatenessWatch, MisfitWatch, OscillationWatch, StalenessWatch
 from dekc_ros.flight.offboard.supervisor import Supervisor
 from dekc_ros.messages.component import Component
+from dekc_ros.messages.phases import STEERABLE
+from dekc_ros.messages.records import MocapStatus
 from dekc_ros.models.quadrotor import Motion
 from dekc_ros.trajectories.table import ACCELERATION, VELOCITY
 
@@ -40,6 +44,8 @@ class Guarding:
         self._push: Vector = (0.0, 0.0, 0.0)
         self._doubted_at, self._doubts = -math.inf, 0
         self._twist_text = ""
+        self._aligned = False  # the body was seen straight; a later twist would be EKF2's error
+        self._mocap_proven = False  # the vehicle has hovered on it, which it could not with a wrong axis
         self._twisted_since = dict.fromkeys((_GROSS_TWIST, _TWIST, _SLIGHT_TWIST), math.inf)
 
     def on_sample(self, sample: Motion, airborne: bool, now: float) -> None:
@@ -61,6 +67,16 @@ class Guarding:
         elif stale > _STALE:
             self._adapting.soften(now + 0.5)
 
+    def on_mocap(self, status: MocapStatus, now: float) -> None:
+        """Take a good status. Where EKF2 has parted from mocap, the supervisor lands, and that is flown on mocap."""
+        sensing, parted = self._sensing, self._senses.mocap_offset > MAX_MOCAP_OFFSET
+        self._mocap_proven |= self._supervisor.phase in STEERABLE and self._senses.source == "mocap" and not parted
+        if parted and self._mocap_proven and not sensing.rescue and (vehicle := sensing.meter.latest):
+            sensing.rescue, self._senses.rescued = Rescue(vehicle), True
+            self._node.report(now, "warning", "EKF2 has parted from mocap, so the landing is steered by mocap")
+        if sensing.rescue:
+            sensing.rescue.on_mocap(status.position)
+
     def _watch_oscillation(self, sample: Motion, now: float) -> None:
         supervisor = self._supervisor
         row, loaded = supervisor.guidance.at(sample.time), supervisor.carrying.load is not None
@@ -81,7 +97,7 @@ class Guarding:
             if self._doubts or not self._node.settings.vehicle.identify:  # measuring again is tried first
                 self._adapting.wariness *= _WARY
             self._doubt(what, now)
-        elif settling > _SETTLING / 2 and size > _WILD:
+        elif settling > _SETTLING / 2 and size > _WILD and not self._senses.rescued:
             supervisor.hand_over(f"{what}, and softer loops do not hold the vehicle", now)
         elif settling > _SETTLING:
             self._adapting.give_up(f"{what}, and softer loops did not settle it", now, SOFT)
@@ -99,9 +115,10 @@ class Guarding:
 
     def _watch_twist(self, now: float) -> None:
         mocap = self._senses.mocap
-        if mocap is None or math.isnan(mocap.twist):
+        if mocap is None or math.isnan(mocap.twist) or self._aligned:
             return
         twist, since = math.degrees(mocap.twist), self._twisted_since
+        self._aligned = self._mocap_proven and abs(twist) < _SLIGHT_TWIST[0]
         for level in since:
             since[level] = min(since[level], now) if abs(twist) > level[0] else math.inf
         if not (found := [level for level in since if now - since[level] >= level[1]]):

@@ -54,7 +54,7 @@ class Landing:
 
     def descend(self, vehicle: Motion, now: float) -> Next | None:
         senses = self._senses
-        astray = math.dist(vehicle.position[:2], self._guidance.at(now)[:2]) > 1.5
+        astray = math.dist(vehicle.position[:2], self._guidance.at(now)[:2]) > 1.5 and not senses.rescued
         if not astray and tilt_of(vehicle.attitude) < math.radians(80):
             self._on_course_at = now
         if self._settling_since is not None:

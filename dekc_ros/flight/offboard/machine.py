@@ -22,7 +22,7 @@ from dekc_ros.trajectories.request import Plan
 
 _LIFTED = 0.04  # m above the take-off point
 _BOUNCE = 0.3  # m below it, down to which a fallen vehicle that drops again is only tumbling
-_MAX_MOCAP_OFFSET = 0.6  # m between mocap and EKF2 in flight
+MAX_MOCAP_OFFSET = 0.6  # m between mocap and EKF2 in flight
 _ALOFT = CRUISING | {Phase.ENGAGING}
 
 
@@ -209,7 +209,7 @@ class Machine:
         senses, settings = self._senses, self.settings
         if senses.without_mocap(now) > settings.offboard.mocap_timeout:
             return f"{'mocap' if senses.source == 'mocap' else 'localisation'} was lost: {senses.mocap_problem(now)}"
-        if senses.mocap_offset > _MAX_MOCAP_OFFSET:
+        if senses.mocap_offset > MAX_MOCAP_OFFSET:
             return f"mocap and EKF2 are {senses.mocap_offset:.2f} m apart"
         if solver_silence > settings.offboard.solver_timeout:
             return f"the solver gave no command for {solver_silence:.1f} s"

@@ -20,7 +20,7 @@ from dekc_ros.flight.offboard.supervisor import Supervisor
 from dekc_ros.messages import topics
 from dekc_ros.messages.component import Component, Handler, Publish
 from dekc_ros.messages.phases import CRUISING, FLYING, IN_CONTROL, Phase
-from dekc_ros.messages.records import Command
+from dekc_ros.messages.records import Command, MocapStatus
 from dekc_ros.messages.topics import Topic
 from dekc_ros.px4 import records as px4
 from dekc_ros.settings import Settings
@@ -64,7 +64,7 @@ class Offboard(Component):
             topics.BATTERY: self._autopilot.on_battery,
             topics.FUSION: self._autopilot.on_fusion,
             topics.FAILSAFE_FLAGS: self._autopilot.timeout.on_flags,
-            topics.MOCAP_STATUS: self.senses.on_mocap,
+            topics.MOCAP_STATUS: self._on_mocap,
             topics.HEALTH: self.senses.on_health,
             topics.LOAD: self.supervisor.carrying.on_load,
         }
@@ -127,6 +127,11 @@ class Offboard(Component):
             if self.senses.health("recorder", now) is None:
                 self.report(now, "warning", "no recorder is running, so this flight will have no log")
         super().tick(now)
+
+    def _on_mocap(self, status: MocapStatus, now: float) -> None:
+        self.senses.on_mocap(status, now)
+        if self._guarding and status.ok:
+            self._guarding.on_mocap(status, now)
 
     def _on_ack(self, ack: px4.VehicleCommandAck, now: float) -> None:
         self._autopilot.on_ack(ack, now)

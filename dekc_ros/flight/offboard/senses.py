@@ -22,6 +22,7 @@ class Senses:
         self.thrust = 0.0  # last commanded, per mass
         self.round_trip = math.nan  # the longest recent one to PX4 and back, s
         self.mocap_offset = 0.0  # from EKF2's position to mocap's, m
+        self.rescued = False  # EKF2's tilt and velocity are wrong, and PX4 could not land on them
         self._mocap_at = self._mocap_good_at = -math.inf
         self._health: dict[str, tuple[Health, float]] = {}
 

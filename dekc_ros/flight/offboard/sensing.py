@@ -7,6 +7,7 @@ from dekc_ros.common.types import Array, Vector
 from dekc_ros.control.tuning import settled_feedback_slowdown
 from dekc_ros.flight.offboard.hook import HookWatch
 from dekc_ros.flight.offboard.inertial import Accelerometer, Inertial
+from dekc_ros.flight.offboard.rescue import Rescue
 from dekc_ros.flight.offboard.residual import ResidualMeter
 from dekc_ros.messages.records import Load, State
 from dekc_ros.models.hook import HookPull
@@ -38,6 +39,7 @@ class Sensing:
         self._pulls: list[HookPull] = []
         self.accelerometer = Accelerometer()
         self.twist = 0.0  # rad by which EKF2's heading is known to be wrong
+        self.rescue: Rescue | None = None  # once its position and velocity are
         self._inertial = Inertial()
         self._stamp = 0  # PX4's, of the newest sample
         self._dt = settings.loop.dt
@@ -50,6 +52,8 @@ class Sensing:
             return None
         if self.twist:
             sample.attitude = multiply(about(2, -self.twist), sample.attitude)
+        if self.rescue:
+            self.rescue.correct(sample, continuous=not odometry.discontinuity)
         self._stamp = message.timestamp_sample
         if self.meter.latest and not odometry.discontinuity:
             self.model.observe(self.meter.latest, sample)

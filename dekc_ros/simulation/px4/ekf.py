@@ -8,6 +8,7 @@ from collections import deque
 from dekc_ros.common.types import Vector
 from dekc_ros.models.rotations import about, multiply, normalised, rotate, wrapped, yaw_of
 from dekc_ros.px4 import records as px4
+from dekc_ros.settings.groups import GRAVITY
 from dekc_ros.settings.simulated import SimulatorSettings
 from dekc_ros.simulation.plant import Plant
 from dekc_ros.simulation.px4.frames import other_attitude, other_body, other_world
@@ -47,6 +48,7 @@ class Ekf:
         self._position_error = [-value for value in plant.position]
         self._velocity_error, self._bias = [0.0, 0.0, 0.0], [0.0, 0.0, 0.0]
         self._baro_error = 0.0
+        self._lost_tilt: Vector = ()
         self._yaw_error = math.pi / 2 - yaw_of(plant.attitude)
         self._times: deque[float] = deque(maxlen=60)
         self._history: deque[tuple[Vector, Vector, float]] = deque(maxlen=60)
@@ -88,6 +90,8 @@ class Ekf:
     @property
     def attitude(self) -> Vector:
         attitude = multiply(about(2, self._yaw_error), self._plant.attitude)
+        if self._lost_tilt:
+            attitude = multiply(self._lost_tilt, attitude)
         return multiply(attitude, self._tilt_error.at(self._time)) if self._world.tilt_error else attitude
 
     def advance(self, time: float) -> None:
@@ -152,6 +156,13 @@ class Ekf:
         self._velocity_error[0] += 0.2
         self._horizontal.doubt = self._vertical.doubt = 0.2
         self.reset_counter += 1
+
+    def lose_tilt(self, roll: float, pitch: float, velocity: Vector) -> None:
+        """Be this wrong from now on, as after an IMU that clipped or stalled in a turn. Angles are in radians."""
+        self._lost_tilt = normalised((1.0, roll / 2, pitch / 2, 0.0))
+        self._velocity_error = [error + step for error, step in zip(self._velocity_error, velocity, strict=True)]
+        self._bias[0] += GRAVITY * pitch
+        self._bias[1] -= GRAVITY * roll
 
     def fuse(self, vision: px4.VehicleOdometry, measured_at: float) -> None:
         """Take a vision sample, by EKF2's rules. `measured_at` is on the plant's clock."""

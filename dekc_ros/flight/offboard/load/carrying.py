@@ -62,7 +62,7 @@ class Carrying:
         numbers = (*load.offset, *load.velocity, *load.wind, load.cable, load.hook, load.mass, load.drag, load.doubt)
         usable = math.isfinite(sum(numbers)) and load.cable > 0.1 and math.hypot(*load.offset) > 0.01
         self._heard_at, self._condition = now, load.condition
-        if load.condition not in _CARRIED:
+        if load.condition not in _CARRIED or self._senses.rescued:  # a wrong tilt looks like a swing
             self.load = None
         elif usable:
             self.load = load
