@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 JAZZY := .venv/jazzy
 PIP := -m pip --quiet --disable-pip-version-check install
-PYTEST := -m pytest -p no:cacheprovider --durations=5
+PYTEST := -m pytest -p no:cacheprovider --durations=12
 IN_TURN := flock --close .venv/.flying  # Kilted's and Jazzy's tests of direct mocap share a port
 
 # A flight, which calls start_trajectory, and a direct mocap source: each has killed a node on Jazzy.
