@@ -166,6 +166,7 @@ class MocapStatus:
     attitude: Vector
     mount_yaw: float = math.nan
     twist: float = math.nan
+    drift: float = math.nan
 
 
 @dataclass(slots=True)

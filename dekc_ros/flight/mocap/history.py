@@ -1,8 +1,10 @@
 """EKF2's recent estimates, to compare a late pose with the estimate of its own time."""
 
 import bisect
+import math
 from collections import deque
 
+from dekc_ros.common.types import Vector
 from dekc_ros.messages.records import Pose
 from dekc_ros.models.quadrotor import Motion
 from dekc_ros.models.rotations import turned
@@ -30,6 +32,11 @@ class History:
         """The last sample before this time, or else the oldest, and the seconds from it to the time."""
         index = max(bisect.bisect_right(self.times, time) - 1, 0)
         return self.samples[index], max(-_REACH, min(_REACH, time - self.times[index]))
+
+    def least_difference(self, velocity: Vector, span: float) -> float:
+        """From this horizontal velocity to the likest of the estimates in the last `span` seconds."""
+        recent = (each for time, each in zip(self.times, self.samples, strict=True) if time >= self.times[-1] - span)
+        return min(math.dist(velocity[:2], each.velocity[:2]) for each in recent)
 
     def pose(self, time: float) -> Pose:
         sample, dt = self.before(time)

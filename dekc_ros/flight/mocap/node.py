@@ -154,6 +154,7 @@ class Mocap(Component):
             attitude=pose.attitude,
             mount_yaw=math.radians(self.settings.mocap.mount_rotation[2]),
             twist=self.alignment.twist,
+            drift=self._history.least_difference(seen[1], _STALE) if parted and (seen := self._gate.motion()) else 0.0,
         )
 
     def _carried(self, position: Vector) -> Vector:

@@ -25,6 +25,7 @@ _PROBED = 0.35  # rad from side to side by which the probe may rock a slow vehic
 _WILD = 0.8  # rad from side to side
 _JUMP, _HOPELESS_JUMP = 0.015, 0.12  # s in the odometry's lateness
 _STALE, _HOPELESSLY_STALE = 0.1, 0.35  # s
+_DIVERGED = 0.8  # m/s. With less, the poses may merely be late, and then EKF2 is the better guide.
 _SAME_CAUSE = 0.5  # s; one hiccup of the computer makes the odometry later, and then earlier again
 _MOST_DOUBTS, _FORGIVEN = 3, 20.0  # in a row; s after which the count starts anew
 # A twist of the rigid body in degrees, and the seconds for which it must show: the first estimates are rough.
@@ -71,7 +72,8 @@ class Guarding:
         """Take a good status. Where EKF2 has parted from mocap, the supervisor lands, and that is flown on mocap."""
         sensing, parted = self._sensing, self._senses.mocap_offset > MAX_MOCAP_OFFSET
         self._mocap_proven |= self._supervisor.phase in STEERABLE and self._senses.source == "mocap" and not parted
-        if parted and self._mocap_proven and not sensing.rescue and (vehicle := sensing.meter.latest):
+        diverged = parted and status.drift > _DIVERGED and self._mocap_proven
+        if diverged and not sensing.rescue and (vehicle := sensing.meter.latest):
             sensing.rescue, self._senses.rescued = Rescue(vehicle), True
             self._node.report(now, "warning", "EKF2 has parted from mocap, so the landing is steered by mocap")
         if sensing.rescue:

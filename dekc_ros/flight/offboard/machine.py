@@ -209,7 +209,7 @@ class Machine:
         senses, settings = self._senses, self.settings
         if senses.without_mocap(now) > settings.offboard.mocap_timeout:
             return f"{'mocap' if senses.source == 'mocap' else 'localisation'} was lost: {senses.mocap_problem(now)}"
-        if senses.mocap_offset > MAX_MOCAP_OFFSET:
+        if senses.mocap_offset > MAX_MOCAP_OFFSET or senses.rescued:
             return f"mocap and EKF2 are {senses.mocap_offset:.2f} m apart"
         if solver_silence > settings.offboard.solver_timeout:
             return f"the solver gave no command for {solver_silence:.1f} s"

@@ -1,6 +1,7 @@
 """A landing after EKF2 has lost its tilt and velocity, as real PX4's did when its IMU stalled in a turn."""
 
 import math
+from dataclasses import replace
 
 import pytest
 from rig import Rig
@@ -34,3 +35,12 @@ def test_on_ekf2_alone_it_would_fly_away(monkeypatch):
     monkeypatch.setattr(guarding, "MAX_MOCAP_OFFSET", math.inf)
     rig, since, start = upset()
     assert farthest(rig.run(5.0), since, start) > 8
+
+
+def test_poses_that_have_only_become_late_are_not_flown_on():
+    rig = Rig()
+    rig.bus.filters[topics.POSE] = lambda fix: replace(fix, stamp=math.nan)
+    rig.track(4.3).simulator.settings = rig.simulator.settings.updated({"simulator.mocap_latency": 0.12})
+    rig.until(lambda: "apart" in rig.supervisor.reason).come_to_rest()
+    assert not any("steered by mocap" in event.text for event in rig.records(topics.EVENT))
+    assert rig.score.truth.touchdown_speed < 0.8
