@@ -20,6 +20,7 @@ _VOLTAGE_FILTER = 2.0  # s; following the voltage faster would feed the throttle
 _LAST_WORD = 0.05  # s after a setpoint in which one more continues the stream
 _REBOOT = 2.0  # s without odometry in which PX4 may have restarted
 _FIRST_WORDS = 1.2  # s of odometry in which its rate is counted, and the slowest topics arrive
+_SETTLING = 4.0  # s after its tilt is aligned in which EKF2 may still be closing in on its position source
 _HEARTBEAT = px4.OffboardControlMode()
 _IDLE = px4.VehicleRatesSetpoint(0.0, 0.0, 0.0, (0.0, 0.0, 0.0))
 
@@ -46,6 +47,7 @@ class Autopilot:
         self._publish = publish
         self._freshness = Freshness()
         self._status_at = self._battery_at = self._odometry_at = self._linked_at = -math.inf
+        self._aligned_at = -math.inf
         self._order: Order | None = None
         self._stamp, self._throttle = 0, 0.0  # of the last odometry, and the last setpoint
 
@@ -78,6 +80,9 @@ class Autopilot:
     def just_linked(self, now: float) -> bool:
         return now - self._linked_at < _FIRST_WORDS
 
+    def just_aligned(self, now: float) -> bool:
+        return now - self._aligned_at < _SETTLING
+
     def on_status(self, status: px4.VehicleStatus, now: float) -> None:
         self.status, self._status_at = status, now
         self._freshness.on_status(status.timestamp, now)
@@ -92,6 +97,8 @@ class Autopilot:
         self._freshness.on_odometry(odometry.timestamp, now)
 
     def on_fusion(self, flags: px4.EstimatorStatusFlags, now: float) -> None:
+        if self.fusion and not self.fusion.cs_tilt_align and flags.cs_tilt_align:
+            self._aligned_at = now
         self.fusion = flags
 
     def on_ack(self, ack: px4.VehicleCommandAck, now: float) -> None:
