@@ -14,7 +14,7 @@ _MIN_RATES = {"mocap": 30, "odometry": 8}  # Hz: the least that PX4 recommends, 
 _MAX_OFFSET = 0.1  # m between the source and EKF2
 _MAX_ANGLE = math.radians(10)
 _ALIGNING = "EKF2 is still aligning its tilt; keep the vehicle still, for up to a minute"
-_SETTLING = "EKF2 has only just aligned, so wait a moment; if this stays, "
+_SETTLING = "EKF2 has only just aligned, so wait a moment. If it stays so: "
 
 
 def localisation_failures(senses: Senses, settings: Settings, no_flags: str, now: float) -> Iterator[tuple[str, str]]:
@@ -41,10 +41,11 @@ def localisation_failures(senses: Senses, settings: Settings, no_flags: str, now
         elif where := outside_volume(vehicle.position, settings.limits):
             yield "fusion", f"the vehicle is {where}; set limits.volume_min and _max around EKF2's origin"
     elif not (fusion.cs_ev_pos and fusion.cs_ev_hgt and fusion.cs_ev_yaw and fusion.cs_yaw_align):
-        advice = f"{wait}set EKF2_EV_CTRL 11, EKF2_HGT_REF 3"
-        yield "fusion", f"EKF2 is not fusing {source} position, height and yaw; {advice}"
+        advice = "set EKF2_EV_CTRL 11, EKF2_HGT_REF 3"
+        yield "fusion", f"{wait}EKF2 is not fusing {source} position, height and yaw; {advice}"
     if fix is not None:
-        yield from _agreement(fix, source, vehicle, senses.mocap_offset, wait)
+        for check, problem in _agreement(fix, source, vehicle, senses.mocap_offset):
+            yield check, wait + problem
 
 
 def _source(fix: MocapStatus, source: str, settings: Settings) -> Iterator[tuple[str, str]]:
@@ -54,12 +55,11 @@ def _source(fix: MocapStatus, source: str, settings: Settings) -> Iterator[tuple
         yield "mocap", f"the vehicle is {where}; check mocap.units, mocap.up_axis and limits.volume_min and _max"
 
 
-def _agreement(fix: MocapStatus, source: str, vehicle: Motion, offset: float, wait: str) -> Iterator[tuple[str, str]]:
+def _agreement(fix: MocapStatus, source: str, vehicle: Motion, offset: float) -> Iterator[tuple[str, str]]:
     # EKF2 takes its tilt from gravity, so comparing "up" as seen from the body tests the source's axes.
     if math.dist(body_z(conjugate(fix.attitude)), body_z(conjugate(vehicle.attitude))) > _MAX_ANGLE:
         yield "agreement", f"{source} and the IMU disagree on which way is up; check mocap.up_axis and mount_rotation"
     turn = abs(wrapped(yaw_of(fix.attitude) - yaw_of(vehicle.attitude)))
     if offset > _MAX_OFFSET or turn > _MAX_ANGLE:
         apart = f"{offset:.2f} m and {math.degrees(turn):.0f}°"
-        advice = f"{wait}load sim/px4/mocap.params into PX4, and reboot it"
-        yield "agreement", f"{source} and EKF2 are {apart} apart; {advice}"
+        yield "agreement", f"{source} and EKF2 are {apart} apart; load sim/px4/mocap.params into PX4, and reboot it"

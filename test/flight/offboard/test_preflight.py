@@ -15,8 +15,8 @@ def test_a_link_that_has_just_come_up_is_not_blamed_for_what_has_yet_to_arrive()
 def test_an_ekf2_that_closes_in_after_aligning_is_given_time_before_its_parameters_are_blamed():
     rig = Rig({"simulator.alignment": 2.0})
     rig.bus.filters[topics.ODOMETRY] = lambda record: dataclasses.replace(record, position=(0.3, 0.0, 0.0))
-    assert "apart; EKF2 has only just aligned, so wait" in rig.run(3.5).problems
-    assert "apart; load sim/px4/mocap.params" in rig.run(4).problems
+    assert "agreement: EKF2 has only just aligned, so wait" in rig.run(3.5).problems
+    assert "agreement: mocap and EKF2 are" in rig.run(4).problems
 
 
 def test_a_vehicle_is_not_said_to_move_while_ekf2_aligns():
