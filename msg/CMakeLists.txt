@@ -25,5 +25,15 @@ file(GLOB interfaces RELATIVE "${CMAKE_CURRENT_SOURCE_DIR}" CONFIGURE_DEPENDS ms
 rosidl_generate_interfaces(${PROJECT_NAME} ${interfaces})
 drop_missing_includes()
 
+# Each generated C++ file spends its time on the same headers, so they build much sooner as one.
+if(DEKC_UNITY_BUILD)
+  foreach(kind cpp fastrtps_c fastrtps_cpp)  # those for introspection do not compile when joined
+    set(target ${PROJECT_NAME}__rosidl_typesupport_${kind})
+    if(TARGET ${target})
+      set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+    endif()
+  endforeach()
+endif()
+
 ament_export_dependencies(rosidl_default_runtime)
 ament_package()

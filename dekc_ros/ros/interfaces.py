@@ -97,7 +97,7 @@ def _build(package: str, files: dict[str, str], folder: Path) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(text)
     prefixes = os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep)
-    if Path(sys.prefix, "share", "ament_cmake").is_dir():  # the ROS 2 wheels
+    if on_wheels := Path(sys.prefix, "share", "ament_cmake").is_dir():
         prefixes.append(sys.prefix)
     search = os.pathsep.join(filter(None, prefixes))
     env = {**os.environ, "PATH": tools, "AMENT_PREFIX_PATH": search, "CMAKE_PREFIX_PATH": search}
@@ -108,6 +108,7 @@ def _build(package: str, files: dict[str, str], folder: Path) -> None:
         "Python3_EXECUTABLE": sys.executable,
         "PYTHON_EXECUTABLE": sys.executable,
         "BUILD_TESTING": "OFF",
+        "DEKC_UNITY_BUILD": "ON" if on_wheels else "OFF",  # other releases' generated files may clash when joined
     }
     generator = ["-G", "Ninja"] if shutil.which("ninja", path=tools) else []
     configure = [
