@@ -13,7 +13,7 @@ ON_JAZZY := \
 # The test tools are installed uncompiled, and every node is a new process: both rely on cached bytecode.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo setup test check test-logic test-flight test-offboard test-graph test-nodes setup-jazzy test-jazzy test-aarch64
+.PHONY: demo setup test check test-logic test-flight test-scenarios test-graph test-nodes setup-jazzy test-jazzy test-aarch64
 
 demo: .venv/.standalone
 	@$(BIN)/dekc fly --trajectory lemniscate --payload 0.26 --follow load
@@ -24,7 +24,7 @@ setup: .venv/.standalone
 # The graph's tests mostly wait, so two fly at a time. The rest runs beside them, at a priority that holds up neither.
 test:
 	@OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(MAKE) --no-print-directory --keep-going --jobs --output-sync=target \
-		check test-logic test-flight test-offboard test-graph test-nodes test-jazzy
+		check test-logic test-flight test-scenarios test-graph test-nodes test-jazzy
 
 check: .venv/.dev
 	$(BIN)/ruff check .
@@ -33,13 +33,13 @@ check: .venv/.dev
 	$(BIN)/lint-imports
 
 test-logic: .venv/.dev
-	nice -n 19 $(BIN)/python $(PYTEST) -m "not graph" --ignore test/flight
+	nice -n 19 $(BIN)/python $(PYTEST) -m "not graph" --ignore test/flight --ignore test/scenarios
 
 test-flight: .venv/.dev
-	nice -n 19 $(BIN)/python $(PYTEST) -m "not graph" test/flight --ignore test/flight/offboard
+	nice -n 19 $(BIN)/python $(PYTEST) -m "not graph" test/flight
 
-test-offboard: .venv/.dev
-	nice -n 19 $(BIN)/python $(PYTEST) -m "not graph" test/flight/offboard
+test-scenarios: .venv/.dev
+	nice -n 19 $(BIN)/python $(PYTEST) -m "not graph" test/scenarios
 
 test-nodes: .venv/.dev
 	@$(BIN)/dekc build

@@ -27,8 +27,8 @@ from dekc_ros.launching.isolation import isolated
 from dekc_ros.messages.phases import STEERABLE, Phase
 from dekc_ros.messages.records import Event, Status
 from dekc_ros.settings.files import load_settings
+from dekc_ros.trajectories.online.references import Points
 from dekc_ros.trajectories.request import TrajectoryRequest
-from dekc_ros.trajectories.steering import Points
 
 Position = tuple[float, float, float]
 

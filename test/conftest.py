@@ -7,6 +7,8 @@ from hypothesis import settings
 from dekc_ros.launching.isolation import isolated
 from dekc_ros.settings import Settings
 
+HERE = Path(__file__).parent
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 gc.set_threshold(20_000)  # a simulated flight keeps every record, and each collection walks them
@@ -19,7 +21,7 @@ def pytest_configure(config):
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        if "built" in item.fixturenames or item.path.parent.name in ("launching", "nodes"):
+        if "built" in item.fixturenames or {"launching", "nodes", "ros"} & set(item.path.relative_to(HERE).parts):
             item.add_marker("graph")
 
 

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from dekc_ros.analysis.recorded_settings import settings_from, values_of
+from dekc_ros.analysis.data.recorded_settings import settings_from, values_of
 from dekc_ros.analysis.skill import Comparison, Skill
 from dekc_ros.common.errors import InputError
-from dekc_ros.flight.forecasting import Forecasting
+from dekc_ros.flight.estimator import EstimatorComponent
 from dekc_ros.logs import read_log
 from dekc_ros.messages import topics
 from dekc_ros.messages.records import Forecast, Parameters, State
@@ -60,7 +60,7 @@ class _Run:
 
     def __init__(self, history: Sequence[Parameters], adjustment: Adjustment) -> None:
         self._changes, self._adjustment = deque(history), adjustment
-        self._node = Forecasting(self._next_settings(), self._publish)
+        self._node = EstimatorComponent(self._next_settings(), self._publish)
         self._made: list[Forecast] = []
         self.tally = _Tally()
 
@@ -70,7 +70,7 @@ class _Run:
             if self._changes[0].sequence:
                 self._node.configure(self._next_settings().values(["estimator"]), state.stamp)
             else:  # It had handled no state: it was changed before take-off, or started again.
-                self._node = Forecasting(self._next_settings(), self._publish)
+                self._node = EstimatorComponent(self._next_settings(), self._publish)
         horizon = self._node.settings.loop.horizon
         if (len(state.reference), len(recorded.disturbance)) != (10 * (horizon + 1), 3 * horizon):
             raise InputError(f"the log's forecasts do not have the {horizon} stages that its parameters give")
@@ -100,7 +100,7 @@ def replay(
     progress: Callable[[Iterable[Any]], Iterable[Any]] = iter,
 ) -> Replay:
     """Replay once for each adjustment. The vehicle's motion is the recorded one, whatever is now forecast."""
-    history = [record for _, record in read_log(log, [topics.PARAMETERS]) if record.node == Forecasting.name]
+    history = [record for _, record in read_log(log, [topics.PARAMETERS]) if record.node == EstimatorComponent.name]
     if not history:
         raise InputError(f"{log} does not hold the estimator's parameters, so it cannot be replayed")
     runs, recorded, cycles = [_Run(history, each) for each in adjustments], _Tally(), 0

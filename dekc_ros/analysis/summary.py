@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from dekc_ros.analysis.flight_data import Flight
-from dekc_ros.analysis.response_fit import logged_response
-from dekc_ros.analysis.sorties import Leg, legs
-from dekc_ros.analysis.verdict import Verdict, leading, verdicts
+from dekc_ros.analysis.calibration.response_fit import logged_response
+from dekc_ros.analysis.data.flight_data import Flight
+from dekc_ros.analysis.data.sorties import Leg, legs
+from dekc_ros.analysis.diagnosis.verdict import Verdict, leading, verdicts
 from dekc_ros.common.types import Array
 
 

@@ -4,13 +4,13 @@ import functools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 
-from dekc_ros.analysis.recorded_settings import first_values, settings_from
-from dekc_ros.analysis.room import Survey
+from dekc_ros.analysis.data.recorded_settings import first_values, settings_from
+from dekc_ros.analysis.wind_survey import Survey
 from dekc_ros.common.errors import InputError
 from dekc_ros.common.types import Vector
-from dekc_ros.estimation.jets import Room
-from dekc_ros.estimation.pretraining import Pretrained, pretrain
-from dekc_ros.flight.forecasting import flight_dimensions
+from dekc_ros.estimation.koopman.pretraining import Pretrained, pretrain
+from dekc_ros.estimation.wind.jets import WindMap
+from dekc_ros.flight.estimator import flight_dimensions
 from dekc_ros.logs import read_log
 from dekc_ros.messages import topics
 from dekc_ros.messages.records import Forecast
@@ -36,7 +36,7 @@ def train(
     for log, settings in zip(logs, flown, strict=True):
         if settings.loop != loop:
             raise InputError(f"{log} and {logs[0]} differ in loop.rate or loop.horizon, so they cannot be combined")
-    room, recordings = Room(flown[0].vehicle.mass), []
+    room, recordings = WindMap(flown[0].vehicle.mass), []
     for log, settings in zip(logs, flown, strict=True):
         survey = Survey(loop.dt, room.for_mass(settings.vehicle.mass), settings.estimator)
         for forecast in _forecasts(log, loop):
@@ -48,7 +48,7 @@ def train(
     return result
 
 
-def _steps(log: Path, settings: Settings, room: Room) -> Iterator[tuple[Vector, Vector]]:
+def _steps(log: Path, settings: Settings, room: WindMap) -> Iterator[tuple[Vector, Vector]]:
     """What the estimator would have been given, had the room been known from the start."""
     survey = Survey(settings.loop.dt, room, settings.estimator)
     for forecast in _forecasts(log, settings.loop):

@@ -24,8 +24,8 @@ from dekc_ros.settings.groups import CONTROLLERS, ESTIMATORS
 from dekc_ros.settings.load import FOLLOWED
 from dekc_ros.simulation.faults import DURATIONS, parse_faults
 from dekc_ros.simulation.score import FlightResult
-from dekc_ros.trajectories.check import LimitError
-from dekc_ros.trajectories.planning import plan_flight
+from dekc_ros.trajectories.planning.check import LimitError
+from dekc_ros.trajectories.planning.planner import plan_flight
 from dekc_ros.trajectories.request import TrajectoryRequest
 
 # Options that are short for a parameter.
@@ -143,7 +143,7 @@ def _print_result(result: FlightResult, log: Path | None) -> None:
     summary = result.outcome.replace("_", " ") + ("" if result.completed else ", trajectory not completed")
     click.echo(f"Outcome    {summary}" + (f": {result.reason}" if result.reason else ""))
     if (tracking := result.tracking) and log:
-        from dekc_ros.analysis.plots import plot_flight  # matplotlib would delay the take-off
+        from dekc_ros.analysis.report.plots import plot_flight  # matplotlib would delay the take-off
 
         axes = ", ".join(f"{axis} {100 * error:.1f}" for axis, error in zip("xyz", tracking.rmse, strict=True))
         click.echo(

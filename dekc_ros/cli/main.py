@@ -3,50 +3,48 @@
 import importlib
 import os
 import sys
+from collections.abc import Mapping
 from typing import Any
 
 import click
 
 from dekc_ros.common.errors import InputError, MissingDependency
 
-_VERBS = ("takeoff", "engage", "go-to", "hold", "land", "stop")  # all in the module verbs
+_VERBS = ("takeoff", "engage", "go-to", "hold", "land", "stop")
+_BENCHMARKS = ("tsr", "neurobem", "ablation", "tracking", "load", "vehicles", "wind", "faults", "speed", "soak")
 
 
 class _LazyGroup(click.Group):
-    """Finds the command `name` as `command` in the module dekc_ros.cli.<prefix><name>."""
+    """`modules` gives each command's module under dekc_ros.cli, where it has its own name or is `command`."""
 
-    def __init__(self, *args: Any, names: tuple[str, ...], prefix: str = "", **kwargs: Any) -> None:
+    def __init__(self, *args: Any, modules: Mapping[str, str], **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        self._names, self._prefix = names, prefix
+        self._modules = modules
 
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return [*self._names, *self.commands]
+        return [*self._modules, *self.commands]
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in self._names:
+        if cmd_name not in self._modules:
             return self.commands.get(cmd_name)
-        if cmd_name in _VERBS:
-            return getattr(importlib.import_module("dekc_ros.cli.verbs"), cmd_name.replace("-", "_"))
-        return importlib.import_module(f"dekc_ros.cli.{self._prefix}{cmd_name}").command
+        module = importlib.import_module(f"dekc_ros.cli.{self._modules[cmd_name]}")
+        return getattr(module, cmd_name.replace("-", "_") if cmd_name in _VERBS else "command")
 
 
 @click.group(
     cls=_LazyGroup,
-    names=(
-        "fly",
-        "simulate",
-        "trajectory",
-        "preflight",
-        "status",
-        *_VERBS,
-        "agent",
-        "calibrate",
-        "report",
-        "replay",
-        "train",
-        "parameters",
-        "build",
-    ),
+    modules={
+        "fly": "fly",
+        "simulate": "simulate",
+        "trajectory": "data.trajectory",
+        "preflight": "vehicle.preflight",
+        "status": "vehicle.status",
+        **dict.fromkeys(_VERBS, "vehicle.verbs"),
+        "agent": "vehicle.agent",
+        **{name: f"data.{name}" for name in ("calibrate", "report", "replay", "train")},
+        "parameters": "parameters",
+        "build": "build",
+    },
     context_settings={"help_option_names": ["-h", "--help"], "show_default": True},
 )
 @click.version_option(package_name="dekc_ros")
@@ -54,11 +52,7 @@ def dekc() -> None:
     """Fly a PX4 quadrotor with a learned forecast of its disturbance."""
 
 
-@dekc.group(
-    cls=_LazyGroup,
-    names=("tsr", "neurobem", "ablation", "tracking", "load", "vehicles", "wind", "faults", "speed", "soak"),
-    prefix="bench_",
-)
+@dekc.group(cls=_LazyGroup, modules={name: f"bench.{name}" for name in _BENCHMARKS})
 def bench() -> None:
     """Run the paper's experiments and our measurements."""
 

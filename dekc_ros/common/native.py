@@ -2,6 +2,7 @@
 
 import ctypes
 import os
+import re
 import shlex
 import shutil
 import sys
@@ -28,15 +29,23 @@ def find_compiler(language: str = "C") -> list[str]:
 
 
 def load_library(source: Path, flags: Sequence[str] = ()) -> ctypes.CDLL:
-    """Compile `source`, which may include headers beside it, once per content, flags and processor."""
+    """Compile `source` once per content of it and its headers, flags and processor."""
     options = ["-O3", "-std=c11", "-shared", "-fPIC", *flags]
     library = f"lib{source.stem}.so"
 
     def build(folder: Path) -> None:
         run_build_step([*find_compiler(), *options, str(source), "-o", library, "-lm"], folder)
 
-    texts = [path.read_text() for path in (source, *sorted(source.parent.glob("*.h")))]
-    return ctypes.CDLL(str(build_once(source.stem, [*texts, *options, _processor_features()], build) / library))
+    key = [*_with_includes(source), *options, _processor_features()]
+    return ctypes.CDLL(str(build_once(source.stem, key, build) / library))
+
+
+def _with_includes(source: Path, seen: frozenset[Path] = frozenset()) -> Iterator[str]:
+    """The text of a C file, then that of each of our headers that it includes."""
+    yield (text := source.read_text())
+    for name in re.findall(r'^\s*#\s*include\s*"(.+?)"', text, re.MULTILINE):
+        if (header := (source.parent / name).resolve()).is_file() and header not in seen:
+            yield from _with_includes(header, seen | {header})
 
 
 def _processor_features() -> str:

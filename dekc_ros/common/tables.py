@@ -110,12 +110,6 @@ class Table:
         return f"column {column + 1}" + (f" ({self.names[column]})" if self.names else "")
 
 
-def read_columns(path: Path, names: Sequence[str], finite: bool = True) -> Array:
-    """The named columns of a file, as a (rows, names) array."""
-    table = read_table(path)
-    return table.numbers(table.require(names), finite)
-
-
 def read_table(path: Path, max_bytes: int = MAX_BYTES, max_rows: int = MAX_ROWS, tidy: bool = False) -> Table:
     """Find a file's separator, header and rows, past any title, comments and blank rows.
 

@@ -6,8 +6,8 @@ With a held estimate it is also the backup, since it needs no solver.
 import math
 
 from dekc_ros.common.types import Array, Vector
+from dekc_ros.control.gain_schedule import feedback_slowdown, settled_feedback_slowdown
 from dekc_ros.control.law import Setpoint, Situation, known_spin_up
-from dekc_ros.control.tuning import feedback_slowdown, settled_feedback_slowdown
 from dekc_ros.models.response import Response
 from dekc_ros.models.rotations import body_z, conjugate, rotate, wrapped, yaw_of
 from dekc_ros.settings.groups import GRAVITY, FeedbackSettings, LoopSettings, VehicleSettings

@@ -4,10 +4,8 @@ Slow errors are cancelled, such as the torque of a load that hangs off centre: t
 Ringing is damped as well: slow motors give the rate loop a resonance just where the NMPC's gain crosses one.
 """
 
-import math
-
 from dekc_ros.common.types import Vector
-from dekc_ros.control.tuning import nmpc_slowdown
+from dekc_ros.control.gain_schedule import nmpc_slowdown
 from dekc_ros.models.response import Response
 from dekc_ros.settings.groups import NmpcSettings, VehicleSettings
 
@@ -20,8 +18,7 @@ class RateTrim:
 
     def __init__(self, vehicle: VehicleSettings, dt: float) -> None:
         self.response, self._dt = Response.configured(vehicle), dt
-        self._offsets, self._expected = [0.0, 0.0], [0.0, 0.0]
-        self._last: Vector = ()
+        self._offsets = [0.0, 0.0]
 
     def correct(self, wanted: Vector, spin_up: Vector, offsets: Vector, tuning: NmpcSettings) -> Vector:
         """Return the command that yields the rates `wanted`, in rad/s, given what a State says of the rate loops."""
@@ -32,22 +29,4 @@ class RateTrim:
             self._offsets[axis] = offset = min(_LARGEST, max(-_LARGEST, offset))
             command = wanted[axis] - offset - tuning.rate_damping * self.response.motor_lag * spin_up[axis]
             commands[axis] = min(tuning.max_rate, max(-tuning.max_rate, command))
-        return commands
-
-    def apply(self, wanted: Vector, measured: Vector, tuning: NmpcSettings, obeyed: bool) -> Vector:
-        """The same from measured rates alone, for a loop with next to no delay.
-
-        `obeyed` says that the previous cycle's command is known to have been flown. Otherwise the trim fades.
-        """
-        followed = [-math.expm1(-self._dt / lag) for lag in self.response.rate_lags[:2]]  # of a step, in one cycle
-        spin_up, offsets = [0.0, 0.0], [0.0, 0.0]
-        for axis in (0, 1) if obeyed and self._last else ():
-            spin_up[axis] = (measured[axis] - self._last[axis]) / self._dt
-            offsets[axis] = self._offsets[axis] + (measured[axis] - self._expected[axis]) / followed[axis]
-        commands, self._last = self.correct(wanted, spin_up, offsets, tuning), measured
-        for axis in (0, 1):
-            acting = (
-                commands[axis] + self._offsets[axis] + tuning.rate_damping * self.response.motor_lag * spin_up[axis]
-            )
-            self._expected[axis] = measured[axis] + followed[axis] * (acting - measured[axis])
         return commands

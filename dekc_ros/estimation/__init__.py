@@ -37,11 +37,11 @@ def make_estimator(
     if unknown := options.keys() - _OPTIONS.get(name, ()):
         raise InputError(f"the {name} estimator has no option {', '.join(sorted(unknown))}")
     if name == "dekc":
-        from dekc_ros.estimation.dekc import DekcEstimator
+        from dekc_ros.estimation.koopman.learner import DekcEstimator
 
         return DekcEstimator(dimensions, seed, rate, **options)
     if name == "paper":
-        from dekc_ros.estimation.paper import PaperEstimator
+        from dekc_ros.estimation.koopman.paper import PaperEstimator
 
         return PaperEstimator(dimensions, seed, rate, **options)
 

@@ -28,8 +28,8 @@ from dekc_ros.common.errors import InputError, MissingDependency, require
 from dekc_ros.launching.agent import agent_program, confining_environment
 from dekc_ros.launching.graph import NODE_ENVIRONMENT, REMAPPINGS, NodeDescription, checked_namespace, describe, prepare
 from dekc_ros.launching.isolation import SIMULATION_DOMAIN, loopback_environment
-from dekc_ros.ros import network
 from dekc_ros.ros.signals import LONGEST_STOP
+from dekc_ros.ros.transport import network
 from dekc_ros.settings import Settings
 from dekc_ros.settings.files import load_settings
 from dekc_ros.simulation.faults import PROCESS_FAULTS, parse_faults

@@ -13,10 +13,11 @@ from pathlib import Path
 
 from dekc_ros.common.errors import InputError, MissingDependency
 from dekc_ros.common.native import load_library
-from dekc_ros.ros import network, realtime
-from dekc_ros.ros.agent_survey import PROGRAM
+from dekc_ros.ros import realtime
 from dekc_ros.ros.children import die_with_parent
 from dekc_ros.ros.signals import Signals
+from dekc_ros.ros.transport import network
+from dekc_ros.ros.transport.agent_survey import PROGRAM
 
 
 def confining_environment(arguments: Sequence[str], reach: network.Reach) -> dict[str, str]:

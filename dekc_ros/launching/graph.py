@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from dekc_ros.common.errors import InputError, require
-from dekc_ros.ros.interfaces import ensure_built
+from dekc_ros.ros.transport.interfaces import ensure_built
 from dekc_ros.settings import NODE_GROUPS, Settings, ros_names
 
 FLIGHT_NODES = ("mocap", "offboard", "estimator", "nmpc")
@@ -62,12 +62,12 @@ def checked_namespace(namespace: str) -> str:
 
 def prepare(settings: Settings) -> None:
     """Build whatever the nodes would build, so that anything missing is named before one of them starts."""
-    from dekc_ros.flight.controlling import Controlling  # here, so that `dekc stop` does not wait for them
-    from dekc_ros.flight.forecasting import Forecasting
+    from dekc_ros.flight.estimator import EstimatorComponent
+    from dekc_ros.flight.nmpc.node import NmpcComponent  # here, so that `dekc stop` does not wait for them
     from dekc_ros.flight.offboard import Offboard
 
     require("rclpy", "standalone")
     Offboard(settings, lambda topic, record: None)
-    Forecasting(settings, lambda topic, record: None)
-    Controlling(settings, lambda topic, record: None)
+    EstimatorComponent(settings, lambda topic, record: None)
+    NmpcComponent(settings, lambda topic, record: None)
     ensure_built()  # last, since it takes longest

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from dekc_ros.common.errors import InputError
-from dekc_ros.ros import network
+from dekc_ros.ros.transport import network
 
 SIMULATION_DOMAIN = 77  # of the launch files, so that another terminal can join them
 _PRIVATE_DOMAINS = range(78, 101)  # higher ones collide with Linux's ephemeral ports

@@ -13,7 +13,7 @@ from dekc_ros.models.rotations import conjugate, rotate
 
 
 @dataclass(slots=True)
-class HookPull:
+class HookSpring:
     """The spring at one time, for one axis."""
 
     stiffness: float  # 1/s²
@@ -29,8 +29,8 @@ class HookPull:
         bend = self.angle + (motor_lag + ahead) * (self.turning + rate)
         return -lag * self.stiffness * bend - self.integrated
 
-    def copy(self) -> "HookPull":
-        return HookPull(
+    def copy(self) -> "HookSpring":
+        return HookSpring(
             self.stiffness, self.square, self.angle, self.turning, self.integrated, self.observed, self.unseen_spin_up
         )
 
@@ -42,13 +42,13 @@ class HookPull:
 
 def unit_pulls(
     attitude: Vector, thrust: float, direction: Vector, turning: Vector, cable: float, mass_ratio: float
-) -> list[HookPull]:
+) -> list[HookSpring]:
     """For a leverage of 1 rad/m. `direction` is the unit vector to the load and `turning` its slope, in the world."""
     to_body = conjugate(attitude)
     (x, y, z), (dx, dy, _) = rotate(to_body, direction), rotate(to_body, turning)
     tension = mass_ratio / (1 + mass_ratio) * max(cable * math.hypot(*turning) ** 2 - thrust * z, 0.0)
-    return [HookPull(tension, thrust / cable, -y, -dy), HookPull(tension, thrust / cable, x, dx)]
+    return [HookSpring(tension, thrust / cable, -y, -dy), HookSpring(tension, thrust / cable, x, dx)]
 
 
-def hook_offsets(pulls: list[HookPull], rates: Vector, response: Response, ahead: float) -> Vector:
+def hook_offsets(pulls: list[HookSpring], rates: Vector, response: Response, ahead: float) -> Vector:
     return [pull.offset(rates[k], response.rate_lags[k], response.motor_lag, ahead) for k, pull in enumerate(pulls)]

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from dekc_ros.common.types import Vector
-from dekc_ros.models.hook import HookPull, hook_offsets
+from dekc_ros.models.hook import HookSpring, hook_offsets
 from dekc_ros.models.response import Response, rate_loop_step
 from dekc_ros.models.rotations import body_z, turned
 from dekc_ros.settings.groups import GRAVITY, VehicleSettings
@@ -79,7 +79,7 @@ class NominalModel:
             offsets.append(max(-_LARGEST_OFFSET, min(_LARGEST_OFFSET, offset)))
         sample.spin_up, sample.rate_offsets = spin_ups, offsets
 
-    def advanced(self, start: Motion, end: float, pulls: Sequence[HookPull] = ()) -> Motion:
+    def advanced(self, start: Motion, end: float, pulls: Sequence[HookSpring] = ()) -> Motion:
         """Where the commands take the vehicle by `end`. `pulls` are those of a load on a low hook, at the start."""
         response, offsets = self.response, start.rate_offsets
         (x, y, z), (vx, vy, vz), (roll, pitch, yaw) = start.position, start.velocity, start.rates

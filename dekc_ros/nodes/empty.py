@@ -13,8 +13,8 @@ from rclpy.node import Node
 from dekc_ros.messages import topics as t
 from dekc_ros.messages.topics import Topic
 from dekc_ros.nodes.relay import blank_sender
-from dekc_ros.ros import wire
 from dekc_ros.ros.runtime import run, steady_timer
+from dekc_ros.ros.transport import wire
 
 # For each role: what it is woken by, a topic or a period in seconds, and what it then publishes.
 ROLES: dict[str, dict[Topic | float, tuple[Topic, ...]]] = {

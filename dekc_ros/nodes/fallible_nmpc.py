@@ -2,17 +2,17 @@
 
 import signal
 
-from dekc_ros.nodes.nmpc import NmpcFront, NmpcNode
-from dekc_ros.ros.front import serving
+from dekc_ros.nodes.nmpc import NmpcInterface, NmpcNode
+from dekc_ros.ros.interface_process import serving
 from dekc_ros.ros.runtime import run
-from dekc_ros.simulation.sabotage import FallibleControlling
+from dekc_ros.simulation.solver_faults import FallibleNmpc
 
 
 def _poison(number: int, _: object) -> None:
-    FallibleControlling.poisoned = number == signal.SIGUSR1
+    FallibleNmpc.poisoned = number == signal.SIGUSR1
 
 
 if __name__ == "__main__":
     signal.signal(signal.SIGUSR1, _poison)
     signal.signal(signal.SIGUSR2, _poison)
-    run(lambda: NmpcNode(FallibleControlling), serving(NmpcFront))
+    run(lambda: NmpcNode(FallibleNmpc), serving(NmpcInterface))

@@ -10,12 +10,12 @@ from rosgraph_msgs.msg import Clock
 
 from dekc_ros.messages import topics
 from dekc_ros.messages.records import Pose, Truth
-from dekc_ros.ros import wire
 from dekc_ros.ros.parameters import declare_settings, on_change
 from dekc_ros.ros.runtime import publish_diagnostics, run
+from dekc_ros.ros.transport import wire
 from dekc_ros.simulation.gazebo import MODEL, WORLD, gazebo_bindings
 from dekc_ros.simulation.gazebo_truth import HOOK, LOAD, truth_of
-from dekc_ros.simulation.mocap_system import MocapSystem
+from dekc_ros.simulation.world.mocap_system import MocapSystem
 
 
 class GazeboNode(Node):

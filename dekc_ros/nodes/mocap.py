@@ -15,14 +15,14 @@ from dekc_ros.messages import topics
 from dekc_ros.messages.component import Handler
 from dekc_ros.messages.records import Pose
 from dekc_ros.messages.topics import Topic
-from dekc_ros.nodes.direct_mocap import DirectMocap
-from dekc_ros.nodes.pose_messages import POSE, READERS, TF, ClockDifference, Reader, serialized_pose
-from dekc_ros.ros import wire
+from dekc_ros.nodes.adapters.direct_mocap import DirectMocap
+from dekc_ros.nodes.adapters.pose_messages import POSE, READERS, TF, ClockDifference, Reader, serialized_pose
 from dekc_ros.ros.component_node import ComponentNode
 from dekc_ros.ros.display import frame_of
-from dekc_ros.ros.front import front_of
-from dekc_ros.ros.interfaces import interface
+from dekc_ros.ros.interface_process import front_of
 from dekc_ros.ros.runtime import run, steady_timer
+from dekc_ros.ros.transport import wire
+from dekc_ros.ros.transport.interfaces import interface
 
 _LOOK_PERIOD = 0.2  # s between looks at the topic's publishers
 _POLL_PERIOD = 0.01  # s between fetches of a direct source's poses, which keep their time of receipt

@@ -7,17 +7,17 @@ from geometry_msgs.msg import WrenchStamped
 from nav_msgs.msg import Path
 from visualization_msgs.msg import Marker
 
-from dekc_ros.control.nmpc import Nmpc
-from dekc_ros.flight.controlling import Controlling
+from dekc_ros.control.nmpc.controller import Nmpc
+from dekc_ros.flight.nmpc.node import NmpcComponent
 from dekc_ros.ros.component_node import ComponentNode
-from dekc_ros.ros.display import Outlook, arrow_message, path_message, stamped, wrench_message
-from dekc_ros.ros.front import Front, serving
-from dekc_ros.ros.link import Link
+from dekc_ros.ros.display import NmpcView, arrow_message, path_message, stamped, wrench_message
+from dekc_ros.ros.interface_process import InterfaceProcess, serving
+from dekc_ros.ros.ipc import IpcChannel
 from dekc_ros.ros.runtime import run
 
 
-class NmpcNode(ComponentNode[Controlling]):
-    def __init__(self, kind: type[Controlling] = Controlling) -> None:
+class NmpcNode(ComponentNode[NmpcComponent]):
+    def __init__(self, kind: type[NmpcComponent] = NmpcComponent) -> None:
         super().__init__(kind)
 
     def housekeep(self) -> None:
@@ -26,12 +26,12 @@ class NmpcNode(ComponentNode[Controlling]):
         if self.watched and forecast and self.now() - solved_at < 0.1:
             force = (self.settings.vehicle.mass * forecast.rows[:5].mean(axis=0)).tolist()
             states = law.predicted_states() if isinstance(law, Nmpc) else None
-            self.show(Outlook(solved_at, forecast.state.position, force, states))
+            self.show(NmpcView(solved_at, forecast.state.position, force, states))
 
 
-class NmpcFront(Front):
-    def __init__(self, link: Link) -> None:
-        super().__init__(link, Controlling.name)
+class NmpcInterface(InterfaceProcess):
+    def __init__(self, link: IpcChannel) -> None:
+        super().__init__(link, NmpcComponent.name)
         if self.settings.nmpc.controller == "nmpc":
             self._display(Path, "dekc/predicted_path", lambda view: path_message(view.states))
         self._display(WrenchStamped, "dekc/force", lambda view: wrench_message(view.force))
@@ -42,7 +42,7 @@ class NmpcFront(Front):
 
 
 def main() -> None:
-    run(NmpcNode, serving(NmpcFront))
+    run(NmpcNode, serving(NmpcInterface))
 
 
 if __name__ == "__main__":

@@ -11,20 +11,20 @@ from std_srvs.srv import Trigger
 
 from dekc_ros.common.errors import InputError
 from dekc_ros.flight.offboard import Offboard
-from dekc_ros.flight.offboard.supervisor import Refused
+from dekc_ros.flight.offboard.commander.requests import Refused
 from dekc_ros.messages import topics
 from dekc_ros.messages.phases import FLYING
-from dekc_ros.nodes.offboard_displays import OffboardDisplays, View
-from dekc_ros.nodes.offboard_steering import Steering
-from dekc_ros.ros import wire
-from dekc_ros.ros.agent_survey import running_agents
+from dekc_ros.nodes.adapters.offboard_displays import OffboardDisplays, View
+from dekc_ros.nodes.adapters.offboard_steering import Steering
 from dekc_ros.ros.component_node import ComponentNode
-from dekc_ros.ros.front import Front, serving
-from dekc_ros.ros.interfaces import interface
-from dekc_ros.ros.link import Link
+from dekc_ros.ros.interface_process import InterfaceProcess, serving
+from dekc_ros.ros.ipc import IpcChannel
 from dekc_ros.ros.runtime import run
+from dekc_ros.ros.transport import wire
+from dekc_ros.ros.transport.agent_survey import running_agents
+from dekc_ros.ros.transport.interfaces import interface
 from dekc_ros.settings import Settings
-from dekc_ros.trajectories.background import BackgroundPlanner
+from dekc_ros.trajectories.planning.worker import BackgroundPlanner
 from dekc_ros.trajectories.request import Plan, TrajectoryRequest
 
 _SURVEY_PERIOD = 3.0  # s
@@ -74,8 +74,8 @@ class OffboardNode(ComponentNode[Offboard]):
         self.component.supervisor.start(plan, now)
 
 
-class OffboardFront(Front):
-    def __init__(self, link: Link) -> None:
+class OffboardInterface(InterfaceProcess):
+    def __init__(self, link: IpcChannel) -> None:
         super().__init__(link, Offboard.name, (topics.STATUS, topics.DYNAMICS))
         self._planner, self._planning = BackgroundPlanner(), threading.Lock()
         self._survey_due = 0.0
@@ -145,7 +145,7 @@ def _trajectory_request(request: Any) -> TrajectoryRequest:
 
 
 def main() -> None:
-    run(OffboardNode, serving(OffboardFront))
+    run(OffboardNode, serving(OffboardInterface))
 
 
 if __name__ == "__main__":

@@ -13,9 +13,9 @@ from dekc_ros.messages import topics
 from dekc_ros.messages.component import Component, Handler
 from dekc_ros.messages.records import Event
 from dekc_ros.messages.topics import Topic
-from dekc_ros.ros import wire
 from dekc_ros.ros.component_node import ComponentNode
 from dekc_ros.ros.runtime import run
+from dekc_ros.ros.transport import wire
 
 
 class Recorder(Component):

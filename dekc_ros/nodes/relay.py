@@ -15,8 +15,8 @@ from rclpy.node import Node
 
 from dekc_ros.messages import topics
 from dekc_ros.messages.topics import Topic
-from dekc_ros.ros import wire
 from dekc_ros.ros.runtime import run, steady_timer
+from dekc_ros.ros.transport import wire
 
 ROLES = ("simulator", "offboard", "estimator", "nmpc")
 

@@ -10,10 +10,10 @@ from rosgraph_msgs.msg import Clock
 
 from dekc_ros.messages import topics
 from dekc_ros.messages.topics import Topic
-from dekc_ros.nodes.pose_messages import ClockDifference, fix_message
-from dekc_ros.ros import wire
+from dekc_ros.nodes.adapters.pose_messages import ClockDifference, fix_message
 from dekc_ros.ros.component_node import ComponentNode
 from dekc_ros.ros.runtime import run, steady_timer
+from dekc_ros.ros.transport import wire
 from dekc_ros.simulation.simulator import Simulator
 
 

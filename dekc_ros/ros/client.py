@@ -16,9 +16,9 @@ from rclpy.signals import SignalHandlerOptions
 from std_srvs.srv import Trigger
 
 from dekc_ros.messages.topics import Topic
-from dekc_ros.ros import wire
-from dekc_ros.ros.interfaces import interface
 from dekc_ros.ros.runtime import without_services
+from dekc_ros.ros.transport import wire
+from dekc_ros.ros.transport.interfaces import interface
 from dekc_ros.trajectories.request import TrajectoryRequest
 
 _POLL = 0.05  # s

@@ -11,10 +11,10 @@ from dekc_ros.common.errors import InputError, MissingDependency
 from dekc_ros.messages import topics
 from dekc_ros.messages.component import Component, Handler
 from dekc_ros.messages.topics import Topic
-from dekc_ros.ros import wire
-from dekc_ros.ros.link import Link
+from dekc_ros.ros.ipc import IpcChannel
 from dekc_ros.ros.parameters import declare_settings, on_change
 from dekc_ros.ros.runtime import publish_diagnostics, steady_timer, without_services
+from dekc_ros.ros.transport import wire
 from dekc_ros.settings import Settings
 
 C = TypeVar("C", bound=Component)
@@ -34,7 +34,7 @@ class ComponentNode(Node, Generic[C]):
     refusals: tuple[type[Exception], ...] = (InputError,)  # an action's errors that go back to whoever asked
 
     def __init__(self, kind: type[C]) -> None:
-        self.role, self._link = kind.name, Link.to_front
+        self.role, self._link = kind.name, IpcChannel.to_front
         if self._link:
             self.settings, self._on_ros_time = _opening(self._link)
             super().__init__(f"_{kind.name}_loop", **without_services(self._on_ros_time))
@@ -138,7 +138,7 @@ class ComponentNode(Node, Generic[C]):
             self._setpoint_at = self.now()
 
 
-def _opening(link: Link) -> tuple[Settings, bool]:
+def _opening(link: IpcChannel) -> tuple[Settings, bool]:
     """The settings and use_sim_time, which the front has read. It sends nothing more until it hears from us."""
     [(opening,)] = link.receive(wait=True) or [(MissingDependency("the node's front did not start"),)]
     if isinstance(opening, Exception):

@@ -1,19 +1,16 @@
 """Standard messages for RViz and for other programs, in the frames of REP 103 and 105."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from geometry_msgs.msg import Point, PoseStamped, TransformStamped, WrenchStamped
 from nav_msgs.msg import Odometry, Path
-from rclpy.node import Node
 from visualization_msgs.msg import Marker, MarkerArray
 
 from dekc_ros.common.types import Array, Vector
 from dekc_ros.messages.records import Pose
 from dekc_ros.models.quadrotor import Motion
 from dekc_ros.models.rotations import conjugate, rotate
-from dekc_ros.ros.runtime import steady_timer
-from dekc_ros.ros.wire import fill_pose
+from dekc_ros.ros.transport.wire import fill_pose
 
 FRAME = "map"
 PERIOD = 0.1  # s, of the topics that are only looked at
@@ -21,24 +18,13 @@ UPRIGHT = (1.0, 0.0, 0.0, 0.0)
 _ARROW_SCALE = 0.2  # m per N
 
 
-class Outlook(NamedTuple):
+class NmpcView(NamedTuple):
     """What the NMPC node shows. It is pickled, so it cannot live in a module that is run as a program."""
 
     time: float
     position: Vector
     force: Vector  # N, the mean over the next few stages, since a single one is noisy
     states: Array | None  # as the NMPC predicts them
-
-
-def display(node: Node, kind: Any, name: str, make: Callable[[], Any]) -> None:
-    """While somebody listens, publish what `make` returns, unless that is None. Flight nodes use `Front.display`."""
-    publisher = node.create_publisher(kind, name, 1)
-
-    def publish() -> None:
-        if publisher.get_subscription_count() and (message := make()) is not None:
-            publisher.publish(stamped(message, node.get_clock().now().to_msg()))
-
-    steady_timer(node, PERIOD, publish)
 
 
 def frame_of(namespace: str, link: str) -> str:

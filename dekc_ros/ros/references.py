@@ -10,7 +10,7 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectory
 from dekc_ros.common.errors import InputError
 from dekc_ros.common.types import UNKNOWN, Array, Vector
 from dekc_ros.models.rotations import about, normalised, yaw_of
-from dekc_ros.trajectories.steering import BODY_FRAME, MAX_POINTS, WORLD_FRAME, Goal, Points, Velocity
+from dekc_ros.trajectories.online.references import BODY_FRAME, MAX_POINTS, WORLD_FRAME, Goal, Points, Velocity
 
 PATH_TOPIC, GOAL_TOPIC, VELOCITY_TOPIC = "dekc/reference_trajectory", "dekc/goal", "dekc/velocity"
 

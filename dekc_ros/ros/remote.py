@@ -14,12 +14,13 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory
 from dekc_ros.messages import topics
 from dekc_ros.messages.records import Event, Status
 from dekc_ros.models.rotations import rotate, yaw_of
-from dekc_ros.ros import references, wire
+from dekc_ros.ros import references
 from dekc_ros.ros.client import GraphClient, connect
-from dekc_ros.ros.interfaces import interface
+from dekc_ros.ros.transport import wire
+from dekc_ros.ros.transport.interfaces import interface
 from dekc_ros.settings.declaration import Triple
+from dekc_ros.trajectories.online.references import Points
 from dekc_ros.trajectories.request import TrajectoryRequest
-from dekc_ros.trajectories.steering import Points
 
 T = TypeVar("T")
 

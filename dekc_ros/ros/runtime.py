@@ -16,10 +16,10 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
 
 from dekc_ros.common.errors import InputError, MissingDependency
-from dekc_ros.ros import network
-from dekc_ros.ros.link import Link, fork_front
+from dekc_ros.ros.ipc import IpcChannel, fork_front
 from dekc_ros.ros.realtime import request_realtime
 from dekc_ros.ros.signals import Signals
+from dekc_ros.ros.transport import network
 
 HOUSEKEEPING_PERIOD = 0.1  # s
 
@@ -83,7 +83,9 @@ def start_node(make_node: Callable[[], Node], on_network: bool) -> Node:
         opener.destroy_node()
 
 
-def run(make_node: Callable[[], Node], front: Callable[[Link], None] | None = None, on_network: bool = False) -> None:
+def run(
+    make_node: Callable[[], Node], front: Callable[[IpcChannel], None] | None = None, on_network: bool = False
+) -> None:
     """Spin until SIGINT or SIGTERM. The node is destroyed while it can still publish its last words.
 
     It stays on this computer unless `on_network`. `front` serves the network for it, from another process.

@@ -4,23 +4,23 @@ import dataclasses
 from collections.abc import Callable
 
 from dekc_ros.common.errors import InputError
-from dekc_ros.flight.forecasting import Forecasting
+from dekc_ros.flight.estimator import EstimatorComponent
 from dekc_ros.flight.mocap import Mocap
 from dekc_ros.flight.offboard import Offboard
-from dekc_ros.flight.offboard.supervisor import Refused
+from dekc_ros.flight.offboard.commander.requests import Refused
 from dekc_ros.messages.component import Component, Publish
 from dekc_ros.messages.records import Status
 from dekc_ros.settings import Settings
 from dekc_ros.simulation.bus import Bus
 from dekc_ros.simulation.faults import parse_faults
 from dekc_ros.simulation.operator import Operator
-from dekc_ros.simulation.sabotage import FallibleControlling
 from dekc_ros.simulation.score import FlightResult, Score
 from dekc_ros.simulation.simulator import Simulator
-from dekc_ros.trajectories.planning import plan_flight
+from dekc_ros.simulation.solver_faults import FallibleNmpc
+from dekc_ros.trajectories.online.references import Reference
+from dekc_ros.trajectories.online.streams import fit
+from dekc_ros.trajectories.planning.planner import plan_flight
 from dekc_ros.trajectories.request import TrajectoryRequest
-from dekc_ros.trajectories.steering import Reference
-from dekc_ros.trajectories.streams import fit
 
 _OPERATOR_PERIOD = 0.02  # s
 
@@ -42,8 +42,8 @@ class SimulatedGraph:
         own_sensors = settings.localisation.source == "ekf2"
         self.mocap = None if own_sensors else Mocap(settings.for_node("mocap"), bus.publish)
         self.offboard = Offboard(settings.for_node("offboard"), bus.publish)
-        self.estimator = Forecasting(settings.for_node("estimator"), bus.publish)
-        self.nmpc = FallibleControlling(settings.for_node("nmpc"), bus.publish, timed=False)
+        self.estimator = EstimatorComponent(settings.for_node("estimator"), bus.publish)
+        self.nmpc = FallibleNmpc(settings.for_node("nmpc"), bus.publish, timed=False)
         recorder = _Recorder(settings.for_node("recorder"), bus.publish)
         for index, node in enumerate((self.simulator, self.mocap, self.offboard, self.estimator, self.nmpc, recorder)):
             if node:

@@ -14,14 +14,14 @@ from dekc_ros.messages.fixes import Fix
 from dekc_ros.messages.records import UNKNOWN, Status, Truth
 from dekc_ros.messages.topics import Topic
 from dekc_ros.settings import Settings
-from dekc_ros.simulation.fan import Fan
 from dekc_ros.simulation.faults import PROCESS_FAULTS, FaultSchedule, parse_faults
-from dekc_ros.simulation.link import Link
-from dekc_ros.simulation.mocap_system import MocapSystem
-from dekc_ros.simulation.plant import STEP, Plant
 from dekc_ros.simulation.px4.pilot import parse_script
 from dekc_ros.simulation.px4.standin import Px4StandIn
-from dekc_ros.simulation.wind import Wind
+from dekc_ros.simulation.world.fan import Fan
+from dekc_ros.simulation.world.link import Link
+from dekc_ros.simulation.world.mocap_system import MocapSystem
+from dekc_ros.simulation.world.plant import STEP, Plant
+from dekc_ros.simulation.world.wind import Wind
 
 _FRAME_STEPS = 6  # 100 Hz: mocap, the wind and the published truth
 _REPORT_STEPS = 3  # 200 Hz: PX4's slow topics

@@ -9,7 +9,7 @@ import numpy as np
 from dekc_ros.common.errors import InputError
 from dekc_ros.common.types import Array
 from dekc_ros.settings.groups import Limits, VehicleSettings
-from dekc_ros.trajectories.check import too_fast
+from dekc_ros.trajectories.planning.check import too_fast
 from dekc_ros.trajectories.table import ACCELERATION, STEP, VELOCITY, YAW, Trajectory
 
 MAX_DURATION = 7200.0  # s; many batteries long, and a table of 58 MB

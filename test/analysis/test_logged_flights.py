@@ -13,9 +13,9 @@ import pytest
 from click.testing import CliRunner
 from logged import rewritten, run
 
-from dekc_ros.analysis.flight_data import load_flight
-from dekc_ros.analysis.plots import plot_flight
+from dekc_ros.analysis.data.flight_data import load_flight
 from dekc_ros.analysis.replay import replay
+from dekc_ros.analysis.report.plots import plot_flight
 from dekc_ros.cli.main import dekc
 from dekc_ros.common.errors import InputError
 from dekc_ros.logs import LogWriter, read_log

@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from ros import dekc
+from running import dekc
 
 from dekc_ros.settings import GROUPS
 
@@ -62,8 +62,15 @@ def test_a_missing_extra_is_named(tmp_path, module):
 def test_the_offboard_node_loads_no_solver_learner_or_simulator():
     program = "import sys, dekc_ros.nodes.offboard; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True).stdout.split()
-    unwanted = ("dekc_ros.control.nmpc", "dekc_ros.estimation", "dekc_ros.simulation", "casadi", "torch", "scipy")
-    assert "dekc_ros.flight.offboard.supervisor" in loaded and not set(unwanted) & set(loaded)
+    unwanted = (
+        "dekc_ros.control.nmpc",
+        "dekc_ros.estimation",
+        "dekc_ros.simulation",
+        "casadi",
+        "torch",
+        "scipy",
+    )
+    assert "dekc_ros.flight.offboard.commander.requests" in loaded and not set(unwanted) & set(loaded)
 
 
 def test_two_processes_share_one_build(tmp_path):

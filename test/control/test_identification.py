@@ -5,7 +5,7 @@ import pytest
 
 from dekc_ros.control.identification import ResponseEstimator
 from dekc_ros.control.law import Setpoint
-from dekc_ros.flight.offboard.probe import PERIOD, probed
+from dekc_ros.flight.offboard.control.excitation import PERIOD, probed
 from dekc_ros.models.response import Response
 from dekc_ros.models.rotations import IDENTITY
 

@@ -6,8 +6,8 @@ import pytest
 
 from dekc_ros.control.geometric import GeometricController
 from dekc_ros.control.law import SolverFailure
-from dekc_ros.control.nmpc import Nmpc
-from dekc_ros.control.solver_build import solver_library
+from dekc_ros.control.nmpc.controller import Nmpc
+from dekc_ros.control.nmpc.solver_build import solver_library
 from dekc_ros.messages.records import State
 from dekc_ros.models.rotations import IDENTITY, body_z, tilt_of
 from dekc_ros.settings import Settings

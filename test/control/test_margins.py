@@ -5,12 +5,12 @@ import math
 import numpy as np
 import pytest
 
+from dekc_ros.control.gain_schedule import feedback_slowdown, nmpc_slowdown, stage_lengths
 from dekc_ros.control.geometric import GeometricController
-from dekc_ros.control.nmpc import Nmpc
+from dekc_ros.control.integrator_compensation import IntegratorCompensation
+from dekc_ros.control.nmpc.controller import Nmpc
 from dekc_ros.control.rate_trim import RateTrim
-from dekc_ros.control.tuning import feedback_slowdown, nmpc_slowdown, stage_lengths
-from dekc_ros.control.unwinding import Unwinding
-from dekc_ros.flight.offboard.adapting import untold
+from dekc_ros.flight.offboard.control.autotune import untold
 from dekc_ros.messages.records import State
 from dekc_ros.models.quadrotor import Motion, NominalModel
 from dekc_ros.models.response import Response, rate_loop_step
@@ -31,7 +31,11 @@ def tilts(kind, believed, true, gain=1.0, seconds=6.0):
     nmpc, loop = kind == "nmpc", DEFAULTS.loop
     law = Nmpc(DEFAULTS.nmpc, DEFAULTS.vehicle, loop) if nmpc else None
     law = law or GeometricController(DEFAULTS.feedback, DEFAULTS.vehicle, loop)
-    model, trim, unwinding = NominalModel(DEFAULTS.vehicle), RateTrim(DEFAULTS.vehicle, loop.dt), Unwinding()
+    model, trim, unwinding = (
+        NominalModel(DEFAULTS.vehicle),
+        RateTrim(DEFAULTS.vehicle, loop.dt),
+        IntegratorCompensation(),
+    )
     model.response = trim.response = believed
     model.command_delay = believed.round_trip
     law.adapt(believed)

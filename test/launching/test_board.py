@@ -13,8 +13,8 @@ import pytest
 from dekc_ros.common.assets import asset
 from dekc_ros.common.errors import InputError
 from dekc_ros.launching.agent import confining_environment
-from dekc_ros.ros.network import Reach
 from dekc_ros.ros.signals import Signals
+from dekc_ros.ros.transport.network import Reach
 
 LISTENER = """
 import socket

@@ -8,7 +8,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from ros import DEKC, dekc
+from running import DEKC, dekc
 
 from dekc_ros.logs import read_log
 from dekc_ros.messages import topics

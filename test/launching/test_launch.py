@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
-from ros import PATIENCE, Console, dekc
+from running import PATIENCE, Console, dekc
 from std_msgs.msg import Float64
 
 from dekc_ros.common.errors import MissingDependency

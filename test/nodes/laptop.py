@@ -8,14 +8,14 @@ from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry, Path
 from rcl_interfaces.srv import GetParameters
 from rclpy.qos import qos_profile_sensor_data
-from ros import PATIENCE, Console
+from running import PATIENCE, Console
 from std_srvs.srv import Trigger
 
 from dekc_ros.launching.graph import FLIGHT_NODES
 from dekc_ros.messages import topics
-from dekc_ros.ros import wire
 from dekc_ros.ros.client import connect
-from dekc_ros.ros.interfaces import interface
+from dekc_ros.ros.transport import wire
+from dekc_ros.ros.transport.interfaces import interface
 
 DISPLAYS = {
     "dekc/pose": PoseStamped,

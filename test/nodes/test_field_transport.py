@@ -9,16 +9,16 @@ import sys
 import pytest
 from geometry_msgs.msg import PoseStamped
 from rclpy.qos import QoSProfile, ReliabilityPolicy
-from ros import PATIENCE, Console
+from running import PATIENCE, Console
 
 from dekc_ros.launching.flight import running_graph
 from dekc_ros.launching.processes import Processes, child_command
 from dekc_ros.messages import topics
 from dekc_ros.messages.records import Pose
 from dekc_ros.px4 import records as px4
-from dekc_ros.ros import wire
 from dekc_ros.ros.client import connect
-from dekc_ros.ros.interfaces import PX4_VERSIONS, _sources
+from dekc_ros.ros.transport import wire
+from dekc_ros.ros.transport.interfaces import PX4_VERSIONS, _sources
 from dekc_ros.settings import Settings
 
 LEVEL = (1.0, 0.0, 0.0, 0.0)
@@ -35,7 +35,7 @@ def complaint(console, words, each_poll=lambda: None):
 
 
 @pytest.mark.parametrize(("version", "tag"), list(zip(PX4_VERSIONS, ("v1.15.4", "v1.16.2", "v1.17.0"), strict=True)))
-def test_02_our_layouts_and_version_suffixes_are_each_releases_own(version, tag, shared_data, monkeypatch):
+def test_our_layouts_and_version_suffixes_are_each_releases_own(version, tag, shared_data, monkeypatch):
     monkeypatch.setenv("DEKC_PX4_VERSION", version)
     layouts = json.loads((shared_data / "px4-message-layouts.json").read_text())
     ours = {name[4:-4]: text.splitlines()[1:] for name, text in _sources("px4_msgs").items() if name.endswith(".msg")}
@@ -45,7 +45,7 @@ def test_02_our_layouts_and_version_suffixes_are_each_releases_own(version, tag,
         assert lines == [f"uint32 MESSAGE_VERSION = {number}"] * bool(number) + layouts[name][tag]["fields"]
 
 
-def test_02_a_status_of_another_version_is_named(nodes):
+def test_a_status_of_another_version_is_named(nodes):
     nodes.start("offboard", "offboard", [])
     ours = wire.topic_name(topics.VEHICLE_STATUS)
     other = f"{topics.VEHICLE_STATUS.name}_v{2 if ours.endswith('_v1') else 1}"
@@ -60,7 +60,7 @@ def test_02_a_status_of_another_version_is_named(nodes):
 
 
 @pytest.mark.parametrize("reliability", [ReliabilityPolicy.BEST_EFFORT, ReliabilityPolicy.RELIABLE])
-def test_03_poses_arrive_best_effort_or_reliable(nodes, reliability):
+def test_poses_arrive_best_effort_or_reliable(nodes, reliability):
     nodes.start("mocap", "mocap", ["--ros-args", "-p", "topic:=/vrpn/body/pose", "-p", "units:=mm"])
     with connect() as client:
         publisher = client.create_publisher(
@@ -77,7 +77,7 @@ def test_03_poses_arrive_best_effort_or_reliable(nodes, reliability):
         assert client.newest[topics.VISION].position == pytest.approx((2, 1, -0.5), abs=0.002)
 
 
-def test_12_two_odometry_publishers_are_refused(nodes):
+def test_two_odometry_publishers_are_refused(nodes):
     nodes.start("offboard", "offboard", [])
     with connect() as client:
         wire.publisher(client, topics.ODOMETRY), wire.publisher(client, topics.ODOMETRY)
@@ -86,7 +86,7 @@ def test_12_two_odometry_publishers_are_refused(nodes):
         assert "2 publishers" in console.ask("takeoff").message
 
 
-def test_11_two_vehicles_fly_at_once_in_their_own_namespaces(domain, tmp_path):
+def test_two_vehicles_fly_at_once_in_their_own_namespaces(domain, tmp_path):
     first = Settings().updated({"offboard.takeoff_height": 0.6, "simulator.speed": 0.3})
     second = first.updated({"px4.system_id": 2, "simulator.start": (2, 0)})
     with (

@@ -13,15 +13,15 @@ from pathlib import Path
 import pytest
 from rcl_interfaces.srv import GetParameters
 from rclpy.qos import DurabilityPolicy, QoSProfile
-from ros import HALF_SPEED, PATIENCE, Console, dekc, longest_gap
+from running import HALF_SPEED, PATIENCE, Console, dekc, longest_gap
 from std_srvs.srv import Trigger
 
 from dekc_ros.launching.flight import running_graph
 from dekc_ros.launching.graph import FLIGHT_NODES
 from dekc_ros.launching.processes import Processes
 from dekc_ros.messages import topics
-from dekc_ros.ros import network
 from dekc_ros.ros.client import connect
+from dekc_ros.ros.transport import network
 from dekc_ros.settings import Settings
 
 BOARD, LAPTOP = "10.77.0.1", "10.77.0.2"

@@ -13,7 +13,7 @@ from geometry_msgs.msg import PoseStamped, WrenchStamped
 from nav_msgs.msg import Path
 from rcl_interfaces.msg import Parameter
 from rcl_interfaces.srv import DescribeParameters, GetParameters, SetParameters
-from ros import HALF_SPEED, PATIENCE, Console, dekc, newest
+from running import HALF_SPEED, PATIENCE, Console, dekc, newest
 from visualization_msgs.msg import Marker
 
 from dekc_ros.launching.flight import running_graph
@@ -22,7 +22,7 @@ from dekc_ros.launching.isolation import isolated
 from dekc_ros.logs import read_log
 from dekc_ros.messages import topics
 from dekc_ros.ros.client import connect
-from dekc_ros.ros.interfaces import interface
+from dekc_ros.ros.transport.interfaces import interface
 from dekc_ros.settings import Settings, ros_names
 
 

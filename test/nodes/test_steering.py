@@ -12,16 +12,17 @@ import pytest
 from geometry_msgs.msg import PoseStamped, TwistStamped
 from nav_msgs.msg import Odometry
 from rclpy.serialization import serialize_message
-from ros import HALF_SPEED, PATIENCE, Console, dekc, newest
+from running import HALF_SPEED, PATIENCE, Console, dekc, newest
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 from visualization_msgs.msg import MarkerArray
 
 from dekc_ros.client import Refused, Vehicle
 from dekc_ros.messages import topics
-from dekc_ros.ros import references, wire
+from dekc_ros.ros import references
 from dekc_ros.ros.client import connect
-from dekc_ros.ros.interfaces import interface
-from dekc_ros.trajectories.steering import Points
+from dekc_ros.ros.transport import wire
+from dekc_ros.ros.transport.interfaces import interface
+from dekc_ros.trajectories.online.references import Points
 from dekc_ros.trajectories.table import ACCELERATION
 
 AHEAD = np.arange(16) * 0.1  # s

@@ -16,12 +16,12 @@ from dekc_ros.models.rotations import about, angle_between, yaw_of
 from dekc_ros.px4 import records as px4
 from dekc_ros.settings import Settings
 from dekc_ros.simulation.bus import Bus
-from dekc_ros.simulation.fan import Fan
 from dekc_ros.simulation.gazebo import sitl_programs
 from dekc_ros.simulation.gazebo_truth import truth_of
-from dekc_ros.simulation.plant import STEP, Plant
 from dekc_ros.simulation.px4.standin import Px4StandIn
 from dekc_ros.simulation.simulator import Simulator
+from dekc_ros.simulation.world.fan import Fan
+from dekc_ros.simulation.world.plant import STEP, Plant
 
 STILL = (0.0, 0.0, 0.0)
 OFFBOARD, ARM = px4.VehicleCommand(176, 1, 1.0, 6.0), px4.VehicleCommand(400, 1, 1.0, 0.0)

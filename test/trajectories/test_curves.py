@@ -6,9 +6,9 @@ import pytest
 
 from dekc_ros.common.errors import InputError
 from dekc_ros.settings import Settings
-from dekc_ros.trajectories.check import LimitError, first_violation
-from dekc_ros.trajectories.loading import load_trajectory
-from dekc_ros.trajectories.planning import plan_flight
+from dekc_ros.trajectories.io.loading import load_trajectory
+from dekc_ros.trajectories.planning.check import LimitError, first_violation
+from dekc_ros.trajectories.planning.planner import plan_flight
 from dekc_ros.trajectories.request import TrajectoryRequest
 from dekc_ros.trajectories.table import STEP, Trajectory
 

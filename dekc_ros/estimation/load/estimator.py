@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from dekc_ros.common.errors import InputError
 from dekc_ros.common.types import Array, Vector
-from dekc_ros.estimation.load import filters as states
-from dekc_ros.estimation.load.filters import Bank
-from dekc_ros.estimation.load.verdict import Verdict
+from dekc_ros.estimation.load import ekf_bank as states
+from dekc_ros.estimation.load.detector import LoadDetector
+from dekc_ros.estimation.load.ekf_bank import EkfBank
 from dekc_ros.models.rotations import body_z, normalised
 from dekc_ros.settings.groups import GRAVITY
 
@@ -46,8 +46,8 @@ class LoadEstimator:
             if value is not None and not (isinstance(value, Real) and least <= value <= most):
                 raise InputError(f"{name} must be None or a number from {least:g} to {most:g}, not {value!r}")
         self.expected = False  # set it if there should be a load, which is then believed sooner
-        self._bank, self._cable_given = Bank(mass_ratio, cable), cable is not None
-        self._verdict = Verdict(self._bank, self._cable_given)
+        self._bank, self._cable_given = EkfBank(mass_ratio, cable), cable is not None
+        self._verdict = LoadDetector(self._bank, self._cable_given)
         self._running = self._jump = False
         self._attitude: Vector = ()  # at the last step of the filters, as are the next two
         self._velocity: Vector = (0.0, 0.0, 0.0)
@@ -158,7 +158,7 @@ class LoadEstimator:
         self._surprises = surprises
 
     def _forget(self) -> LoadEstimate:
-        self._verdict, self._running, self._attitude = Verdict(self._bank, self._cable_given), False, ()
+        self._verdict, self._running, self._attitude = LoadDetector(self._bank, self._cable_given), False, ()
         self._estimate = replace(self._estimate, known=False, condition="none")
         return self._estimate
 

@@ -4,19 +4,19 @@ import math
 from collections.abc import Mapping
 
 from dekc_ros.common.errors import InputError
+from dekc_ros.control.integrator_compensation import IntegratorCompensation
 from dekc_ros.control.law import Setpoint
-from dekc_ros.control.unwinding import Unwinding
-from dekc_ros.flight.offboard.adapting import Adapting
-from dekc_ros.flight.offboard.autopilot import Autopilot
-from dekc_ros.flight.offboard.envelope import breach
-from dekc_ros.flight.offboard.guarding import Guarding
-from dekc_ros.flight.offboard.ladder import Source
-from dekc_ros.flight.offboard.piloting import Piloting
-from dekc_ros.flight.offboard.preflight import preflight_problems
-from dekc_ros.flight.offboard.reporting import Reporting
-from dekc_ros.flight.offboard.senses import Senses
-from dekc_ros.flight.offboard.sensing import Question, Sensing
-from dekc_ros.flight.offboard.supervisor import Supervisor
+from dekc_ros.flight.offboard.commander.arming_checks import preflight_problems
+from dekc_ros.flight.offboard.commander.requests import Supervisor
+from dekc_ros.flight.offboard.control.arbiter import Arbiter
+from dekc_ros.flight.offboard.control.autotune import Autotuner
+from dekc_ros.flight.offboard.control.detuning import Detuner
+from dekc_ros.flight.offboard.control.fallback import Source
+from dekc_ros.flight.offboard.failsafe.limits import breach
+from dekc_ros.flight.offboard.link.bridge import Px4Bridge
+from dekc_ros.flight.offboard.state.predictor import ControlRequest, StatePredictor
+from dekc_ros.flight.offboard.state.vehicle_status import VehicleStatus
+from dekc_ros.flight.offboard.telemetry import Telemetry
 from dekc_ros.messages import topics
 from dekc_ros.messages.component import Component, Handler, Publish
 from dekc_ros.messages.phases import CRUISING, FLYING, IN_CONTROL, Phase
@@ -24,7 +24,7 @@ from dekc_ros.messages.records import Command, MocapStatus
 from dekc_ros.messages.topics import Topic
 from dekc_ros.px4 import records as px4
 from dekc_ros.settings import Settings
-from dekc_ros.trajectories.check import first_violation
+from dekc_ros.trajectories.planning.check import first_violation
 from dekc_ros.trajectories.table import STEP, Trajectory
 
 _RECORDER_TIME = 4.0  # s after a request to take off, by which DDS has found a recorder that started with us
@@ -42,15 +42,15 @@ class Offboard(Component):
 
     def __init__(self, settings: Settings, publish: Publish) -> None:
         super().__init__(settings, publish)
-        self._sensing = sensing = Sensing(settings)
-        self._autopilot = Autopilot(settings, publish)
-        self.senses = Senses(self._autopilot, sensing.odometry, sensing.meter)
+        self._sensing = sensing = StatePredictor(settings)
+        self._autopilot = Px4Bridge(settings, publish)
+        self.senses = VehicleStatus(self._autopilot, sensing.odometry, sensing.meter)
         self.supervisor = Supervisor(settings, self.senses, self.report)
-        self._piloting = Piloting(self, sensing, self.senses, self.supervisor, self._send)
-        self._unwinding = Unwinding()
-        self._adapting = Adapting(self, sensing, self.senses, self.supervisor)
-        self._guarding: Guarding | None = None  # while the vehicle is flown
-        self._reporting = Reporting(self.senses, self.supervisor, self.problems, publish)
+        self._piloting = Arbiter(self, sensing, self.senses, self.supervisor, self._send)
+        self._unwinding = IntegratorCompensation()
+        self._adapting = Autotuner(self, sensing, self.senses, self.supervisor)
+        self._guarding: Detuner | None = None  # while the vehicle is flown
+        self._reporting = Telemetry(self.senses, self.supervisor, self.problems, publish)
         self._recorder_due = math.inf
         self._signatures = {node: self.signature(node) for node in ("estimator", "nmpc")}
 
@@ -97,7 +97,7 @@ class Offboard(Component):
         if self._piloting.ladder and self._may_send(now) and (ladder := self._piloting.ladder):
             self._piloting.on_command(ladder, command, now)
 
-    def _send(self, wanted: Setpoint, source: Source, asked: Question, solve: float, now: float) -> None:
+    def _send(self, wanted: Setpoint, source: Source, asked: ControlRequest, solve: float, now: float) -> None:
         wanted = self._adapting.excite(wanted, now)
         model, (roll, pitch, yaw) = self._sensing.model, wanted.rates
         wound = self._unwinding.integrals(wanted.rates, model.response, now)
@@ -147,7 +147,7 @@ class Offboard(Component):
         if self.supervisor.phase not in CRUISING:
             self._piloting.ladder = None
         if self.supervisor.phase in FLYING and not self._guarding:
-            self._guarding = Guarding(self, self._sensing, self.senses, self.supervisor, self._adapting)
+            self._guarding = Detuner(self, self._sensing, self.senses, self.supervisor, self._adapting)
         elif self._guarding and self.supervisor.phase not in (*FLYING, Phase.DISARMING):
             self._guarding = None
             self._adapting.prepare_flight()

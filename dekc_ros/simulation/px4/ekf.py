@@ -10,10 +10,10 @@ from dekc_ros.models.rotations import about, multiply, normalised, rotate, wrapp
 from dekc_ros.px4 import records as px4
 from dekc_ros.settings.groups import GRAVITY
 from dekc_ros.settings.simulated import SimulatorSettings
-from dekc_ros.simulation.plant import Plant
 from dekc_ros.simulation.px4.frames import other_attitude, other_body, other_world
 from dekc_ros.simulation.px4.imu import TiltError
 from dekc_ros.simulation.px4.innovations import PositionTest, yaw_passes
+from dekc_ros.simulation.world.plant import Plant
 
 _ANGLE_NOISE, _RATE_NOISE = 0.001, 0.01
 _BIAS_WALK = 0.01  # m/s² per √s, in the accelerometer

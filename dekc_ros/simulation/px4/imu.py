@@ -6,8 +6,8 @@ import random
 from dekc_ros.common.types import Vector
 from dekc_ros.models.rotations import Quaternion, normalised
 from dekc_ros.px4 import records as px4
-from dekc_ros.simulation.plant import Plant
 from dekc_ros.simulation.px4.frames import other_body
+from dekc_ros.simulation.world.plant import Plant
 
 _BIAS = 0.08  # m/s², the spread of what calibration leaves on each axis
 _RANGE = 157.0  # m/s², or 16 g

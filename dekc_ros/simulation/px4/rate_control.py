@@ -3,7 +3,7 @@
 from dekc_ros.common.types import Vector
 from dekc_ros.px4.thrust_map import throttle_for, thrust_at
 from dekc_ros.settings.groups import GRAVITY, VehicleSettings
-from dekc_ros.simulation.plant import STEP, Airframe
+from dekc_ros.simulation.world.plant import STEP, Airframe
 
 _INTEGRAL_RATE = 1.3  # 1/s, as PX4's default gains have it
 _INTEGRAL_LIMIT = 0.1  # of throttle

@@ -15,7 +15,6 @@ from dekc_ros.px4 import records as px4
 from dekc_ros.px4.thrust_map import throttle_for
 from dekc_ros.settings import Settings
 from dekc_ros.settings.groups import GRAVITY
-from dekc_ros.simulation.plant import STEP, Plant
 from dekc_ros.simulation.px4.commander import Commander
 from dekc_ros.simulation.px4.ekf import Ekf
 from dekc_ros.simulation.px4.frames import other_body
@@ -24,6 +23,7 @@ from dekc_ros.simulation.px4.land_detector import LandDetector
 from dekc_ros.simulation.px4.own_modes import OwnModes
 from dekc_ros.simulation.px4.pilot import Pilot
 from dekc_ros.simulation.px4.rate_control import RateControl
+from dekc_ros.simulation.world.plant import STEP, Plant
 
 DELAY = 0.005  # s each way, on the reference plant's link
 _KILL_DISARM = 5.0  # s; COM_KILL_DISARM

@@ -9,16 +9,16 @@ import time
 import pytest
 from geometry_msgs.msg import TransformStamped
 from nav_msgs.msg import Odometry
-from ros import PATIENCE
+from running import PATIENCE
 from std_msgs.msg import String
 
 from dekc_ros.launching.processes import Processes
 from dekc_ros.messages import topics
-from dekc_ros.nodes import direct_mocap
+from dekc_ros.nodes.adapters import direct_mocap
 from dekc_ros.px4 import records as px4
-from dekc_ros.ros import wire
 from dekc_ros.ros.client import connect
-from dekc_ros.ros.interfaces import interface
+from dekc_ros.ros.transport import wire
+from dekc_ros.ros.transport.interfaces import interface
 from dekc_ros.settings.groups import MocapSettings
 
 direct = pytest.mark.skipif(not importlib.util.find_spec("motioncapture"), reason="the mocap extra is not installed")

@@ -1,5 +1,5 @@
 """What the offboard node does about a slung load. docs/load.md explains it."""
 
-from dekc_ros.flight.offboard.load.carrying import Carrying
+from dekc_ros.flight.offboard.load.manager import LoadManager
 
-__all__ = ["Carrying"]
+__all__ = ["LoadManager"]

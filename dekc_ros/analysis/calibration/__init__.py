@@ -1,0 +1,1 @@
+"""Fitting a vehicle's thrust map and lags to a log."""

@@ -1,0 +1,1 @@
+"""Reading our logs and PX4's into arrays."""

@@ -1,0 +1,1 @@
+"""Why a flight went as it did, and what to change."""

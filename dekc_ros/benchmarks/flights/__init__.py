@@ -1,0 +1,1 @@
+"""Closed-loop experiments on the simulated quadrotor."""

@@ -1,0 +1,1 @@
+"""Open-loop experiments: forecasts and estimates against recorded data."""

@@ -1,0 +1,1 @@
+"""The commands of `dekc bench`, a module each."""

@@ -1,0 +1,1 @@
+"""Commands for trajectory files and flight logs."""

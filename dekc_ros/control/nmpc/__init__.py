@@ -1,0 +1,1 @@
+"""DEKC-MPC: the optimal control problem, its generated solver, and the controller that calls it."""

@@ -1,0 +1,1 @@
+"""The wind map: disturbance force by position, learned in flight."""

@@ -1,0 +1,62 @@
+"""The disturbance in three parts: a load's pull, the push of the room's jets, and the rest, for an estimator."""
+
+import math
+
+from dekc_ros.common.types import UNKNOWN, Array, Vector
+from dekc_ros.estimation.imu_fusion import ImuFusion
+from dekc_ros.estimation.load.cable_force import CableForce
+from dekc_ros.estimation.wind.jets import WindMap
+from dekc_ros.estimation.wind.mapper import WindMapper
+from dekc_ros.messages.records import State
+from dekc_ros.models.rotations import body_z
+from dekc_ros.settings.estimator import EstimatorSettings
+
+MISSED = 1.75  # cycles between two states, beyond which one was lost
+
+
+class ForecastPipeline:
+    """For each state call `split`, then `join` with the forecast of the rest, then `learn`."""
+
+    def __init__(self, dt: float, room: WindMap) -> None:
+        self.places = WindMapper(dt, room)
+        self.measured: Vector = UNKNOWN  # the whole disturbance, by the sensors that the chosen estimator uses
+        self.fusion = ImuFusion(dt)
+        self._dt, self._pull = dt, CableForce(dt)
+        self._pulls: Array | None = None
+        self._pulled: Vector = UNKNOWN  # the first of those
+        self._rest: Vector = UNKNOWN  # what is measured beyond it
+        self._point: Vector | None = None  # unless the map is off
+
+    def split(self, state: State, pendulum: Vector, chosen: EstimatorSettings) -> Vector:
+        """The rest, in the cycle that has just ended. Only dekc has any other part. `pendulum` is as in a Forecast."""
+        dekc, residual = chosen.type == "dekc", state.residual if state.learn else UNKNOWN
+        fused = self.fusion.step(residual, state.felt, state.vibration)
+        if chosen.type == "indi":
+            self.measured = self.fusion.corrected
+        else:
+            self.measured = fused if dekc and chosen.accelerometer else residual
+        self._pulls = self._pull.step(pendulum, state.reference, state.lead) if dekc and chosen.pendulum else None
+        self._point = self._point_of(state) if dekc and chosen.places else None
+        self._pulled = (0.0, 0.0, 0.0) if self._pulls is None else self._pulls[0].tolist()
+        self._rest = rest = [whole - pull for whole, pull in zip(self.measured, self._pulled, strict=True)]
+        return rest - self.places.push_at(self._point) if self._point and len(self.places.jets) else rest
+
+    def join(self, rest: Array, state: State) -> Array:
+        """The forecast of the whole."""
+        forecast = rest if self._pulls is None else rest + self._pulls[1:]
+        if self._point and len(self.places.jets):
+            return self.places.added_ahead(forecast, state.position, state.reference, state.lead)
+        return forecast
+
+    def learn(self, cycles: float) -> None:
+        """Teach the map, which at times takes far longer than a forecast. The state came `cycles` after the last."""
+        if cycles > MISSED or not self._point:
+            self.places.interrupt()
+        if self._point:
+            self.places.learn(self._point, self._rest, math.hypot(*self._pulled))
+
+    def _point_of(self, state: State) -> Vector | None:
+        """Position, velocity and the thrust's direction in the middle of the cycle, if the state has them."""
+        (x, y, z), (vx, vy, vz), back = state.sampled_position, state.sampled_velocity, self._dt / 2
+        point = x - back * vx, y - back * vy, z - back * vz, vx, vy, vz, *body_z(state.sampled_attitude)
+        return point if math.isfinite(sum(point)) else None

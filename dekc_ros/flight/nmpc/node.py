@@ -1,0 +1,110 @@
+"""The NMPC node's logic: a forecast in, thrust and body rates out."""
+
+import math
+import time
+from collections.abc import Mapping
+
+import numpy as np
+
+from dekc_ros.control.geometric import GeometricController
+from dekc_ros.control.law import SolverFailure, known_offsets, known_spin_up
+from dekc_ros.control.nmpc.controller import Nmpc
+from dekc_ros.control.rate_trim import RateTrim
+from dekc_ros.messages import topics
+from dekc_ros.messages.component import Component, Handler, Publish
+from dekc_ros.messages.records import Command, Forecast, State
+from dekc_ros.messages.topics import Topic
+from dekc_ros.models.response import Response
+from dekc_ros.models.rotations import IDENTITY
+from dekc_ros.settings import Settings
+from dekc_ros.settings.groups import GRAVITY
+
+_STALE_SOLUTION = 0.2  # s after which the last solution is no guide to the next
+_STILL = (0.0, 0.0, 0.0)
+
+
+class NmpcComponent(Component):
+    name = "nmpc"
+    outputs = (topics.COMMAND,)
+
+    def __init__(self, settings: Settings, publish: Publish, timed: bool = True) -> None:
+        """`timed` is false on simulated time, where the computer's speed must not matter."""
+        super().__init__(settings, publish)
+        self._timed = timed
+        self.law: Nmpc | GeometricController
+        if settings.nmpc.controller == "nmpc":
+            self.law = Nmpc(settings.nmpc, settings.vehicle, settings.loop)
+        else:
+            self.law = GeometricController(settings.feedback, settings.vehicle, settings.loop)
+        self.forecast: Forecast | None = None  # the last that was solved for
+        self.solved_at = -math.inf
+        self._trim = RateTrim(settings.vehicle, settings.loop.dt)
+        self._failure = ""
+        self._told: tuple[object, ...] = ()  # the response in the last state
+        self._compute_time = self._warm_up()
+
+    def inputs(self) -> Mapping[Topic, Handler]:
+        return {topics.FORECAST: self.on_forecast, topics.STATUS: self.on_status}
+
+    def health(self, now: float) -> tuple[bool, str]:
+        if self._failure and self.armed:
+            return False, self._failure
+        fast = self.armed or not self._timed or self._compute_time < self.settings.loop.dt / 2
+        timing = f"{self.settings.nmpc.controller}, {self._compute_time * 1e3:.1f} ms a step"
+        if not fast:  # perhaps the computer was only busy starting up
+            self._compute_time = self._warm_up()
+        return fast, timing if fast else f"{timing}, is too slow: free a core or shorten loop.horizon"
+
+    def adopt(self, settings: Settings, now: float) -> None:
+        if isinstance(self.law, Nmpc):
+            self.law.retune(settings.nmpc)
+        else:
+            self.law, self._told = GeometricController(settings.feedback, settings.vehicle, settings.loop), ()
+
+    def on_forecast(self, forecast: Forecast, now: float) -> None:
+        started, state = time.perf_counter(), forecast.state
+        self.sequence, failed_before = state.sequence, self._failure
+        try:
+            self._adapt(state)
+            answered = forecast.rows + np.array(forecast.make_up, np.float32)
+            thrust, rates, saturated = self.law.command(state, answered, now - self.solved_at < _STALE_SOLUTION)
+            if isinstance(self.law, Nmpc):
+                rates = self._trim.correct(rates, known_spin_up(state), known_offsets(state), self.law.tuning)
+            else:  # which damps by itself
+                rates = self._trim.correct(rates, _STILL, known_offsets(state), self.settings.nmpc)
+            self._failure, self.forecast, self.solved_at = "", forecast, now
+        except SolverFailure as failure:
+            thrust, rates, saturated, self._failure = 0.0, _STILL, False, str(failure)
+        self._compute_time = elapsed = time.perf_counter() - started
+        solved, soon = not self._failure, forecast.rows[3].tolist()
+        self.publish(
+            topics.COMMAND,
+            Command(state.sequence, solved, forecast.fallback, thrust, rates, saturated, soon, elapsed),
+        )
+        if self._failure and not failed_before:
+            self.report(now, "error", f"{self._failure}; the solver was reset")
+
+    def _adapt(self, state: State) -> None:
+        told = state.round_trip, state.motor_lag, state.rate_lags, state.softness
+        if told != self._told and math.isfinite(state.round_trip):
+            self._told = told
+            self._trim.response = response = Response(
+                round_trip=state.round_trip,
+                motor_lag=state.motor_lag,
+                rate_lags=state.rate_lags,
+                softness=state.softness,
+            )
+            if response != self.law.response:
+                self.law.adapt(response)
+
+    def _warm_up(self) -> float:
+        """Solve a hover a few times, so that the first step in flight is like any other. Return the best time."""
+        horizon = self.settings.loop.horizon
+        reference, forecast = np.zeros(10 * (horizon + 1), np.float32), np.zeros((horizon, 3), np.float32)
+        hover = State(0, 0.0, 0.0, _STILL, _STILL, IDENTITY, _STILL, GRAVITY, _STILL, _STILL, False, reference)
+        times = []
+        for _ in range(5):
+            started = time.perf_counter()
+            self.law.command(hover, forecast, False)
+            times.append(time.perf_counter() - started)
+        return min(times)

@@ -1,0 +1,1 @@
+"""The flight's phases: the state machine, the operator's requests, and the checks before arming."""

@@ -1,0 +1,60 @@
+"""What PX4 is asked to do in each phase, and why arming is given up."""
+
+from dekc_ros.flight.offboard.link.bridge import Px4Command
+from dekc_ros.flight.offboard.state.vehicle_status import VehicleStatus
+from dekc_ros.messages.phases import Phase
+from dekc_ros.px4 import records as px4
+from dekc_ros.settings import Settings
+
+PARTING_TIME = 1.5  # s in which a last order may go; later, somebody else may be flying
+_PRIMING = 1.1  # s of heartbeat that PX4 asks for before offboard mode
+_ARMING_TIMEOUT = 6.0  # s
+
+
+class CommandSequencer:
+    """Each order rests on a status known to be fresh. Only the operator's emergency stop needs none."""
+
+    def __init__(self, senses: VehicleStatus) -> None:
+        self.parting: Px4Command | None = None  # to follow a hand-over
+        self._senses = senses
+
+    def due(self, phase: Phase, elapsed: float, down: bool, now: float) -> Px4Command | None:
+        """`elapsed` is the time in this phase, and `down` says that the vehicle is proven to be on the ground."""
+        autopilot = self._senses.autopilot
+        if phase is Phase.STOPPED:
+            return None if elapsed > PARTING_TIME and autopilot.known_disarmed(now) else Px4Command.KILL
+        if not autopilot.in_offboard:
+            self.parting = None  # even an old status is enough to stay silent
+        if autopilot.current(now) is None:
+            return None
+        if phase is Phase.ARMING and elapsed >= _PRIMING and not self._senses.mocap_problem(now):
+            return None if autopilot.armed else Px4Command.ARM if autopilot.in_offboard else Px4Command.OFFBOARD
+        if phase is Phase.DISARMING:
+            return Px4Command.KILL if down else Px4Command.DISARM
+        if phase is Phase.HANDED_OVER and elapsed < PARTING_TIME:
+            # Land is asked for once: a repeat could cross a pilot's take-over, and PX4's failsafe follows anyway.
+            order, self.parting = self.parting, None if self.parting is Px4Command.LAND else self.parting
+            return order
+        return None
+
+
+def arming_failure(senses: VehicleStatus, settings: Settings, since: float, now: float) -> str:
+    """Why arming must be given up, or ""."""
+    autopilot = senses.autopilot
+    if senses.without_odometry(now) > settings.px4.offboard_timeout:
+        return "odometry stopped"
+    if senses.without_mocap(now) > settings.offboard.mocap_timeout:
+        return f"mocap failed: {senses.mocap_problem(now)}"
+    if now - max(autopilot.sent_at, since) > settings.px4.offboard_timeout:
+        return "the offboard node stalled"
+    if now - since <= _ARMING_TIMEOUT:
+        return ""
+    if autopilot.ordered_at < since:
+        return "PX4's status was never known to be fresh: the link has gaps, or this node is starved"
+    if autopilot.ack is None:
+        return f"PX4 does not acknowledge commands: check that MAV_SYS_ID is {settings.px4.system_id}"
+    in_offboard = autopilot.status is not None and autopilot.status.nav_state == px4.NAV_OFFBOARD
+    return (
+        f"PX4 refuses {'to arm' if in_offboard else 'offboard mode'}: run 'commander check' in its shell. "
+        "Without a ground station or radio, see NAV_DLL_ACT and COM_RC_IN_MODE"
+    )

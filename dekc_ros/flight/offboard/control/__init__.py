@@ -1,0 +1,1 @@
+"""Which controller flies, and with what gains."""

@@ -1,0 +1,156 @@
+"""Who answers each state: the estimator and the NMPC, the NMPC on a held estimate, or the backup."""
+
+import math
+from collections import deque
+from collections.abc import Callable
+
+import numpy as np
+
+from dekc_ros.common.types import UNKNOWN, Array, Vector
+from dekc_ros.control.geometric import GeometricController
+from dekc_ros.control.law import Setpoint
+from dekc_ros.flight.offboard.commander.requests import Supervisor
+from dekc_ros.flight.offboard.control.fallback import ControllerFallback, Source
+from dekc_ros.flight.offboard.reference.guidance import SPOOL_UP
+from dekc_ros.flight.offboard.state.predictor import ControlRequest, StatePredictor
+from dekc_ros.flight.offboard.state.vehicle_status import VehicleStatus
+from dekc_ros.messages import topics
+from dekc_ros.messages.component import Component
+from dekc_ros.messages.phases import CRUISING, FLYING, Phase
+from dekc_ros.messages.records import Command, Forecast, State
+from dekc_ros.models.quadrotor import Motion
+from dekc_ros.settings import Settings
+from dekc_ros.settings.groups import GRAVITY
+
+_LATENCY_GAIN = 0.05  # of the running mean of the time from odometry to setpoint
+_CLEAR = 0.25  # m above the take-off point: the NMPC takes over, and learning begins
+_FORECAST_LIFE = 0.12  # s
+_STILL = (0.0, 0.0, 0.0)
+
+# Takes the setpoint, who made it, the question that it answers, the solver's time and the present time.
+Send = Callable[[Setpoint, Source, ControlRequest, float, float], None]
+
+
+class Arbiter:
+    def __init__(
+        self, node: Component, sensing: StatePredictor, senses: VehicleStatus, supervisor: Supervisor, send: Send
+    ) -> None:
+        self.ladder: ControllerFallback | None = None  # while the other nodes are asked for commands
+        self._node, self._sensing, self._senses, self._supervisor, self._send = node, sensing, senses, supervisor, send
+        self._asked: deque[ControlRequest] = deque(maxlen=2)
+        self._latency = 0.0
+        self._expected: Vector = _STILL  # the disturbance for which the last command was solved
+        self.adopt(node.settings)
+
+    @property
+    def source(self) -> Source:
+        return self.ladder.source if self.ladder else Source.BACKUP
+
+    @property
+    def push(self) -> Vector:
+        """The disturbance that is being answered."""
+        return self._expected if self.source is not Source.BACKUP else self._sensing.meter.held
+
+    def adopt(self, settings: Settings) -> None:
+        self._backup = GeometricController(settings.feedback, settings.vehicle, settings.loop)
+
+    def solver_silence(self, now: float) -> float:
+        return now - self.ladder.flown_at if self.ladder else 0.0
+
+    def cycle(self, sample: Motion, residual: Vector, now: float) -> None:
+        """Ask the other nodes about this sample, or answer it here."""
+        supervisor = self._supervisor
+        clear = sample.position[2] - supervisor.guidance.ground > _CLEAR
+        if self.ladder is None and supervisor.phase in CRUISING and clear:
+            self.ladder, self._expected = ControllerFallback(self._node.settings.loop.dt, now), self._sensing.meter.held
+        if self.ladder is None:
+            self._fly_backup(self._question(sample, residual, now, now), now)
+        else:
+            self._ask(self.ladder, sample, residual, now)
+
+    def fill_in(self, sample: Motion, now: float) -> None:
+        """Answer a cycle for which no odometry or no command has come."""
+        self._fly_backup(self._question(sample, UNKNOWN, math.nan, now), now)
+
+    def on_command(self, ladder: ControllerFallback, command: Command, now: float) -> None:
+        usable = command.solved and math.isfinite(command.thrust + sum(command.rates) + sum(command.disturbance))
+        asked = next((each for each in self._asked if each.state.sequence == command.sequence), None)
+        timely = asked is not None and now - asked.arrival < 1.5 * self._node.settings.loop.dt
+        ladder.answer(usable, timely, now)
+        if asked is None or not timely:
+            return  # the backup has a fresher view
+        while self._asked and self._asked[0].state.sequence <= command.sequence:
+            self._asked.popleft()
+        self._latency += _LATENCY_GAIN * (now - asked.arrival - self._latency)
+        if ladder.source is Source.BACKUP:
+            return  # its answers only earn the solver its way back
+        if usable:
+            self._expected = command.disturbance
+            setpoint = Setpoint(command.thrust, command.rates, command.saturated)
+            self._send(
+                setpoint, Source.HELD if command.fallback else Source.ESTIMATOR, asked, command.compute_time, now
+            )
+        else:
+            self._fly_backup(asked, now)
+
+    def _question(self, sample: Motion, residual: Vector, arrival: float, now: float) -> ControlRequest:
+        due = now + (self._latency if self.ladder else 0.0) + self._sensing.model.command_delay
+        reference = self._supervisor.carrying.window(due, self._supervisor.phase, self._supervisor.track_begin)
+        return self._sensing.question(self._node.sequence, sample, residual, arrival, due, reference)
+
+    def _ask(self, ladder: ControllerFallback, sample: Motion, residual: Vector, now: float) -> None:
+        node = self._node
+        ladder.next_cycle(self._senses.well_at("estimator"), now)
+        if self._senses.mocap_problem(now):
+            self._sensing.pause_learning(now)
+        node.sequence += 1
+        question = self._question(sample, residual, now, now)
+        state = question.state
+        state.learn = self._sensing.may_learn(now)
+        self._asked.append(question)
+        if ladder.source is Source.ESTIMATOR:
+            node.publish(topics.STATE, state)
+        else:
+            held = self._constant(state.held).ravel()
+            node.publish(
+                topics.FORECAST,
+                Forecast(state=state, estimator="hold", fallback=True, trust=0.0, compute_time=0.0, disturbance=held),
+            )
+        if ladder.source is Source.BACKUP:
+            self._fly_backup(question, now)
+        if ladder.news:
+            node.report(now, "warning", ladder.news)
+            ladder.news = ""
+
+    def _constant(self, disturbance: Vector) -> Array:
+        return np.full((self._node.settings.loop.horizon, 3), disturbance, np.float32)
+
+    def _held(self, state: State) -> Array:
+        """The held estimate over the horizon.
+
+        A soft tilt loop would meet a gust late. So it is also given the estimate's slope, which it feeds forward.
+        """
+        rows, settings = self._constant(state.held), self._node.settings
+        if state.softness > 1 and any(state.held[:2]) and not self._supervisor.carrying.load:
+            gain = (1 - 1 / state.softness) * settings.offboard.backup_bandwidth * settings.loop.dt
+            slope = np.nan_to_num(np.subtract(state.residual[:2], state.held[:2]))
+            rows[:, :2] += np.arange(len(rows))[:, None] * (gain * slope)
+        return rows
+
+    def _fly_backup(self, question: ControlRequest, now: float) -> None:
+        supervisor, state = self._supervisor, question.state
+        spooled = (now - supervisor.since) / SPOOL_UP
+        if supervisor.phase not in FLYING:
+            setpoint = Setpoint(0.0, _STILL)
+        elif supervisor.phase is Phase.TAKEOFF and spooled < 1:
+            setpoint = Setpoint(0.6 * GRAVITY * spooled, _STILL)
+        else:
+            # To fill in for a late cycle, the last forecast is better than the held estimate, which lags.
+            filling_in = self.ladder is not None and now - self.ladder.flown_at < _FORECAST_LIFE
+            if self._backup.response is not self._sensing.model.response:
+                self._backup.adapt(self._sensing.model.response)
+            height = question.sample.position[2] - supervisor.guidance.ground
+            self._backup.grounded = grounded = supervisor.on_ground(height)
+            self._backup.level = bool(self._sensing.twist) or (grounded and supervisor.phase is Phase.LANDING)
+            setpoint = self._backup.command(state, self._constant(self._expected) if filling_in else self._held(state))
+        self._send(setpoint, Source.BACKUP, question, math.nan, now)

@@ -1,0 +1,1 @@
+"""Health monitors and flight limits."""

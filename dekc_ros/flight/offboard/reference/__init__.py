@@ -1,0 +1,1 @@
+"""The reference that is flown, and how the next one joins it."""

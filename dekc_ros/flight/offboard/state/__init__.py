@@ -1,0 +1,1 @@
+"""What is known of the vehicle: its motion, its disturbance, and whether it has landed."""

@@ -1,0 +1,118 @@
+"""From PX4's sensors to the State that a control cycle is asked about."""
+
+import math
+from dataclasses import dataclass
+
+from dekc_ros.common.types import Array, Vector
+from dekc_ros.control.gain_schedule import settled_feedback_slowdown
+from dekc_ros.flight.offboard.state.hook_torque import HookTorqueEstimator
+from dekc_ros.flight.offboard.state.imu import Accelerometer, ImuSummary
+from dekc_ros.flight.offboard.state.rescue import Rescue
+from dekc_ros.flight.offboard.state.residual import ResidualMeter
+from dekc_ros.messages.records import Load, State
+from dekc_ros.models.hook import HookSpring
+from dekc_ros.models.quadrotor import Motion, NominalModel
+from dekc_ros.models.rotations import about, multiply
+from dekc_ros.px4 import records as px4
+from dekc_ros.px4.odometry import OdometryReader
+from dekc_ros.settings import Settings
+
+_SETTLING = 0.3  # s without learning after a reset, a clock jump or bad mocap
+
+
+@dataclass(slots=True)
+class ControlRequest:
+    """A state that awaits its setpoint, with what it was made from."""
+
+    state: State
+    sample: Motion
+    arrival: float  # of the sample; NaN if none caused the question
+    hook_offsets: Vector  # to be taken off the answer's roll and pitch rates
+
+
+class StatePredictor:
+    def __init__(self, settings: Settings) -> None:
+        self.model = NominalModel(settings.vehicle)
+        self.meter = ResidualMeter(self.model)
+        self.odometry = OdometryReader(settings.vehicle.odometry_delay)
+        self.hook = HookTorqueEstimator(self.model, settings.vehicle.mass)
+        self._pulls: list[HookSpring] = []
+        self.accelerometer = Accelerometer()
+        self.twist = 0.0  # rad by which EKF2's heading is known to be wrong
+        self.rescue: Rescue | None = None  # once its position and velocity are
+        self._inertial = ImuSummary()
+        self._stamp = 0  # PX4's, of the newest sample
+        self._dt = settings.loop.dt
+        self._cycle_due = self._learn_after = -math.inf
+
+    def read(self, message: px4.VehicleOdometry, now: float) -> Motion | None:
+        """Take in a sample, and return it unless it cannot be used."""
+        odometry = self.odometry
+        if (sample := odometry.read(message, now)) is None:
+            return None
+        if self.twist:
+            sample.attitude = multiply(about(2, -self.twist), sample.attitude)
+        if self.rescue:
+            self.rescue.correct(sample, continuous=not odometry.discontinuity)
+        self._stamp = message.timestamp_sample
+        if self.meter.latest and not odometry.discontinuity:
+            self.model.observe(self.meter.latest, sample)
+        self.meter.add(sample, math.nan if odometry.discontinuity else odometry.interval)
+        if odometry.discontinuity:
+            self.pause_learning(now)
+        return sample
+
+    def begins_cycle(self, sample: Motion) -> bool:
+        """Cycles keep their mean rate on uneven samples, by taking the sample nearest to each due time."""
+        if sample.time < self._cycle_due - 0.22 * self._dt:
+            return False
+        self._cycle_due = max(self._cycle_due + self._dt, sample.time + 0.7 * self._dt)
+        return True
+
+    def end_cycle(self, sample: Motion, bandwidth: float, grounded: bool, load: Load | None) -> Vector:
+        """Sum up the samples since the last cycle, and return their residual."""
+        self._inertial = self.accelerometer.take(sample, self._stamp)
+        self._pulls = self.hook.pulls(sample, load)
+        # A slow vehicle would answer a load's pull late, which feeds the swing. Giving way to it damps.
+        sideways = settled_feedback_slowdown(self.model.response) ** -2 if load else 1.0
+        return self.meter.take(bandwidth, grounded, sideways)
+
+    def pause_learning(self, now: float) -> None:
+        self._learn_after = now + _SETTLING
+
+    def may_learn(self, now: float) -> bool:
+        return now >= self._learn_after
+
+    def question(
+        self, sequence: int, sample: Motion, residual: Vector, arrival: float, due: float, reference: Array
+    ) -> ControlRequest:
+        """The vehicle at `due`, when the answer will act."""
+        ahead, response = self.model.advanced(sample, due, self._pulls), self.model.response
+        state = State(
+            sequence=sequence,
+            stamp=sample.time,
+            lead=due - sample.time,
+            position=ahead.position,
+            velocity=ahead.velocity,
+            attitude=ahead.attitude,
+            rates=ahead.rates,
+            thrust=ahead.thrust,
+            residual=residual,
+            held=self.meter.held,
+            learn=False,
+            reference=reference,
+            sampled_position=sample.position,
+            sampled_velocity=sample.velocity,
+            sampled_attitude=sample.attitude,
+            sampled_thrust=sample.thrust,
+            specific_force=self._inertial.specific_force,
+            felt=self._inertial.felt,
+            vibration=self._inertial.vibration,
+            round_trip=response.round_trip,
+            motor_lag=response.motor_lag,
+            rate_lags=response.rate_lags,
+            softness=response.softness,
+            spin_up=ahead.spin_up,
+            rate_offsets=ahead.rate_offsets,
+        )
+        return ControlRequest(state, sample, arrival, ahead.hook_offsets)

@@ -1,0 +1,1 @@
+"""What the nodes use to speak with drivers, planners and viewers."""

@@ -1,0 +1,202 @@
+"""The process that a flight node shows to the network: its name, parameters, services, events and displays."""
+
+import contextlib
+import functools
+import itertools
+import math
+import os
+import threading
+import time
+import traceback
+from collections.abc import Callable, Iterator, Mapping
+from concurrent import futures
+from dataclasses import dataclass
+from typing import Any
+
+import rclpy
+from builtin_interfaces.msg import Time
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+
+from dekc_ros.common.errors import InputError, MissingDependency
+from dekc_ros.messages import topics
+from dekc_ros.messages.topics import Topic
+from dekc_ros.ros.ipc import IpcChannel
+from dekc_ros.ros.parameters import declare_settings, on_change
+from dekc_ros.ros.runtime import diagnostics_publisher, start_node
+from dekc_ros.ros.transport import wire
+from dekc_ros.ros.transport.network import Reach
+
+_PATIENCE = 3.0  # s after which the loop no longer acts on a request
+_LOOK_PERIOD = 0.5  # s between looks at the ROS graph
+_LAST_WORDS = 0.1  # s for DDS to deliver them
+
+
+@dataclass
+class Display:
+    publisher: Any
+    make: Callable[[Any], Any]
+    period: float
+    watched: bool = False
+    due: float = -math.inf
+
+
+class InterfaceProcess(Node):
+    """Whatever blocks or floods it, the loop goes on. Its times are the loop's, so it never follows /clock itself."""
+
+    def __init__(self, link: IpcChannel, role: str, outputs: tuple[Topic, ...] = ()) -> None:
+        super().__init__(role)
+        self.settings = declare_settings(self, role)
+        self.on_ros_time: bool = self.get_parameter("use_sim_time").value
+        for clock in list(self.subscriptions):
+            self.destroy_subscription(clock)
+        self._link, self._loop_runs = link, threading.Event()
+        self._outputs = {topic.name: wire.publisher(self, topic) for topic in (*outputs, topics.EVENT)}
+        self._diagnose = diagnostics_publisher(self)
+        self._displays: list[Display] = []
+        self._tickets = itertools.count(1)
+        self._asked: dict[int, futures.Future[Any]] = {}
+        self._watched, self._look_due = False, 0.0
+        self.newest: dict[str, Any] = {}  # of the loop's records, by topic name
+        self.facts = {"reach": Reach.of(os.environ).audience}  # for /diagnostics
+        on_change(self, role, self._configure)
+
+    def ask(self, action: str, *arguments: Any) -> Any:
+        """Have the loop do one of its `actions`. Return what that returns, or raise its refusal."""
+        ticket = next(self._tickets)
+        answer = self._asked[ticket] = futures.Future()
+        try:
+            if not self._loop_runs.wait(_PATIENCE):
+                raise InputError(f"the {self.get_name()} node is still starting")
+            self._link.send(ticket, time.monotonic() + _PATIENCE, action, arguments)
+            result = answer.result(_PATIENCE + 1)
+        except futures.TimeoutError:
+            raise InputError(f"the {self.get_name()} node's loop does not answer") from None
+        finally:
+            del self._asked[ticket]
+        if isinstance(result, Exception):
+            raise result
+        return result
+
+    def tell(self, action: str, *arguments: Any) -> None:
+        """The same, without waiting for an answer."""
+        if self._loop_runs.is_set():
+            self._link.send(0, math.inf, action, arguments)
+
+    def serve_slowly(self, kind: Any, name: str, callback: Callable[[Any, Any], Any]) -> None:
+        """A service that answers from a thread, so that the others go on meanwhile. It needs no coroutine."""
+        service = self.create_service(kind, name, lambda *request_and_response: request_and_response)
+        send = service.send_response
+        service.send_response = lambda pair, header: in_thread(lambda: send(callback(*pair), header))
+
+    def display(self, kind: Any, name: str, make: Callable[[Any], Any], period: float = 0.0) -> Display:
+        """While somebody listens, publish what `make` returns for each of the loop's views, unless that is None."""
+        self._displays.append(Display(self.create_publisher(kind, name, 10), make, period))
+        return self._displays[-1]
+
+    def stamp(self, now: float) -> Time:
+        """A time of the loop's as a ROS stamp."""
+        seconds, nanoseconds = divmod(max(round((now + self._clock_offset()) * 1e9), 0), 10**9)
+        return Time(sec=seconds, nanosec=nanoseconds)
+
+    def loop_time(self, stamp: Time) -> float:
+        return stamp.sec + stamp.nanosec * 1e-9 - self._clock_offset()
+
+    def look_around(self) -> None:
+        """Called twice a second, once the loop runs."""
+        for display in self._displays:
+            display.watched = display.publisher.get_subscription_count() > 0
+        if (watched := any(display.watched for display in self._displays)) != self._watched:
+            self._watched = watched
+            self.tell("watch", watched)
+
+    def listen(self) -> None:
+        """Handle what the loop sends, until it ends."""
+        self._link.send((self.settings, self.on_ros_time))
+        while not self._link.closed:
+            for kind, *content in self._link.receive(wait=True):
+                self._loop_runs.set()
+                with surviving():
+                    getattr(self, f"_on_{kind}")(*content)
+            if time.monotonic() >= self._look_due:
+                self._look_due = time.monotonic() + 0.9 * _LOOK_PERIOD
+                with surviving():
+                    self.look_around()
+
+    def close(self) -> None:
+        """Called when the loop has ended."""
+
+    def _clock_offset(self) -> float:
+        return 0.0 if self.on_ros_time else time.time() - time.monotonic()
+
+    def _configure(self, values: Mapping[str, Any]) -> None:
+        if (settings := self.settings.updated(values)) != self.settings:
+            self.ask("configure", values)
+            self.settings = settings
+
+    def _on_record(self, topic: str, record: Any) -> None:
+        self.newest[topic] = record
+        self._outputs[topic](record)
+
+    def _on_answer(self, ticket: int, answer: Any) -> None:
+        if waiting := self._asked.get(ticket):
+            waiting.set_result(answer)
+
+    def _on_health(self, now: float, ok: bool, text: str, priority: int) -> None:
+        self._diagnose(self.stamp(now), ok, text, {"priority": priority, **self.facts})
+
+    def _on_view(self, view: Any) -> None:
+        now = time.monotonic()
+        for display in self._displays:
+            if display.watched and now >= display.due and (message := display.make(view)) is not None:
+                display.due = now + 0.9 * display.period
+                display.publisher.publish(message)
+
+
+def front_of(role: str) -> Callable[[IpcChannel], None]:
+    """For `run`: the front of a node that has parameters, events and diagnostics, and no more."""
+    return serving(lambda link: InterfaceProcess(link, role))
+
+
+def serving(make_front: Callable[[IpcChannel], InterfaceProcess]) -> Callable[[IpcChannel], None]:
+    """For `run`: all that the front's process does."""
+
+    def serve(link: IpcChannel) -> None:
+        try:
+            front = start_node(functools.partial(make_front, link), on_network=True)
+        except (InputError, MissingDependency) as error:
+            link.send(error)  # the loop prints it and exits
+            return
+        executor = SingleThreadedExecutor()
+        executor.add_node(front)
+        spinner = in_thread(functools.partial(_spin, executor))
+        front.listen()
+        front.close()
+        time.sleep(_LAST_WORDS)
+        rclpy.shutdown()
+        spinner.join(1.0)
+        front.destroy_node()
+
+    return serve
+
+
+def _spin(executor: SingleThreadedExecutor) -> None:
+    while rclpy.ok():
+        with surviving():
+            executor.spin_once()
+
+
+def in_thread(work: Callable[[], None]) -> threading.Thread:
+    thread = threading.Thread(target=work, daemon=True)
+    thread.start()
+    return thread
+
+
+@contextlib.contextmanager
+def surviving() -> Iterator[None]:
+    """No request, however odd, and no reply that cannot be sent, may take the operator's services away."""
+    try:
+        yield
+    except Exception:
+        if rclpy.ok():
+            traceback.print_exc()

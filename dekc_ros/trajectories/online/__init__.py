@@ -1,0 +1,1 @@
+"""References that arrive in flight: streamed paths, goals and velocities."""

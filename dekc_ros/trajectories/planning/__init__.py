@@ -1,0 +1,1 @@
+"""From a request to a checked trajectory, placed in the flight volume."""
