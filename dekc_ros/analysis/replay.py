@@ -46,7 +46,7 @@ class _Tally:
     def add(self, forecast: Forecast, recorded: Forecast) -> None:
         self._skill.add(forecast)
         self._names[forecast.estimator] = None
-        # A log that predates the make-up holds NaN for it.
+        # A log that predates prediction-error feedback holds NaN in `make_up`.
         ours, theirs = (np.append(each.disturbance, np.nan_to_num(each.make_up)) for each in (forecast, recorded))
         difference = float(np.abs(ours - theirs).max())
         self._difference = max(self._difference, math.inf if math.isnan(difference) else difference)

@@ -1,4 +1,4 @@
-"""Forecasts beside what then happened."""
+"""Forecast skill: each forecast against the residual that was measured later."""
 
 import math
 from array import array
@@ -20,17 +20,17 @@ class Comparison:
     stamp: Array
     measured: Array  # NaN where it is unknown, or where the cycles between did not follow each other
     forecast: Array
-    held: Array  # the low-pass filtered residual when the forecast was made
+    held: Array  # the filtered disturbance (low-passed residual) when the forecast was made
 
     def rmse(self, predicted: Array) -> float:
-        """Of the 3-D error of `forecast` or `held`; NaN if there is nothing to compare."""
+        """The 3-D RMSE of `forecast` or `held`; NaN if there is nothing to compare."""
         squares = np.sum((predicted - self.measured) ** 2, axis=1)
         known = squares[np.isfinite(squares)]
         return math.sqrt(known.mean()) if known.size else math.nan
 
 
 class Skill:
-    """Give it each Forecast in turn."""
+    """Collects each Forecast in turn, for `comparisons`."""
 
     def __init__(self) -> None:
         self._states, self._forecasts = array("d"), array("f")

@@ -1,4 +1,4 @@
-"""Pre-train the flight estimator on flight logs, and map the room that they were flown in."""
+"""Pre-train the flight estimator on flight logs, and build the wind map of where they were flown."""
 
 import functools
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -27,7 +27,7 @@ def train(
 ) -> Pretrained:
     """The logs may have been flown with any estimator and vehicle, but must share one control rate and horizon.
 
-    The room is carried from each log to the next, so where a fan has moved the later log counts.
+    The wind map is carried from each log to the next, so where a fan has moved the later log counts.
     """
     flown = [
         settings_from(first_values(record for _, record in read_log(log, [topics.PARAMETERS], warn))) for log in logs
@@ -36,21 +36,21 @@ def train(
     for log, settings in zip(logs, flown, strict=True):
         if settings.loop != loop:
             raise InputError(f"{log} and {logs[0]} differ in loop.rate or loop.horizon, so they cannot be combined")
-    room, recordings = WindMap(flown[0].vehicle.mass), []
+    wind_map, recordings = WindMap(flown[0].vehicle.mass), []
     for log, settings in zip(logs, flown, strict=True):
-        survey = Survey(loop.dt, room.for_mass(settings.vehicle.mass), settings.estimator)
+        survey = Survey(loop.dt, wind_map.for_mass(settings.vehicle.mass), settings.estimator)
         for forecast in _forecasts(log, loop):
             survey.add(forecast)
-        room = survey.room()
-        recordings.append(functools.partial(_steps, log, settings, room))
+        wind_map = survey.room()
+        recordings.append(functools.partial(_steps, log, settings, wind_map))
     result = pretrain(flight_dimensions(loop), recordings, seed, iterations, progress)
-    result.estimator.room = room
+    result.estimator.room = wind_map
     return result
 
 
-def _steps(log: Path, settings: Settings, room: WindMap) -> Iterator[tuple[Vector, Vector]]:
-    """What the estimator would have been given, had the room been known from the start."""
-    survey = Survey(settings.loop.dt, room, settings.estimator)
+def _steps(log: Path, settings: Settings, wind_map: WindMap) -> Iterator[tuple[Vector, Vector]]:
+    """What the estimator would have been given, had the wind map been known from the start."""
+    survey = Survey(settings.loop.dt, wind_map, settings.estimator)
     for forecast in _forecasts(log, settings.loop):
         yield from survey.add(forecast, learn=False)
 

@@ -1,4 +1,4 @@
-"""Where the air pushed in a logged flight, as the dekc estimator maps it."""
+"""Build and draw the wind map (`room` in these names) of a logged flight, as the dekc estimator would map it."""
 
 import math
 from collections.abc import Iterable
@@ -22,27 +22,27 @@ _MOST_POINTS = 10_000
 
 
 class Survey:
-    """Give it each Forecast in turn, whichever estimator made them."""
+    """Updates a wind map from each Forecast in turn, whichever estimator made them."""
 
     def __init__(self, dt: float, room: WindMap, flown: EstimatorSettings = _DEKC) -> None:
         self._chosen = replace(flown, type="dekc", places=True)
-        self._dt, self._parts, self._stamp = dt, ForecastPipeline(dt, room), -math.inf
+        self._dt, self._pipeline, self._stamp = dt, ForecastPipeline(dt, room), -math.inf
 
     def add(self, forecast: Forecast, learn: bool = True) -> list[tuple[Vector, Vector]]:
-        """Return the arguments of `Estimator.step` for what the load and the room leave unexplained."""
+        """Return the arguments of `Estimator.step` for what the cable force and the wind map leave unexplained."""
         state = forecast.state
         cycles, self._stamp = (state.stamp - self._stamp) / self._dt, state.stamp
-        rest = self._parts.split(state, forecast.pendulum, self._chosen)
+        rest = self._pipeline.split(state, forecast.pendulum, self._chosen)
         if learn:
-            self._parts.learn(cycles)
+            self._pipeline.learn(cycles)
         return estimator_steps(state, cycles, rest)
 
     def room(self) -> WindMap:
-        return self._parts.places.room()
+        return self._pipeline.places.room()
 
 
 def describe_room(room: WindMap) -> list[dict[str, Any]]:
-    """Each jet, strongest first. The pushes are on a vehicle of the room's mass."""
+    """Each jet, strongest first. `push_mps2` is its disturbance force per mass, for the wind map's vehicle."""
     return [
         {"centre_m": jet[CENTRE].tolist(), "push_mps2": jet[PUSH].tolist(), "width_m": math.exp(jet[LOG_WIDTH])}
         for jet in sorted(room.jets, key=lambda jet: -np.linalg.norm(jet[PUSH]))
@@ -50,7 +50,7 @@ def describe_room(room: WindMap) -> list[dict[str, Any]]:
 
 
 def mapped(forecasts: Iterable[Forecast], dt: float, mass: float) -> WindMap:
-    """The room as these forecasts alone show it. It is empty where there is no C compiler to map it with."""
+    """The wind map as these forecasts alone show it. It is empty where there is no C compiler to map it with."""
     try:
         survey = Survey(dt, WindMap(mass))
     except MissingDependency:
@@ -70,20 +70,20 @@ def draw_room(axes: Any, room: WindMap, path: Array, from_above: bool) -> None:
     shown = np.vstack([path, room.jets[:, CENTRE]])
     lines = [np.linspace(shown[:, k].min() - _MARGIN, shown[:, k].max() + _MARGIN, _GRID) for k in (first, second)]
     across, up = np.meshgrid(*lines)
-    places = np.full((across.size, 3), strongest[cut])
-    places[:, first], places[:, second] = across.ravel(), up.ravel()
-    push = room.push_at(places).reshape(_GRID, _GRID, 3)
-    size = np.linalg.norm(push, axis=2)
+    points = np.full((across.size, 3), strongest[cut])
+    points[:, first], points[:, second] = across.ravel(), up.ravel()
+    force = room.push_at(points).reshape(_GRID, _GRID, 3)
+    size = np.linalg.norm(force, axis=2)
     extent = (*lines[0][[0, -1]], *lines[1][[0, -1]])
     image = axes.imshow(size, extent=extent, origin="lower", cmap="Oranges", vmin=0, interpolation="bilinear")
-    axes.figure.colorbar(image, ax=axes, label="push (m/s²)")
+    axes.figure.colorbar(image, ax=axes, label="force per mass (m/s²)")
     axes.plot(*path[:: 1 + len(path) // _MOST_POINTS, [first, second]].T, color=style.ACCENT, linewidth=0.7)
     arrows = np.zeros(size.shape, bool)
     arrows[2::5, 2::5] = True
-    arrows &= np.hypot(push[..., first], push[..., second]) > 0.3 * size.max()
+    arrows &= np.hypot(force[..., first], force[..., second]) > 0.3 * size.max()
     if arrows.any():
-        axes.quiver(across[arrows], up[arrows], *push[arrows][:, [first, second]].T, scale=18 * size.max())
+        axes.quiver(across[arrows], up[arrows], *force[arrows][:, [first, second]].T, scale=18 * size.max())
     names = "xyz"
-    title = f"The air's push at {names[cut]} = {strongest[cut]:.2f} m"
+    title = f"Wind map at {names[cut]} = {strongest[cut]:.2f} m"
     axes.set(title=title, xlabel=f"{names[first]} (m)", ylabel=f"{names[second]} (m)")
     axes.grid(False)

@@ -130,7 +130,7 @@ class FlightCommand:
 
 
 def _identified(log: Path) -> dict[str, float] | None:
-    """The last that the vehicle measured of itself, or None if it measured nothing."""
+    """The last delay and lags that were identified in flight, or None if there were none."""
     records = read_log(log, [topics.DYNAMICS]) if log.stat().st_size else ()
     if not (found := deque((each for _, each in records if each.identified), maxlen=1)):
         return None

@@ -15,7 +15,7 @@ def call(*arguments):
 
 def test_a_warm_start_cuts_the_early_error_on_another_trajectory(tmp_path):
     def fly(trajectory, seconds, *more):
-        unmodelled = "--payload", 0.26, "--set", "estimator.pendulum=false"  # so that there is a pull to learn
+        unmodelled = "--payload", 0.26, "--set", "estimator.pendulum=false"  # so that there is a cable force to learn
         return call(
             "simulate", "--trajectory", trajectory, "--duration", seconds, *unmodelled, "--out", tmp_path, *more
         )

@@ -1,4 +1,4 @@
-"""The lags and the delay from a log, by the estimator that flies."""
+"""Fit the lags and the delay to a log, with the same `ResponseEstimator` that runs in flight."""
 
 import dataclasses
 import math
@@ -21,13 +21,13 @@ RESPONSE_TOPICS = ("vehicle_rates_setpoint", "sensor_combined", "timesync_status
 NAMES = ("round_trip_s", "motor_lag_s", "rate_lag_s", "yaw_rate_lag_s")
 _LONGEST = 120.0  # s of free flight that are fitted
 _CLEAR = 0.1  # m above the take-off point
-# The fit starts from a quick vehicle and from a slow one. A figure on which the two disagree is not the flight's.
+# The fit starts from a quick vehicle and from a slow one. A figure on which they disagree is not identifiable.
 _GUESSES = (
     Response(round_trip=0.02, motor_lag=0.025, rate_lags=(0.045, 0.045, 0.08), rate_integral=1.3),
     Response(round_trip=0.04, motor_lag=0.06, rate_lags=(0.1, 0.1, 0.3), rate_integral=1.3),
 )
-_MOST_DOUBT = np.array([0.012, 0.3, 0.2, 0.3])  # s for the delay, and shares for the lags
-_LEAST_DOUBT = np.array([0.004, 0.1, 0.07, 0.15])  # the same; no vehicle is closer to the model
+_MAX_STD = np.array([0.012, 0.3, 0.2, 0.3])  # s for the delay, and shares for the lags
+_MIN_STD = np.array([0.004, 0.1, 0.07, 0.15])  # the same; no vehicle is closer to the model
 _STEP = 0.01  # s, on which a ULog's sensors are averaged
 _HEAD_START = 0.02  # s added to a ULog's small delay while it is fitted, to keep it off its bound of zero
 _DDS = 2  # timesync_status.source_protocol
@@ -35,7 +35,7 @@ _DDS = 2  # timesync_status.source_protocol
 
 @dataclass(frozen=True)
 class ResponseFit:
-    """The figures of NAMES in seconds, and their standard deviations. NaN where the flight does not tell."""
+    """The figures of NAMES in seconds, and their standard deviations. NaN where one is not identifiable."""
 
     values: Array
     errors: Array
@@ -48,14 +48,14 @@ class ResponseFit:
 
 
 def logged_response(flight: Flight) -> ResponseFit | None:
-    """The median of what the vehicle measured in the air."""
+    """The median of the lags and delay that were identified in flight."""
     if not len(rows := flight.dynamics[flight.dynamics["identified"] > 0]):
         return None
     lags = rows["rate_lags"]
     found = np.column_stack([rows["round_trip"], rows["motor_lag"], lags[:, :2].mean(axis=1), lags[:, 2]])
     if not (np.isfinite(found) & (found >= 0)).all():
         return None
-    values, errors = _summed_up(found)
+    values, errors = _median_and_std(found)
     return ResponseFit(
         values=values,
         errors=errors,
@@ -65,7 +65,7 @@ def logged_response(flight: Flight) -> ResponseFit | None:
 
 
 def fit_response(flight: Flight) -> ResponseFit | None:
-    """For a flight that did not measure itself."""
+    """Identify the response offline, for a flight that did not do so in the air."""
     cycles = flight.cycles
     aloft = flight.clearance > _CLEAR
     cycles = cycles[: np.searchsorted(np.cumsum(aloft), _LONGEST * flight.setting("loop.rate"))]
@@ -129,7 +129,7 @@ def _vector(log: Px4Log, topic: str, field: Callable[[int], str]) -> Signal | No
 
 
 def _integral(stamps: Array, means: Array, times: Array) -> Array:
-    """Of a sensor whose every value is its mean since the one before."""
+    """The integral, at `times`, of a sensor whose every sample is its mean since the one before."""
     return np.interp(
         times, stamps, np.cumsum(np.where(np.abs(means) < 1e3, means, 0) * np.diff(stamps, prepend=stamps[0]))
     )
@@ -144,23 +144,23 @@ def _link(log: Px4Log) -> float:
 
 
 def _fitted(commands: Array, samples: Array) -> ResponseFit | None:
-    """Rows of time, thrust and rates; and of time, attitude, velocity and rates, with NaN outside free flight."""
+    """`commands`: rows of time, thrust, rates. `samples`: time, attitude, velocity, rates; NaN unless flying freely."""
     commands = commands[(np.abs(commands[:, 1:]) < 1e3).all(axis=1)]
     quick, slow = (_estimates(guess, commands, samples) for guess in _GUESSES)
     if not (len(quick) and len(slow)):
         return None
-    values, errors = _summed_up(np.vstack([quick, slow])[:, :4])
+    values, errors = _median_and_std(np.vstack([quick, slow])[:, :4])
     scale = np.array([1.0, *values[1:]])
     claimed = np.append(np.median(np.vstack([quick, slow])[:, 4:], axis=0), 0.0) * scale
     errors = np.hypot(np.maximum(errors, claimed), (np.median(slow[:, :4], 0) - np.median(quick[:, :4], 0)) / 2)
-    told = errors < _MOST_DOUBT * scale
-    if not told[2]:
+    identifiable = errors < _MAX_STD * scale
+    if not identifiable[2]:
         return None
-    return ResponseFit(values=np.where(told, values, np.nan), errors=np.where(told, errors, np.nan))
+    return ResponseFit(values=np.where(identifiable, values, np.nan), errors=np.where(identifiable, errors, np.nan))
 
 
 def _estimates(guess: Response, commands: Array, samples: Array) -> Array:
-    """The four figures and the estimator's three errors, after each second that taught it something."""
+    """The four figures and the estimator's three errors, after each one-second window that updated it."""
     estimator, found, given = ResponseEstimator(guess), [], 0
     due, usable = np.searchsorted(commands[:, 0], samples[:, 0]), (np.abs(samples[:, 1:]) < 1e6).all(axis=1)
     for sample, until, free in zip(samples.tolist(), due.tolist(), usable.tolist(), strict=True):
@@ -180,7 +180,7 @@ def _estimates(guess: Response, commands: Array, samples: Array) -> Array:
     return np.array(found).reshape(-1, 7)
 
 
-def _summed_up(found: Array) -> tuple[Array, Array]:
+def _median_and_std(found: Array) -> tuple[Array, Array]:
     values = np.median(found, axis=0)
     scatter = 1.48 * np.median(np.abs(found - values), axis=0)
-    return values, np.hypot(scatter, _LEAST_DOUBT * np.array([1.0, *values[1:]]))
+    return values, np.hypot(scatter, _MIN_STD * np.array([1.0, *values[1:]]))

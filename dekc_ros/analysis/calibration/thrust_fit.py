@@ -1,4 +1,12 @@
-"""Fit the thrust map, and only as much of it as the flight can tell."""
+"""Fit the thrust map, freeing only the parameters that the flight makes identifiable.
+
+    f = gain · (V / V_ref)^exponent · (idle + (1 − idle) · (curve · u² + (1 − curve) · u))
+
+f is thrust per mass lifted and `gain` its value at full throttle, both in m/s²; u is the throttle, from 0 to 1; V is
+the battery's voltage. u and u² are delayed and lagged as the motors are, and all are averaged over 0.25 s bins.
+The gain, and the exponent if V varies enough, come from least squares with a Huber loss, and their errors from a block
+jackknife. `idle` is given. `curve` stays as configured, unless `_Model.allowed` or an implausible gain rules it out.
+"""
 
 import dataclasses
 import math
@@ -19,14 +27,14 @@ _BIN = 0.25  # s; long enough that vibration, and an error in the motors' lag, a
 _THROTTLES = (0.05, 0.95)  # beyond these the mixer saturates
 _BLOCKS = 8  # stretches of the flight, each left out in turn to measure the uncertainty
 _WORST_FIT = 1.5  # m/s² RMS
-_LEAST_SPREAD = 0.5  # m/s² in the force, for a curve; in a hover, throttle follows noise and tells nothing of slope
+_LEAST_SPREAD = 0.5  # m/s² in the force, for a curve; in a hover, throttle follows noise, so the slope is unknown
 _TREND = 17  # bins; slower changes are the battery's or the air's, and say nothing of the curve
 _LEAST_COHERENCE = 0.5  # share of the force's changes that throttle must explain, before its slope is believed
 _SLOPE_ERROR = 0.04  # share by which a wrong lag, or the air through the rotors, changes the slope
-_MOST_DOUBT = 0.15  # in a curve that counts as fitted, not as assumed
+_MAX_CURVE_STD = 0.15  # above this standard deviation, the curve counts as assumed and not as fitted
 _STEPS = 41  # curves that are tried
 _LEAST_SAG = 0.005  # share by which the voltage must vary
-_GAIN, _CURVE, _EXPONENT = range(3)  # places in a parameter vector; the gain is full thrust per mass
+_GAIN, _CURVE, _EXPONENT = range(3)  # indices into a parameter vector; the gain is full thrust per mass
 
 
 @dataclass(frozen=True)
@@ -37,16 +45,16 @@ class ThrustFit:
     gain_error: float  # given the curve
     hover_error: float  # of the thrust at the mean throttle, as a share; better known than the gain
     curve: float
-    curve_error: float  # NaN if the flight could not tell it
-    reference_voltage: float  # 0 if the flight could not tell the battery's effect
+    curve_error: float  # NaN if the curve is not identifiable
+    reference_voltage: float  # 0 if the battery's effect is not identifiable
     exponent: float
     exponent_error: float
     seconds: float
     misfit: float  # RMS, m/s²
     throttle_range: tuple[float, float]
     throttle: float = math.nan  # the mean
-    curves: tuple[float, ...] = ()  # those that the flight allows, all as likely
-    offered_gain: float = math.nan  # what the configured curve would have given
+    curves: tuple[float, ...] = ()  # values of the curve that are consistent with the flight, all equally likely
+    offered_gain: float = math.nan  # the gain that the configured curve would have given
 
 
 @dataclass(frozen=True)
@@ -94,7 +102,7 @@ class _Model:
         forward, backward = slopes[0]
         if not _LEAST_COHERENCE < np.median(forward / backward) <= 1.001:
             return 0.0, 1.0
-        # A block that holds the only lively moment would make either error huge, and rightly so.
+        # A block that holds the only excitation would make either error huge, and rightly so.
         errors = np.hypot(np.sqrt((_BLOCKS - 1) * np.var(slopes[1:], axis=0)), _SLOPE_ERROR)
         # The slopes fall as the bend grows. Where they stay below 1, as they do with idle thrust, the curve is linear.
         low, high = (float(np.interp(-1.0, -slope, bends)) for slope in (forward - errors[0], backward + errors[1]))
@@ -131,8 +139,8 @@ class _Model:
 def _curve(bend: Array, throttle: float) -> Array:
     """The thrust_curve whose quadratic term gives the share `bend` of the thrust at this throttle.
 
-    Both the slope there and the full thrust are linear in the bend, which makes it the measure of doubt. The
-    curve itself is not: at a low throttle, 0 and 0.5 hardly differ.
+    Both the slope there and the full thrust are linear in the bend, so the uncertainty is measured in it. They are
+    not linear in the curve: at a low throttle, 0 and 0.5 hardly differ.
     """
     return bend / (bend + throttle * (1 - bend))
 
@@ -153,13 +161,13 @@ def fit_thrust(samples: ThrustSamples, vehicle: VehicleSettings, may_fit_curve: 
     # A load's swing disturbs the slope, but not so much as to hide a curve that explains nothing.
     low, high = model.allowed(exponent) if may_fit_curve or model.misfit(start) > _WORST_FIT else (0.0, 1.0)
     curves = _curve(np.linspace(low, high, _STEPS), throttle)
-    told = high - low < 0.5
+    identifiable = high - low < 0.5
     offered, margin = model.gain_with(vehicle.thrust_curve, exponent), (high - low) / 2
     least, most = _curve(np.clip([low - margin, high + margin], 0.0, 1.0), throttle)
     plausible = [each for each in curves if model.gain_with(each, exponent) <= PLAUSIBLE[1] * GRAVITY] or curves[:1]
-    if not least <= vehicle.thrust_curve <= most or (offered > PLAUSIBLE[1] * GRAVITY and not told):
-        choices = curves if told else plausible
-        start[_CURVE] = choices[0] if told and low == 0 else choices[len(choices) // 2]
+    if not least <= vehicle.thrust_curve <= most or (offered > PLAUSIBLE[1] * GRAVITY and not identifiable):
+        choices = curves if identifiable else plausible
+        start[_CURVE] = choices[0] if identifiable and low == 0 else choices[len(choices) // 2]
         start[_GAIN] = model.gain_with(start[_CURVE], exponent)
     values, errors = model.fit(free, start)
     if not (misfit := model.misfit(values)) < _WORST_FIT or values[_GAIN] <= 0:
@@ -167,13 +175,13 @@ def fit_thrust(samples: ThrustSamples, vehicle: VehicleSettings, may_fit_curve: 
             f"throttle does not explain the acceleration with any curve from linear to quadratic ({misfit:.2g} m/s² "
             "is left). Look for strong vibration, a sparsely logged accelerometer, a tether or a failing motor"
         )
-    doubt = float(np.sqrt(np.mean((curves - values[_CURVE]) ** 2)))
+    curve_std = float(np.sqrt(np.mean((curves - values[_CURVE]) ** 2)))
     return ThrustFit(
         gain=float(values[_GAIN]),
         gain_error=float(errors[_GAIN]),
         hover_error=float(errors[-1]),
         curve=float(values[_CURVE]),
-        curve_error=doubt if told and doubt < _MOST_DOUBT else math.nan,
+        curve_error=curve_std if identifiable and curve_std < _MAX_CURVE_STD else math.nan,
         reference_voltage=reference if _EXPONENT in free else 0.0,
         exponent=float(values[_EXPONENT]),
         exponent_error=float(errors[_EXPONENT]),

@@ -59,7 +59,7 @@ def from_flight(flight: Flight, loaded: bool) -> ThrustSamples:
     axis = body_axis(cycles["attitude"])
     axis, spans, later = (axis[1:] + axis[:-1]) / 2, np.diff(cycles["stamp"]), cycles[1:]
     specific = np.diff(cycles["velocity"], axis=0) / spans[:, None] + [0.0, 0.0, GRAVITY]
-    # A load swings and pulls every way, but on average the thrust's vertical part carries it.
+    # The cable force swings in every direction, but on average the thrust's vertical part carries the load.
     force = specific[:, 2] / np.maximum(axis[:, 2], 0.1) if loaded else np.sum(specific * axis, axis=1)
     usable = (
         (height > (_LOAD_ALOFT if loaded else CLEAR_HEIGHT))

@@ -45,7 +45,7 @@ class Calibration:
     max_thrust_error: float
     assumptions: list[str]
     warnings: list[str] = field(default_factory=list)
-    response: ResponseFit | None = None  # None if the flight told nothing of the lags
+    response: ResponseFit | None = None  # None if no lag was identifiable
 
     @property
     def thrust_to_weight(self) -> float:
@@ -55,26 +55,26 @@ class Calibration:
 def calibrate(log: Path, changes: Mapping[str, Any], payload: float | None, warn: Callable[[str], None]) -> Calibration:
     """`changes` apply to the vehicle that the log records, or to the default. `payload` is in kg, or not stated.
 
-    `warn` hears of a damaged log and of a suspected load. The result's `warnings` has those and all others.
+    `warn` is called for a damaged log and for a suspected load. The result's `warnings` has those and all others.
     """
-    doubts: list[str] = []
+    warned: list[str] = []
 
-    def doubt(text: str) -> None:
-        doubts.append(text)
+    def keep_warning(text: str) -> None:
+        warned.append(text)
         warn(text)
 
-    source = Px4Log(log, (*THRUST_TOPICS, *RESPONSE_TOPICS)) if is_ulog(log) else load_flight(log, doubt)
+    source = Px4Log(log, (*THRUST_TOPICS, *RESPONSE_TOPICS)) if is_ulog(log) else load_flight(log, keep_warning)
     flight = source if isinstance(source, Flight) else None
     flown = settings_from({n: v for n, v in flight.values.items() if n.startswith("vehicle.")} if flight else {})
     # The thrust is about to be fitted, so it must not stand in the way of a greater mass.
     vehicle = flown.updated({**changes, "vehicle.max_thrust": _ANY_THRUST}).vehicle
     estimated = _estimated_load(flight, vehicle.mass) if flight and payload is None else None
     payload = estimated or payload
-    samples = from_flight(source, bool(payload)) if isinstance(source, Flight) else from_px4_log(source, doubt)
+    samples = from_flight(source, bool(payload)) if isinstance(source, Flight) else from_px4_log(source, keep_warning)
     try:
         if isinstance(source, Flight):
             response = logged_response(source) or fit_response(source)
-        else:  # The lags need a thrust map, which then gains from them.
+        else:  # Fitting the lags needs a rough thrust map, which is then fitted again with them.
             rough = _fitted_vehicle(vehicle, fit_thrust(samples, vehicle, may_fit_curve=not payload), payload or 0.0)
             response = fit_px4_response(source, samples, rough)
         vehicle = _with_response(vehicle, response)
@@ -86,7 +86,7 @@ def calibrate(log: Path, changes: Mapping[str, Any], payload: float | None, warn
         raise InputError(f"{log}: {error}") from error
     shortfall = 1 - fitted.max_thrust / fitted.mass / (flown.vehicle.max_thrust / flown.vehicle.mass)
     if flight and not flight.truth and payload is None and shortfall > _SURPRISE:
-        doubt(
+        keep_warning(
             f"Thrust is {shortfall:.0%} weaker than the flight's settings had it. A load of "
             f"{fitted.mass * shortfall / (1 - shortfall):.2f} kg would look the same: if there was one, give --payload."
         )
@@ -111,7 +111,7 @@ def calibrate(log: Path, changes: Mapping[str, Any], payload: float | None, warn
             *_assumed_response(fitted, response),
         ],
         response=response,
-        warnings=[*px4, *_implausible(vehicle, fitted, fit, hover), *doubts],
+        warnings=[*px4, *_implausible(vehicle, fitted, fit, hover), *warned],
     )
 
 
@@ -146,10 +146,10 @@ def _with_response(vehicle: VehicleSettings, response: ResponseFit | None) -> Ve
 
 def _assumed_response(vehicle: VehicleSettings, response: ResponseFit | None) -> Iterator[str]:
     names = (("command_delay", "odometry_delay"), ("motor_lag",), ("rate_lag",), ("yaw_rate_lag",))
-    told = np.isfinite(response.values) if response else np.zeros(len(names), bool)
+    identified = np.isfinite(response.values) if response else np.zeros(len(names), bool)
     if response and response.without_link:
-        told[0] = False
-    kept = [f"{name} at {getattr(vehicle, name):g} s" for each in np.flatnonzero(~told) for name in names[each]]
+        identified[0] = False
+    kept = [f"{name} at {getattr(vehicle, name):g} s" for each in np.flatnonzero(~identified) for name in names[each]]
     if kept:
         link = (
             ", and a ULog shows the link's delay only with UXRCE_DDS_SYNCT on"
@@ -157,16 +157,16 @@ def _assumed_response(vehicle: VehicleSettings, response: ResponseFit | None) ->
             else ""
         )
         yield (
-            f"These are kept as first guesses: {', '.join(kept)}. The flight does not tell them: that takes brisk "
+            f"These are kept as first guesses: {', '.join(kept)}. Identifying them takes brisk "
             f"turns about each axis{link}."
         )
-    if told[1]:
+    if identified[1]:
         yield (
             "The rate loops are proportional and integral. Any derivative gain is folded into motor_lag, which is "
             "then shorter than the motors' own, as the controllers need it. For a ULog, the error allows for that."
         )
-    if told[0]:
-        yield "The link is as slow one way as the other. Only the round trip can be measured."
+    if identified[0]:
+        yield "The link's delay is the same each way. Only the round trip can be measured."
 
 
 def _fitted_vehicle(vehicle: VehicleSettings, fit: ThrustFit, payload: float) -> VehicleSettings:
@@ -180,7 +180,7 @@ def _fitted_vehicle(vehicle: VehicleSettings, fit: ThrustFit, payload: float) ->
 
 
 def _errors(fitted: VehicleSettings, fit: ThrustFit, load_error: float) -> tuple[float, float]:
-    """Of the hover throttle and the full thrust: the scatter, and each other map that would explain the flight."""
+    """Standard deviations of hover throttle and full thrust: from the scatter, and from other maps that fit too."""
     weight, seen = fitted.mass * GRAVITY, thrust_at(fitted, fit.throttle)
     hover = throttle_for(fitted, weight)
     changes = []
@@ -189,7 +189,7 @@ def _errors(fitted: VehicleSettings, fit: ThrustFit, load_error: float) -> tuple
         scale = seen / thrust_at(other, fit.throttle)
         changes.append((throttle_for(other, weight / scale) - hover, (scale - 1) * fitted.max_thrust))
     by_curve = np.sqrt(np.mean(np.square(changes), axis=0))
-    # A parabola that keeps its value and slope at the mean throttle, while its foot moves.
+    # A parabola that keeps its value and slope at the mean throttle, while its value at zero throttle moves.
     by_idle = _IDLE_ERROR * weight * (1 / fit.throttle - 1) ** 2
     steady = math.hypot(_STEADY_ERROR, load_error * fit.gain / fitted.max_thrust)
     by_force = throttle_for(fitted, weight * (1 + math.hypot(fit.hover_error, steady))) - hover
@@ -230,7 +230,7 @@ def _assumptions(vehicle: VehicleSettings, fit: ThrustFit, payload: float | None
     if math.isnan(fit.curve_error):
         how = "kept at" if fit.curve == vehicle.thrust_curve else "taken to be"
         yield (
-            f"This flight cannot tell the curve, so thrust_curve is {how} {fit.curve:.2g}. The errors allow for any "
+            f"This flight cannot identify thrust_curve, so it is {how} {fit.curve:.2g}. The errors allow for any "
             f"from {fit.curves[0]:.2g} to {fit.curves[-1]:.2g}: the hover throttle hardly depends on it, but "
             "max_thrust does. To fit it, climb and sink briskly without a load."
         )
@@ -240,7 +240,7 @@ def _assumptions(vehicle: VehicleSettings, fit: ThrustFit, payload: float | None
         f"The map was seen between throttles of {low:.2f} and {high:.2f}, and is extrapolated beyond them. idle_thrust "
         f"is kept at {vehicle.idle_thrust:g}, and the errors allow it to be off by {_IDLE_ERROR:.0%} of the weight."
     )
-    yield f"The air was calm and the sensors true. The errors allow {_STEADY_ERROR:.0%} of the thrust for that."
+    yield f"The air was calm and the sensors unbiased. The errors allow {_STEADY_ERROR:.0%} of the thrust for that."
     if not fit.reference_voltage:
         yield (
             "The log shows no clear effect of the voltage, so the map has none, and holds for this flight's "

@@ -28,7 +28,7 @@ from dekc_ros.settings.groups import GRAVITY
 from dekc_ros.simulation.score import Score, Tracking
 
 _FLYING = {phase.value for phase in FLYING}
-_MAPPED = 6000  # forecasts, the last of a log, from which the room is mapped
+_MAPPED = 6000  # forecasts, the last of a log, from which the wind map is built
 _LIFTED = 0.05  # m above where a load lay
 _LONGEST_STEP = 0.1  # s over which a change of attitude still gives a rate
 
@@ -115,7 +115,7 @@ class Flight:
 
     @property
     def shown(self) -> Array:
-        """Which cycles stand for the flight: those of the trajectory, or else all in the air."""
+        """A mask of the cycles to plot: those of the trajectory, or else all in the air."""
         return self.cycles["tracking" if self.tracking else "flying"] > 0
 
     @property
@@ -142,12 +142,12 @@ class Flight:
 
     @functools.cached_property
     def room(self) -> WindMap:
-        """Where the air pushed towards the end of the log."""
+        """The wind map, built from the last forecasts of the log."""
         return mapped(self.last_forecasts, 1 / self.setting("loop.rate"), self.setting("vehicle.mass"))
 
     @functools.cached_property
     def load_position(self) -> Array:
-        """At each cycle: the true one where the flight was simulated, else the estimate; NaN without a load."""
+        """The load's position at each cycle: true if simulated, else as estimated; NaN without a load."""
         if len(self.truths):
             return _resampled(self.cycles["stamp"], self.truths["stamp"], self.truths["load_position"])
         return _resampled(self.cycles["stamp"], self.loads["stamp"], self.loads["position"])
@@ -193,7 +193,7 @@ def load_flight(log: Path, warn: Callable[[str], None] | None = None) -> Flight:
             forecasts.append(record)
             if not record.fallback:
                 estimator_times.append(record.compute_time)
-        elif topic is topics.STATUS and (not statuses or _standing(record) != _standing(statuses[-1])):
+        elif topic is topics.STATUS and (not statuses or _status_key(record) != _status_key(statuses[-1])):
             statuses.append(record)
         elif topic is topics.EVENT:
             events.append(record)
@@ -238,7 +238,7 @@ def tilt(attitudes: Array) -> Array:
     return np.degrees(np.arccos(np.clip(body_axis(attitudes)[:, 2], -1.0, 1.0)))
 
 
-def _standing(status: Status) -> tuple[Any, ...]:
+def _status_key(status: Status) -> tuple[Any, ...]:
     return status.phase, status.source, status.armed, status.outcome, status.reason, status.completed
 
 

@@ -14,7 +14,7 @@ from dekc_ros.messages.records import Status
 from dekc_ros.simulation.score import Tracking
 
 SILENCE = 1.0  # s without a status, after which the offboard node counts as gone
-PILOTS = ("on the ground", "backup", "NMPC, held estimate", "NMPC", "PX4 or the pilot", "motors stopped")
+PILOTS = ("on the ground", "backup", "NMPC, no forecast", "NMPC", "PX4 or the pilot", "motors stopped")
 _BY_SOURCE = {"backup": PILOTS[1], "held": PILOTS[2], "estimator": PILOTS[3]}
 _FLYING, _IN_CONTROL = ({phase.value for phase in phases} for phases in (FLYING, IN_CONTROL))
 _AS_PLANNED = (Phase.TRANSIT.value, Phase.TRACK.value)
@@ -67,13 +67,13 @@ class Sortie:
 
     @property
     def silent_from(self) -> float | None:
-        """When the offboard node fell silent for good, if the log goes on without it."""
+        """When the offboard node's status stopped for good, if the log goes on without it."""
         last = self.flight.status
         return last.stamp if last and not self.closed and self.end - last.stamp > SILENCE else None
 
     @property
     def pilots(self) -> list[tuple[float, float, str]]:
-        """Who was flying, from when to when."""
+        """The start, the end and the entry of PILOTS for each span under one controller."""
         changes = [(status.stamp, _pilot(status)) for status in self.statuses]
         changes += [(self.silent_from, PILOTS[4])] if self.silent_from is not None else []
         starts = [next(group) for _, group in itertools.groupby(changes, key=lambda change: change[1])]
@@ -112,7 +112,7 @@ def _pilot(status: Status) -> str:
 
 
 def sorties(flight: Flight) -> list[Sortie]:
-    """Those in which we were asked to fly. One that a pilot flew alone has nothing in the log."""
+    """Each armed period in which the offboard node had control. The log has nothing of one that a pilot flew alone."""
     statuses, found = flight.statuses, []
     for part in stretches(np.array([each.armed or each.phase in _IN_CONTROL for each in statuses], bool)):
         own, closed = statuses[part.start : part.stop + 1], part.stop < len(statuses)

@@ -1,4 +1,4 @@
-"""Find the stretches of a flight in which the body rates swung to and fro."""
+"""Find the stretches of a flight in which the body rates oscillated."""
 
 import math
 
@@ -34,12 +34,12 @@ def oscillations(sortie: Sortie) -> list[Finding]:
     def even(name: str, at: Array = stamps) -> Array:
         return np.column_stack([np.interp(times, at, axis) for axis in cycles[name][rows].T])
 
-    measured, commanded = _quick(even("measured_rates")), _quick(even("rates", cycles["sent"][rows]))
+    measured, commanded = _band_passed(even("measured_rates")), _band_passed(even("rates", cycles["sent"][rows]))
     jerk = even("reference")[:, :2]
     for _ in range(3):
         jerk = running_mean(np.gradient(jerk, _STEP, axis=0), 5)
     tracking = running_mean(np.interp(times, stamps, cycles["tracking"][rows]), 21) > 0.999
-    excess = _size(measured) - _size(_quick(jerk * tracking[:, None] / GRAVITY))
+    excess = _running_rms(measured) - _running_rms(_band_passed(jerk * tracking[:, None] / GRAVITY))
     found = []
     for part in stretches(excess > _BEGINS):
         if excess[part].max() < _COUNTS:
@@ -57,7 +57,7 @@ def oscillations(sortie: Sortie) -> list[Finding]:
             begin=float(times[part][_onset(strong, turns)]),
             end=float(times[part][-1]),
             evidence=f"Its {_AXES[axis]} rate swung at {frequency:.1f} Hz, by up to {peak.max(initial=0):.1f} rad/s"
-            f"{_lateness(commanded[part, axis], rate, frequency)}.",
+            f"{_phase_lag(commanded[part, axis], rate, frequency)}.",
             advice="" if sortie.rows(sortie.flight.dynamics)["identified"].any() else _UNMEASURED,
             plain=bool(excess[part].max() > _PLAIN),
         )
@@ -72,16 +72,16 @@ def _onset(strong: Array, turns: Array) -> int:
     return int(max((each for each in starts if np.sum(turns > each) >= _LEAST_TURNS), default=strong[0]))
 
 
-def _quick(values: Array) -> Array:
+def _band_passed(values: Array) -> Array:
     return np.nan_to_num(running_mean(values, 3) - running_mean(values, _WINDOW))
 
 
-def _size(rates: Array) -> Array:
+def _running_rms(rates: Array) -> Array:
     return np.sqrt(np.maximum(running_mean(np.sum(rates**2, axis=1), _WINDOW), 0.0))
 
 
-def _lateness(commanded: Array, measured: Array, frequency: float) -> str:
-    """By how much the rate followed its command at this frequency, if it did follow."""
+def _phase_lag(commanded: Array, measured: Array, frequency: float) -> str:
+    """A phrase for the rate's lag behind its command at this frequency, or "" if it does not lag."""
     wave = np.exp(-2j * math.pi * frequency * _STEP * np.arange(len(measured)))
     phase = float(np.angle((wave @ commanded) * np.conj(wave @ measured)))
     return f", {1000 * phase / (2 * math.pi * frequency):.0f} ms behind its command" if phase > 0 else ""

@@ -53,7 +53,7 @@ def _wanted(localisation: str) -> dict[str, tuple[float, str]]:
 def contradictions(
     found: Mapping[str, float], hover_throttle: float, real: bool = True, localisation: str = "mocap"
 ) -> list[str]:
-    """A sentence for each parameter, the most dangerous first. One that this firmware lacks is passed over."""
+    """A sentence for each parameter, the most dangerous first. One that this firmware lacks is skipped."""
     wanted, order = _wanted(localisation), list(_EFFECTS)
     lines = []
     for name in sorted(wanted, key=lambda name: order.index(name) if name in order else len(order)):

@@ -1,4 +1,4 @@
-"""What the data of a flight show, whatever the supervisor made of them."""
+"""Faults that are found in a log's data, whatever reason the supervisor gave."""
 
 from collections.abc import Iterator
 
@@ -22,9 +22,9 @@ _HARD, _ON_ITS_SIDE, _LOW = 1.5, 50.0, 0.25  # m/s, degrees, m above the take-of
 
 
 def findings(sortie: Sortie) -> list[Finding]:
-    """In the order in which they began."""
-    looks = (twisted_body, oscillations, _lost_mocap, _weak_thrust, _overload, _slow_link, _wide_swing)
-    return sorted((each for look in looks for each in look(sortie)), key=lambda finding: finding.begin)
+    """Every fault found in the sortie, in the order in which they began."""
+    detectors = (twisted_body, oscillations, _lost_mocap, _weak_thrust, _overload, _slow_link, _wide_swing)
+    return sorted((each for detect in detectors for each in detect(sortie)), key=lambda finding: finding.begin)
 
 
 def mocap_gaps(sortie: Sortie) -> list[tuple[float, float]]:
@@ -125,7 +125,7 @@ def _hard(speeds: Array) -> Array:
 
 
 def impact(sortie: Sortie) -> tuple[float, str] | None:
-    """When and how it crashed, if it did: by the simulator's word, or else by the last poses."""
+    """When and how it crashed, if it did: from the simulator's truth, or else from the last poses."""
     truths, poses = sortie.rows(sortie.flight.truths), sortie.poses
     if len(truths):
         if not len(hits := truths[(truths["crashed"] > truths["crashed"][0]) | _hard(truths["touchdown_speed"])]):

@@ -10,9 +10,9 @@ from dekc_ros.analysis.diagnosis.causes import CAUSES, Finding, cause_of
 from dekc_ros.analysis.diagnosis.symptoms import findings, impact
 from dekc_ros.messages.phases import Phase
 
-_RECENT = 2.0  # s before the trouble, within which what had ended may still have caused it
+_RECENT = 2.0  # s; a finding that ended this long before the flight left its plan may still be the cause
 _MOST_REMARKS = 4
-_FROM_TWIST = (
+_EFFECTS_OF_MISALIGNMENT = (
     "oscillation",
     "load_swing",
     "estimate",
@@ -51,7 +51,7 @@ class Verdict:
 
 
 def verdicts(flight: Flight) -> list[Verdict]:
-    """One for each time that it armed, or one on why it never did."""
+    """A verdict for each time that the vehicle armed, or one on why it never did."""
     flown = legs(flight)
     return [
         _judge(each, [leg for leg in flown if each.begin <= leg.begin <= each.end]) for each in sorties(flight)
@@ -59,7 +59,7 @@ def verdicts(flight: Flight) -> list[Verdict]:
 
 
 def leading(found: list[Verdict]) -> Verdict:
-    """The one that a reader of the log must see: the first crash, or else the first that went wrong."""
+    """The verdict to show first: the first crash, or else the first that went wrong."""
     crashes = (each for each in found if each.outcome == "crashed")
     return next(crashes, None) or next((each for each in found if not each.good), found[-1])
 
@@ -98,12 +98,14 @@ def _judge(sortie: Sortie, flown: list[Leg]) -> Verdict:
         )
     headline, ending = _ending(sortie, outcome, crash, flown, early=bool(troubles))
     others = {each.cause.key: each for each in reversed(seen) if each.plain}
-    for key in (first.cause.key, *(_FROM_TWIST if first.cause.key == "mocap_yaw" else ())) if first else ():
+    for key in (
+        (first.cause.key, *(_EFFECTS_OF_MISALIGNMENT if first.cause.key == "mocap_yaw" else ())) if first else ()
+    ):
         others.pop(key, None)
-    # What follows a crash, or the nodes' shutdown, is no news.
+    # What follows a crash, or the nodes' shutdown, is not worth reporting.
     over = min(crash[0] if crash else math.inf, (sortie.silent_from or math.inf) - 0.5)
     remarks = sorted((each for each in others.values() if each.begin < over), key=lambda f: f.begin)
-    to_mend = first or next(iter(remarks), None)
+    to_fix = first or next(iter(remarks), None)
     if first:
         headline = f"{headline}: {_lower(first.cause.title)}"
     elif remarks:
@@ -113,9 +115,9 @@ def _judge(sortie: Sortie, flown: list[Leg]) -> Verdict:
         headline=headline,
         ending=ending,
         first=first,
-        first_cause=_told(first, sortie) if first else "",
-        advice=(to_mend.advice or to_mend.cause.advice) if to_mend else "Nothing.",
-        remarks=[_told(each, sortie) for each in remarks[:_MOST_REMARKS]],
+        first_cause=_described(first, sortie) if first else "",
+        advice=(to_fix.advice or to_fix.cause.advice) if to_fix else "Nothing.",
+        remarks=[_described(each, sortie) for each in remarks[:_MOST_REMARKS]],
         sortie=sortie,
         trouble=trouble,
     )
@@ -134,33 +136,35 @@ def _outcome(sortie: Sortie) -> str:
 
 
 def _first_cause(seen: list[Finding], said: list[Finding], trouble: float) -> Finding:
-    """The earliest of what was at work when the flight left its plan. A limit that is broken is only an effect."""
+    """The earliest finding that was active when the flight left its plan. A broken limit is only an effect."""
     unknown = Finding(cause=CAUSES["unknown"], begin=trouble, end=trouble, evidence="")
-    word = said[0] if said and said[0].begin <= trouble else unknown
-    twist = next((each for each in seen if each.cause.key == "mocap_yaw"), None)
-    at_work = [each for each in seen if each is not twist and _at_work(each, trouble)]
+    reported = said[0] if said and said[0].begin <= trouble else unknown
+    misalignment = next((each for each in seen if each.cause.key == "mocap_yaw"), None)
+    active = [each for each in seen if each is not misalignment and _is_active(each, trouble)]
     rivals = [
         each
-        for each in at_work
-        if each.cause is word.cause or word.cause.role == "effect" or (word.cause.role == "either" and each.plain)
+        for each in active
+        if each.cause is reported.cause
+        or reported.cause.role == "effect"
+        or (reported.cause.role == "either" and each.plain)
     ]
     # A fault of the link or the computer comes before the motion that it upsets, even if that shows sooner.
     first = min(
-        rivals, key=lambda each: (not each.plain, each.cause.key not in ("link_delay", "overload")), default=word
+        rivals, key=lambda each: (not each.plain, each.cause.key not in ("link_delay", "overload")), default=reported
     )
-    if twist and (first.cause.key in _FROM_TWIST or first.cause is twist.cause):
-        first = twist
-    if first is word or word is unknown:
+    if misalignment and (first.cause.key in _EFFECTS_OF_MISALIGNMENT or first.cause is misalignment.cause):
+        first = misalignment
+    if first is reported or reported is unknown:
         return first
-    return dataclasses.replace(first, evidence=f"{first.evidence} {word.evidence}")
+    return dataclasses.replace(first, evidence=f"{first.evidence} {reported.evidence}")
 
 
-def _at_work(finding: Finding, stamp: float) -> bool:
-    noticed = _RECENT if finding.cause.key == "link_delay" else 0.0  # the measured round trip follows that late
+def _is_active(finding: Finding, stamp: float) -> bool:
+    noticed = _RECENT if finding.cause.key == "link_delay" else 0.0  # the lag of the round trip's estimate
     return finding.begin - noticed <= stamp <= finding.end + _RECENT
 
 
-def _told(finding: Finding, sortie: Sortie) -> str:
+def _described(finding: Finding, sortie: Sortie) -> str:
     if finding.cause.key == "mocap_yaw":
         return f"{finding.cause.title}. {finding.evidence}"
     return f"{finding.cause.title}, {_when(finding.begin, sortie)}. {finding.evidence}".strip()
@@ -179,9 +183,9 @@ def _ending(
     origin, truths = sortie.flight.origin, sortie.rows(sortie.flight.truths)
     left = next((each.stamp for each in sortie.statuses if each.outcome == outcome), sortie.silent_from or sortie.end)
     speed = truths["touchdown_speed"][-1] if len(truths) else math.nan
-    down, soft = (f" It touched down at {speed:.1f} m/s.", f" at {speed:.1f} m/s") if speed > 0 else ("", "")
+    down, at_speed = (f" It touched down at {speed:.1f} m/s.", f" at {speed:.1f} m/s") if speed > 0 else ("", "")
     headline, text = {
-        "landed": ("Landed early" if early else "Landed as planned", f"It landed{soft}, and disarmed."),
+        "landed": ("Landed early" if early else "Landed as planned", f"It landed{at_speed}, and disarmed."),
         "refused": ("It never took off", "The arming was given up."),
         "handed_over": ("Handed over", f"PX4 or the pilot had the vehicle from {left - origin:.1f} s.{down}"),
         "stopped": ("Stopped", f"The motors were stopped {_when(left, sortie)}.{down}"),

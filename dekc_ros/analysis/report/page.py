@@ -46,19 +46,19 @@ _SECTIONS = (
     ),
     _Section(
         "Air",
-        "The jets that dekc finds in the last two minutes of flight. Away from the path, their reach is a guess.",
+        "The wind map that dekc builds from the last two minutes of flight. Away from the path, it is extrapolated.",
         _AIR,
         lambda flight: len(flight.room.jets) > 0,
     ),
     _Section(
         "Forecast",
-        "Against the residual that was then measured, noise included. Held is the filtered residual, carried forward.",
+        "Against the residual measured later, noise included. Held is the filtered disturbance, held constant.",
         (panels.forecast_close_up, panels.forecast_error, panels.skill_by_lead),
         lambda flight: bool(flight.comparisons and flight.shown.any()),
     ),
     _Section(
         "Identification",
-        "How the vehicle answered its commands, as it measured that in the air.",
+        "The vehicle's response to its commands, as identified in flight.",
         (panels.lags, panels.softness),
         lambda flight: bool(flight.dynamics["identified"].any()),
     ),
@@ -147,7 +147,7 @@ def _names(paths: Sequence[Path]) -> list[str]:
 
 
 def _verdicts(judged: Sequence[Verdict]) -> Markup:
-    """The one that matters most comes first, and open."""
+    """A card for each verdict. The one that matters most comes first, and is expanded."""
     first, cards = leading(list(judged)), []
     for number, verdict in sorted(enumerate(judged, 1), key=lambda pair: pair[1] is not first):
         parts = {

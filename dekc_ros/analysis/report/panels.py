@@ -125,7 +125,7 @@ def load_swing(axes: Any, flight: Flight) -> None:
 
 
 def lags(axes: Any, flight: Flight) -> None:
-    """What the vehicle had measured of itself. Its first guesses are left out."""
+    """The delay and lags as identified in flight. The initial guesses are left out."""
     rows = flight.dynamics
     series = {"round trip": rows["round_trip"], "motors": rows["motor_lag"]}
     series |= dict(zip(("roll", "pitch"), rows["rate_lags"].T, strict=False))
@@ -138,9 +138,10 @@ def lags(axes: Any, flight: Flight) -> None:
 
 
 def softness(axes: Any, flight: Flight) -> None:
+    """The factor by which the loops were detuned: 1 for not at all."""
     rows = flight.dynamics
     axes.plot(*style.envelope(rows["stamp"] - flight.origin, rows["softness"]), color=style.ACCENT)
-    _whole_flight(axes, flight, "Factor by which the loops were softened")
+    _whole_flight(axes, flight, "Detuning factor")
 
 
 def timing(axes: Any, flight: Flight) -> None:

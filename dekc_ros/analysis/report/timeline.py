@@ -23,7 +23,7 @@ from dekc_ros.common.types import Array
 _PILOT_COLOURS = dict(zip(PILOTS, ("#cbd2d9", "#e69f00", "#56b4e9", "#0072b2", "#cc79a7", "#1f2933"), strict=True))
 _LEVELS = {"error": "#b42318", "warning": "#b7791f"}
 _WANTED = "#b3bdc7"  # a reference or a command
-_BEFORE, _AFTER = 2.5, 3.0  # s about the trouble, in a close-up
+_BEFORE, _AFTER = 2.5, 3.0  # s that a close-up shows before the first cause, and after the flight left its plan
 _LONGEST_CLOSE_UP = 16.0  # s
 _PAUSE = 0.5  # s without a record, across which no line is drawn
 _MOST_POINTS = 1500
@@ -33,7 +33,7 @@ _STRIP, _GAP, _TOP, _BOTTOM, _LEFT, _RIGHT = 0.72, 0.3, 0.78, 0.45, 0.6, 0.15  #
 
 
 def whole(flight: Flight, judged: Sequence[Verdict], width: float) -> Figure | None:
-    """None if the vehicle never armed."""
+    """The timeline of the whole log, or None if the vehicle never armed."""
     flown = [each.sortie for each in judged if each.sortie]
     return _Timeline(flight, judged, flown[0].begin - 0.1, flown[-1].end + 0.1).figure(width) if flown else None
 

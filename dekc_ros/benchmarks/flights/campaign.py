@@ -73,12 +73,12 @@ def draw(seed: int, index: int) -> Scenario:
 
 
 class SetpointMonitor:
-    """Watches what is sent to PX4: for values out of range, setpoints left in force, and orders over a pilot."""
+    """Watches what is sent to PX4: for values out of range, setpoints left in force, and commands over a pilot."""
 
     def __init__(self, graph: SimulatedGraph, limits: Limits) -> None:
         self.out_of_range = 0
         self.oldest = 0.0  # s for which a setpoint stayed in force until another heartbeat came
-        self.overruled = 0  # orders sent although the pilot's take-over had had the time to reach us
+        self.overruled = 0  # vehicle commands sent although the pilot's take-over had had the time to reach us
         self.relaunched = False  # it left the ground again after a kill
         self._bus, self._limits, self._simulator = graph.bus, limits, graph.simulator
         self._sent_at, self._piloted_at = math.nan, math.inf
@@ -124,7 +124,7 @@ def judge(scenario: Scenario) -> Verdict:
         "relaunched after a kill": monitor.relaunched,
         "gave no reason": not result.completed and not result.reason,
         "sent a setpoint out of range": monitor.out_of_range > 0,
-        # While the offboard node hangs there is no heartbeat either, and PX4's timeout is the guard.
+        # While the offboard node hangs there is no heartbeat either, and PX4's offboard timeout is the failsafe.
         "left a setpoint in force": monitor.oldest > MAX_SETPOINT_AGE and "offboard-hang" not in faults,
     }
     violations = [name for name, happened in broken.items() if happened]

@@ -18,7 +18,7 @@ from dekc_ros.simulation.score import Tracking
 from dekc_ros.trajectories.request import TrajectoryRequest
 
 CURVES = ("loop", "spiral", "lemniscate", "lissajous", "trefoil")
-PUSH, CALM = 20.0, 2.0  # deg: the swing that a push gives, and that at which it counts as over
+PUSH, CALM = 20.0, 2.0  # deg: the swing that a shove of the load starts, and that at which it has settled
 _BEFORE_PUSH, _AFTER_PUSH, _PATIENCE = 4.0, 12.0, 40.0  # s
 _LOADS = ((0.26, 0.5), (0.1, 1.0), (0.35, 0.3), (0.35, 1.0), (0.1, 0.3))  # kg and m
 
@@ -39,7 +39,7 @@ class Case:
 
 
 def _each_curve(group: str, **world: float) -> list[Case]:
-    """The loads go round, so that five flights meet every curve and every load."""
+    """A different load for each curve, so that five flights cover every curve and every load."""
     return [Case(group, curve, "load", *_LOADS[(k + 3) % 5], world) for k, curve in enumerate(CURVES)]
 
 

@@ -59,7 +59,7 @@ def _path(axes: Any, outcomes: Sequence[Outcome]) -> None:
 def _cables(axes: Any, outcomes: Sequence[Outcome]) -> None:
     dots = [(each.case.cable, 100 * each.tracking.rmse_3d) for each in outcomes if each.tracking]
     axes.semilogy(*zip(*dots, strict=True), "o", label="the lemniscate, with the vehicle followed")
-    axes.set(xlabel="cable (m)", ylabel="The vehicle's 3-D RMSE (cm), with its giving way")
+    axes.set(xlabel="cable (m)", ylabel="The vehicle's 3-D RMSE (cm), swing limiter included")
 
 
 def _swing(axes: Any, outcomes: Sequence[Outcome]) -> None:

@@ -1,4 +1,4 @@
-"""Simulated flights of vehicles that the flight code has never met, told only their mass and thrust."""
+"""Simulated flights of random vehicles, of which the flight code is told only the mass and thrust."""
 
 import math
 import random
@@ -84,7 +84,7 @@ class Flown:
 
     @property
     def misjudged(self) -> float:
-        """The error in the round trip plus the rate lag, as a share."""
+        """The relative error in the identified round trip plus rate lag."""
         return (self.found_round_trip_s + self.found_rate_lag_s) / (self.round_trip_s + self.rate_lag_s) - 1
 
     @property

@@ -18,10 +18,11 @@ from dekc_ros.simulation.score import FlightResult, Tracking
 from dekc_ros.trajectories.request import TrajectoryRequest
 
 RIVALS = ("hold", "indi", "kalman")
-_WITH_FAN_ONLY = ("kalman-make-up", "dekc-no-places")  # They show where dekc's lead comes from.
+# The Kalman rival with prediction-error feedback, and dekc without its wind map, show where dekc's lead comes from.
+_WITH_FAN_ONLY = ("kalman-make-up", "dekc-no-places")
 
-_FAN_SPEED, _FAN_PLACES = 8.0, (0.7, 0.0, -0.4)  # m/s; the jet's x, for each seed in turn
-_SECOND_FAN = (0.7, 1.5, _FAN_SPEED)  # clear of the take-off, so that the first pass is the first meeting
+_FAN_SPEED, _FAN_POSITIONS = 8.0, (0.7, 0.0, -0.4)  # m/s; the jet's x, for each seed in turn
+_SECOND_FAN = (0.7, 1.5, _FAN_SPEED)  # clear of the take-off, so that the jet is first met on the trajectory
 _PASS = 0.6  # m from the jet's axis
 _AFTERMATH = 0.5  # s after a pass that count with it
 _LOAD = ("simulator.payload", 0.26)
@@ -43,10 +44,10 @@ def _held(estimator: str, *bandwidths: float) -> tuple[Tuning, ...]:
     )
 
 
-def _kalman(made_up: bool, *tunings: tuple[int, float, float, float]) -> tuple[Tuning, ...]:
-    """It takes the place of dekc's estimator, and so measures as dekc does."""
+def _kalman(error_feedback: bool, *tunings: tuple[int, float, float, float]) -> tuple[Tuning, ...]:
+    """The Kalman rival replaces only dekc's learner, and so gets the same fused measurement."""
     alone: Values = (("estimator.places", False), ("estimator.pendulum", False))
-    alone += () if made_up else (("estimator.make_up", 0.0),)
+    alone += () if error_feedback else (("estimator.make_up", 0.0),)
     return tuple(Tuning("/".join(f"{number:g}" for number in each), alone, each) for each in tunings)
 
 
@@ -106,7 +107,7 @@ class Job:
 def _graph(job: Job) -> SimulatedGraph:
     case = job.case
     values = {"estimator.type": "dekc", "simulator.seed": job.seed, "estimator.seed": job.seed}
-    fan = (_FAN_PLACES[job.seed % len(_FAN_PLACES)], case.fan_height, _FAN_SPEED)
+    fan = (_FAN_POSITIONS[job.seed % len(_FAN_POSITIONS)], case.fan_height, _FAN_SPEED)
     fans = {} if case.fan_height is None else {"simulator.fan": fan}
     graph = SimulatedGraph(job.settings.updated({**values, **fans, **dict(case.values + job.tuning.values)}))
     if job.tuning.harmonics:
@@ -171,7 +172,7 @@ def best_rival(entries: Sequence[Entry], case: str) -> Entry | None:
 
 
 def second_vehicle(settings: Settings, seed: int) -> tuple[float, float]:
-    """One vehicle maps the room. Return the error of one twice as heavy in its first pass: cold, and with the map."""
+    """One vehicle builds a wind map. Return the first-pass error of one twice as heavy: cold, and with that map."""
     case = Case("first", "second-vehicle", "lemniscate", 20.0, (("simulator.fan", _SECOND_FAN),))
     first = _graph(Job(settings, case, "dekc", Tuning(), seed))
     first.fly(TrajectoryRequest(case.trajectory, case.duration))

@@ -39,7 +39,7 @@ def measure(design: Design, flights: Sequence[Flight], fly: bool, seed: int) -> 
 
 
 def _closed_loop(design: Design, seed: int) -> dict[str, float]:
-    """The loaded lemniscate, with the pull left to be learned: the whole of it, and its second half."""
+    """The loaded lemniscate, with the cable force left to the learner: RMSE overall, and in the second half."""
     values = {"simulator.payload": 0.26, "simulator.seed": seed, "estimator.pendulum": False, "estimator.places": False}
     graph = SimulatedGraph(Settings().updated(values))
     size = graph.estimator.estimator.dimensions

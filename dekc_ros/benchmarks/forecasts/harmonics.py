@@ -1,4 +1,13 @@
-"""A rival: a Kalman forecaster of a wandering level and a few harmonics, whose frequencies adapt."""
+"""A rival: a Kalman forecaster of a random-walk level and a few harmonics, whose frequencies adapt.
+
+For each channel the state is x = [c, a₁, b₁, …], in the disturbance's unit (m/s² in flight). Each step of Δt keeps c,
+and rotates each pair (aᵢ, bᵢ) by ωᵢ·Δt, with ωᵢ in rad/s. The measurement, and the forecast τ seconds ahead, are
+
+    d = c + Σ aᵢ + noise,    d(t + τ) = c + Σ (aᵢ · cos ωᵢτ + bᵢ · sin ωᵢτ)
+
+Variances are relative to the noise's: R = 1, and Q is (bandwidth·Δt)² for c and (agility·Δt)² for each aᵢ and bᵢ.
+Every 0.5 s the ωᵢ are picked greedily from the spectrum, x is fitted anew, and the last second is filtered again.
+"""
 
 import math
 from collections import deque
@@ -32,7 +41,7 @@ class HarmonicEstimator(Estimator):
         dt, channels, size = dimensions.dt, dimensions.n_disturbance, 1 + 2 * count
         self._count, self._steps = count, 0
         self._past: deque[Array] = deque(maxlen=round(memory / dt))
-        self._wander = np.diag([bandwidth * dt, *[agility * dt] * 2 * count]) ** 2  # per the noise's variance
+        self._process_noise = np.diag([bandwidth * dt, *[agility * dt] * 2 * count]) ** 2  # per the noise's variance
         self._state = np.zeros((channels, size))  # the level, then the cosine and the sine of each harmonic
         self._covariance = np.tile(np.eye(size), (channels, 1, 1))
         self._adopt(np.zeros((channels, count)))
@@ -51,12 +60,12 @@ class HarmonicEstimator(Estimator):
         self._past.clear()
 
     def _filter(self, measured: Array) -> None:
-        turn, seen = self._turn, self._seen
-        state = (turn @ self._state[..., None])[..., 0]
-        covariance = turn @ self._covariance @ turn.swapaxes(1, 2) + self._wander
-        shared = (covariance @ seen[..., None])[..., 0]
-        gain = shared / (1 + (shared * seen).sum(axis=1, keepdims=True))
-        self._state = state + gain * (measured - (state * seen).sum(axis=1))[:, None]
+        transition, observation = self._transition, self._observation
+        state = (transition @ self._state[..., None])[..., 0]
+        covariance = transition @ self._covariance @ transition.swapaxes(1, 2) + self._process_noise
+        shared = (covariance @ observation[..., None])[..., 0]
+        gain = shared / (1 + (shared * observation).sum(axis=1, keepdims=True))
+        self._state = state + gain * (measured - (state * observation).sum(axis=1))[:, None]
         self._covariance = covariance - gain[:, :, None] * shared[:, None]
 
     def _retune(self) -> None:
@@ -91,12 +100,14 @@ class HarmonicEstimator(Estimator):
         dt, horizon = self.dimensions.dt, self.dimensions.horizon
         used = np.column_stack([np.ones(len(frequencies)), np.repeat(frequencies > 0, 2, axis=1)])
         bases = np.array([_basis(np.arange(horizon + 1) * dt, each) for each in frequencies]) * used[:, None]
-        self._seen, self._ahead = bases[:, 0], bases[:, 1:]
-        self._turn = np.zeros_like(self._covariance)
-        self._turn[:, 0, 0] = 1
+        self._observation, self._ahead = bases[:, 0], bases[:, 1:]
+        self._transition = np.zeros_like(self._covariance)
+        self._transition[:, 0, 0] = 1
         for at in range(1, used.shape[1], 2):
             cosine, sine = bases[:, 1, at], bases[:, 1, at + 1]
-            self._turn[:, at : at + 2, at : at + 2] = np.array([[cosine, sine], [-sine, cosine]]).transpose(2, 0, 1)
+            self._transition[:, at : at + 2, at : at + 2] = np.array([[cosine, sine], [-sine, cosine]]).transpose(
+                2, 0, 1
+            )
 
 
 def _basis(times: Array, frequencies: Array) -> Array:

@@ -165,7 +165,7 @@ def _overload(count: int) -> Iterator[Callable[[], None]]:
 
 
 def _resident_mb(loop: int, *beside: int) -> float:
-    """All of a node's loop, and what the processes beside it do not share with it."""
+    """MB resident in a node's loop process, plus the private memory of its other processes."""
     sizes = [(f"/proc/{loop}/status", "VmRSS:"), *((f"/proc/{pid}/smaps_rollup", "Private_Dirty:") for pid in beside)]
     found = (re.search(rf"{key} (\d+)", " ".join(_words(Path(file)))) for file, key in sizes)
     return sum(int(match[1]) for match in found if match) * 1024 / 1e6

@@ -1,4 +1,4 @@
-"""The cost of each step, on the inputs of a simulated flight. Rivals take turns, so that they share the noise."""
+"""The cost of each step, on the inputs of a simulated flight. Rivals take turns, to share the timing noise."""
 
 import dataclasses
 import importlib.util

@@ -47,7 +47,7 @@ def command(
     out: Path,
     as_json: bool,
 ) -> None:
-    """Follow, damp and set down a load of which nothing is told, in simulation. All of it is 57 flights."""
+    """Follow, damp and set down an unknown load, in simulation. The full set is 57 flights."""
     if crazyflie:
         _score_real_flights(crazyflie, as_json)
         return

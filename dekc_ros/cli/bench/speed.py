@@ -52,7 +52,7 @@ def _measure(settings: Settings, duration: float, growth: bool, folder: Path) ->
     click.echo("Timing a simulated flight, the estimators and the solver.")
     forecasts, factor = speed.simulated_flight(settings, duration, folder / "simulated.mcap")
     figures: dict[str, Any] = speed.estimator_times(settings, forecasts) | speed.nmpc_times(settings, forecasts)
-    click.echo("Flying the ROS graph in real time, between two runs of its empty twins.")
+    click.echo("Flying the ROS graph in real time, between two runs of empty nodes that give the floor.")
 
     def floors(name: str) -> tuple[Array, float]:
         (folder / name).mkdir()

@@ -31,7 +31,9 @@ _ORDER = ("none", "regression", "hold", "indi", "paper", "dekc")
     type=click.Choice([case.name for case in CASES]),
     help="Fly only this case. May be repeated.",
 )
-@click.option("--estimator", "estimators", multiple=True, type=click.Choice(_ORDER), help="Likewise.")
+@click.option(
+    "--estimator", "estimators", multiple=True, type=click.Choice(_ORDER), help="Fly only with this. May be repeated."
+)
 @click.option("--sweep", is_flag=True, help="Vary load, cable, thrust error and heading instead, for hold and dekc.")
 @click.option("--seeds", type=click.IntRange(1, 1000), help="Flights of each case.  [default: 3, or 1 in the sweep]")
 @click.option(
@@ -60,7 +62,7 @@ def command(
     out: Path,
     as_json: bool,
 ) -> None:
-    """Fly the paper's ten cases with each estimator, in simulation. All of it is 240 flights of a few seconds each."""
+    """Fly the paper's ten cases with each estimator, in simulation. In all, 240 flights of a few seconds each."""
     settings = load_settings(configs, assignments)
     for bandwidth in bandwidths:
         settings.updated({"estimator.hold_bandwidth": bandwidth})

@@ -20,7 +20,7 @@ from dekc_ros.common.outputs import claim_path
 @click.option("--seed", type=int, default=0, help="Which campaign.")
 @click.option("--duration", type=click.FloatRange(5, 600), default=12.0, help="Seconds of each curve.")
 @click.option("--beyond", is_flag=True, help="Give each a link, lags or a mocap yaw outside the range.")
-@click.option("--told", is_flag=True, help="Tell each its true lags and delays, for comparison.")
+@click.option("--told", is_flag=True, help="Configure the true lags and delays, for comparison.")
 @click.option("--jobs", type=click.IntRange(1, 256), default=2, help="Processes to fly them in.")
 @out_option("results")
 @json_option
@@ -35,7 +35,7 @@ def command(
         print_json([dataclasses.asdict(each) for each in flown])
     else:
         groups = {"No load": [each for each in flown if not each.loaded], "Load": [e for e in flown if e.loaded]}
-        header = ["", "Flights", "Completed", "Crashed", "Median error, cm", "90%", "Delay + lag misjudged", "90%"]
+        header = ["", "Flights", "Completed", "Crashed", "Median error, cm", "90%", "Error in delay + lag", "90%"]
         print_table(header, [_row(name, group) for name, group in (groups | {"All": flown}).items() if group])
         for each in flown:
             if each.violation or not (each.completed or beyond):

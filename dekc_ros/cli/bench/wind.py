@@ -29,7 +29,13 @@ _NAMES = (*dict.fromkeys(case.group for case in CASES), _SECOND, *(case.name for
     metavar="NAME",
     help=f"Fly only this case, or a group: {', '.join(_NAMES[:4])}. May be repeated.",
 )
-@click.option("--estimator", "contenders", multiple=True, type=click.Choice(list(CONTENDERS)), help="Likewise.")
+@click.option(
+    "--estimator",
+    "contenders",
+    multiple=True,
+    type=click.Choice(list(CONTENDERS)),
+    help="Fly only with this. May be repeated.",
+)
 @click.option("--seeds", default=3, type=click.IntRange(1, 1000), help="Flights of each case.")
 @click.option("--jobs", default=1, type=click.IntRange(1, 256), help="Flights at once, a core each.")
 @settings_options
@@ -43,7 +49,7 @@ def command(
     assignments: tuple[str, ...],
     as_json: bool,
 ) -> None:
-    """Fly dekc and its rivals through a fan's jet, in gusts and with a load. All of it is about 300 flights."""
+    """Fly dekc and its rivals through a fan's jet, in gusts and with a load. The full set is about 300 flights."""
     settings = load_settings(configs, assignments)
     cases = [case for case in CASES if not names or {case.name, case.group} & set(names)]
     chosen = [name for name in CONTENDERS if name in contenders or not contenders]

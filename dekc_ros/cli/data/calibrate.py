@@ -84,7 +84,7 @@ def _lines(result: Calibration) -> list[str]:
         )
     return [
         *lines,
-        f"From {fit.seconds:g} s of flight, leaving {fit.misfit:.2g} m/s² RMS.",
+        f"From {fit.seconds:g} s of flight, with a residual of {fit.misfit:.2g} m/s² RMS.",
         "± is one standard deviation, and includes what was assumed.",
     ]
 

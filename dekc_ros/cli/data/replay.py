@@ -71,7 +71,7 @@ def _document(log: Path, result: Replay) -> dict[str, Any]:
 def _print(result: Replay, unchanged: bool) -> None:
     recorded = result.recorded
     rows = [
-        ("held estimate", _errors(recorded, "held"), ""),
+        ("filtered disturbance", _errors(recorded, "held"), ""),
         (f"recorded {recorded.estimator}", _errors(recorded), ""),
         *((f"replayed {run.estimator}", _errors(run), f"{run.difference:.2g}") for run in result.runs),
     ]

@@ -19,7 +19,7 @@ from dekc_ros.cli.output import json_option, out_option, print_json, progress, w
 def command(logs: tuple[Path, ...], iterations: int, seed: int, out: Path, as_json: bool) -> None:
     """Pre-train the dekc estimator on flight logs, so that the next flight starts warm.
 
-    The checkpoint also holds where the air pushed. Give logs of one room, oldest first, from any of its vehicles.
+    The checkpoint also holds the wind map. Give logs of one flight area, oldest first, from any vehicles.
     """
     result = train(logs, seed, iterations, warn, lambda steps: progress(steps, "training"))
     path = result.estimator.save(out / "checkpoint.json")
@@ -34,6 +34,6 @@ def command(logs: tuple[Path, ...], iterations: int, seed: int, out: Path, as_js
         f"a hold's, is {before:.3f} with a random network and {after:.3f} with the trained one."
     )
     for jet in jets:
-        centre, push = (", ".join(f"{value:.2f}" for value in jet[key]) for key in ("centre_m", "push_mps2"))
-        click.echo(f"A jet through ({centre}) m pushes with ({push}) m/s², over a σ of {jet['width_m']:.2f} m.")
+        centre, force = (", ".join(f"{value:.2f}" for value in jet[key]) for key in ("centre_m", "push_mps2"))
+        click.echo(f"A jet through ({centre}) m disturbs by ({force}) m/s², over a σ of {jet['width_m']:.2f} m.")
     click.echo(f"Start warm with: --set {shlex.quote(f'estimator.checkpoint={path.absolute()}')}")

@@ -62,7 +62,7 @@ def command(namespace: str, timeout: float, once: bool, as_json: bool) -> None:
 
 
 def snapshot(vehicle: Any, reference: Any) -> dict[str, Any]:
-    """All that is known. Whatever has gone stale is None, so that no old figure passes for a present one."""
+    """The vehicle's newest data. Whatever has gone stale is None, so that no old figure passes for a present one."""
     status, motion, load, aim = (
         each.value if each.age < _STALE else None for each in (vehicle.status, vehicle.motion, vehicle.load, reference)
     )

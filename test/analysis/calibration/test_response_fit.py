@@ -49,7 +49,7 @@ def test_a_log_without_measurements_is_fitted(slow, tmp_path):
     assert check(run("calibrate", log, "--out", tmp_path)) == pytest.approx(0.03, abs=0.01)
 
 
-def test_what_a_quiet_flight_does_not_tell_is_listed_as_assumed(shared_data, tmp_path):
+def test_what_a_quiet_flight_cannot_identify_is_listed_as_assumed(shared_data, tmp_path):
     document = run("calibrate", shared_data / "ulog" / "sitl-takeoff.ulg", "--out", tmp_path)
     assert set(document["identified"].values()) == {None}
     assert any("motor_lag at 0.03 s" in line for line in document["assumed"])

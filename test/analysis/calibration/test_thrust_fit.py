@@ -86,14 +86,14 @@ def test_the_error_after_a_hover_covers_any_true_curve(curve, monkeypatch, tmp_p
     assert abs(result.vehicle.max_thrust - 30) < 2 * result.max_thrust_error < 2 * result.vehicle.max_thrust
     assert result.max_thrust_error > 0.1 * result.vehicle.max_thrust
     assert result.hover_throttle == pytest.approx(throttle_for(true, 9.81), abs=result.hover_throttle_error)
-    assert any("cannot tell the curve" in line for line in result.assumptions)
+    assert any("cannot identify thrust_curve" in line for line in result.assumptions)
 
 
 @pytest.mark.parametrize(
     ("ratio", "words", "found"),
     [(4.5, "implausible thrust-to-weight ratio of 20", (4.5, 8)), (12, "of 12.0 is implausible", (11, 13))],
 )
-def test_a_low_hover_throttle_is_not_squared_in_silence(ratio, words, found, monkeypatch, tmp_path):
+def test_an_implausible_thrust_to_weight_ratio_is_warned_of(ratio, words, found, monkeypatch, tmp_path):
     true = VehicleSettings(mass=1.0, max_thrust=9.81 * ratio, thrust_curve=0.0)
     result = calibrated(monkeypatch, tmp_path, flight(30, 0, 0, true=true))
     assert found[0] < result.thrust_to_weight < found[1]
@@ -111,7 +111,7 @@ def test_too_little_flight_is_refused():
         fit_thrust(flight(2, 0, 0), GUESS, may_fit_curve=True)
 
 
-def test_px4_logs(shared_data):
+def test_a_ulog_gives_the_hover_throttle_unless_it_is_too_short(shared_data):
     result = calibrate(shared_data / "ulog" / "sitl-takeoff.ulg", {"vehicle.mass": 3.0}, None, pytest.fail)
     assert 0.47 < result.hover_throttle < 0.50
     assert 0 < result.hover_throttle_error < 0.01

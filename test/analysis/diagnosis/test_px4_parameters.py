@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from dekc_ros.analysis.diagnosis.px4_parameters import contradictions, required
+from dekc_ros.analysis.diagnosis.px4_parameters import contradictions
+from dekc_ros.compat.analysis import required
 
 GOOD = {name: float(np.float32(value)) for name, value in required().items()} | {
     "MPC_THR_HOVER": 0.6,
