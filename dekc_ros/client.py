@@ -43,7 +43,7 @@ _CHECKS_TIME = 5.0  # s for which a take-off waits for the checks; it must not s
 _START_TIME = 120.0  # s for a simulation to come up on a busy computer
 _SETTLING = 20.0  # s of simulated time for its checks to pass
 _REPEAT = 1.0  # s after which a request that is safe to repeat is, since DDS can lose a first reply
-_IN_THE_POST = 0.25  # s of statuses that may have been sent before a request took effect
+_STATUS_IN_TRANSIT = 0.25  # s of statuses that may have been sent before a request took effect
 _ARRIVED = 0.3  # m
 
 
@@ -63,7 +63,7 @@ class Vehicle:
     """Each request but `stream` waits until it is done. Closing leaves a real vehicle flying as it is."""
 
     def __init__(self, namespace: str = "", timeout: float = 10.0) -> None:
-        """Join the graph in this ROS namespace. `timeout` is for any answer, and for any silence."""
+        """Join the graph in this ROS namespace. `timeout` bounds the wait for a reply, and the age of data."""
         require("rclpy", "standalone")
         from dekc_ros.ros.remote import remote  # only now is ROS known to be there
 
@@ -121,7 +121,7 @@ class Vehicle:
 
     @property
     def status(self) -> Status:
-        """The supervisor's newest: its phase, the failed checks, and how the last flight ended."""
+        """The supervisor's newest status: its phase, the failed checks, and how the last flight ended."""
         return self._fresh(self._remote.status, "status")
 
     @property
@@ -145,7 +145,7 @@ class Vehicle:
 
     @property
     def events(self) -> list[Event]:
-        """The nodes' last hundred, oldest first. A refused `stream` is among them."""
+        """The nodes' last hundred events, oldest first. A refused `stream` is among them."""
         return list(self._remote.events)
 
     # Requests.
@@ -196,7 +196,7 @@ class Vehicle:
     ) -> None:
         """Replace the rest of the path, and return at once. `times` count from now, or from `start`, a `time`.
 
-        Only a vehicle that is not ours to steer raises Refused. One that refuses this path says so in `events`.
+        Raises Refused only in a phase that takes no references. A path that is refused is reported in `events`.
         """
         start = self.time if start is None else start
         count = np.size(times)
@@ -262,7 +262,7 @@ class Vehicle:
             raise Interrupted(_ending(status))
 
     def _await_other_phase(self, timeout: float, *phases: Phase) -> Status:
-        since = self.status.stamp + _IN_THE_POST
+        since = self.status.stamp + _STATUS_IN_TRANSIT
         text = f"the vehicle is still in phase {' or '.join(phase.value for phase in phases) or 'hold'}"
         self._wait(lambda: (status := self.status).stamp > since and status.phase not in phases, timeout, text)
         return self.status

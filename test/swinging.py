@@ -53,15 +53,15 @@ def flight(
     start = [np.sin(angle), 0, -np.cos(angle), 0, 0.3 * angle, 0]
     states = solve_ivp(slope, (0, times[-1]), start, t_eval=times, rtol=1e-7, atol=1e-9, method="DOP853").y.T
     direction, (velocity, acceleration) = states[:, :3], path(times)
-    pull = (ratio * (times < drop) * tension(times, direction, states[:, 3:]))[:, None] * direction
-    force = acceleration + G * UP - pull + drag * velocity
+    cable_force = (ratio * (times < drop) * tension(times, direction, states[:, 3:]))[:, None] * direction
+    force = acceleration + G * UP - cable_force + drag * velocity
     thrust = np.linalg.norm(force, axis=1)
     axis = np.cross(UP, force / thrust[:, None])
     sine = np.linalg.norm(axis, axis=1, keepdims=True) + 1e-12
     turns = Rotation.from_rotvec(axis / sine * np.arcsin(sine)) * Rotation.from_euler("z", 0.7)
     thrust -= drag * np.sum(velocity * turns.apply(UP), axis=1)  # a rotor's drag has no part along its axis
-    felt = turns.inv().apply(acceleration + G * UP) + rng.normal(0, vibration, (len(times), 3)) + [0.1, -0.05, 0.1]
+    imu = turns.inv().apply(acceleration + G * UP) + rng.normal(0, vibration, (len(times), 3)) + [0.1, -0.05, 0.1]
     noisy = velocity + rng.normal(0, 0.01, velocity.shape)
     attitudes = np.roll(turns.as_quat(), 1, axis=1)
-    samples = list(zip(steps, attitudes, felt, noisy, thrust * (1 + thrust_error), strict=True))
+    samples = list(zip(steps, attitudes, imu, noisy, thrust * (1 + thrust_error), strict=True))
     return Flight(times, samples, cable * direction)

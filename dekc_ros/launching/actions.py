@@ -54,7 +54,7 @@ _ARGUMENTS: dict[str, tuple[str, str, tuple[str, ...], str]] = {
     "network": ("", "Who can reach the vehicle: lan (default), board, HOST,HOST or own", ("flight",), ""),
     "agent": ("", "Start MicroXRCEAgent too, with these arguments of its own", ("flight",), ""),
 }
-# A real vehicle has no default: another's mass and thrust map would throw it at the ceiling.
+# A real vehicle has no default: flying on another's mass and thrust map is dangerous.
 _DEFAULT_VEHICLE = {"sim": "paper", "sitl": "x500", "flight": None}
 _AGENT = (sys.executable, "-m", "dekc_ros.launching.agent")
 

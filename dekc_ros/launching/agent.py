@@ -49,7 +49,7 @@ def run_agent(arguments: Sequence[str], reach: network.Reach, outlive: bool = Fa
     after a first Ctrl-C.
     """
     command, environment = [agent_program(), *arguments], os.environ | confining_environment(arguments, reach)
-    signals, borne = Signals(), (signal.SIGHUP, signal.SIGINT) if outlive else (signal.SIGHUP,)
+    signals, tolerated = Signals(), (signal.SIGHUP, signal.SIGINT) if outlive else (signal.SIGHUP,)
 
     def prepare_child() -> None:
         die_with_parent(signal.SIGKILL)
@@ -61,7 +61,7 @@ def run_agent(arguments: Sequence[str], reach: network.Reach, outlive: bool = Fa
             if not os.sched_getparam(agent.pid).sched_priority:
                 print("dekc: the agent has no real-time priority; see the manual on operating", file=sys.stderr)
         while agent.poll() is None:
-            if signals.heard and (signals.heard[0][0] not in borne or signals.insistent):
+            if signals.heard and (signals.heard[0][0] not in tolerated or signals.insistent):
                 agent.kill()  # it keeps nothing, and can hang in a serial port that is gone
                 return 0
             time.sleep(0.2)

@@ -14,7 +14,7 @@ _PATIENCE = 8.0  # s between asking a process to end and killing it
 
 
 @contextmanager
-def _deaf_to_ctrl_c() -> Iterator[None]:
+def _ignoring_ctrl_c() -> Iterator[None]:
     main = threading.current_thread() is threading.main_thread()  # no other gets signals, or may set their handlers
     interrupt = signal.signal(signal.SIGINT, signal.SIG_IGN) if main else None
     try:
@@ -35,7 +35,7 @@ class Processes:
         return self
 
     def __exit__(self, *_: type[BaseException] | BaseException | TracebackType | None) -> None:
-        with _deaf_to_ctrl_c():  # a second one must not cut the log short
+        with _ignoring_ctrl_c():  # a second one must not cut the log short
             self._end([name for name in self.children if name != "recorder"])
             self._end([name for name in self.children if name == "recorder"])
 

@@ -1,8 +1,8 @@
 """Records to and from the bytes that ROS 2 sends (little-endian CDR), without ROS.
 
 This is our own because rosbags, the library for it, takes over twice as long to encode a flight's records
-(`benchmarks/log_encoding.py`), and because older logs must decode by field name. The tests hold its bytes to those
-of rosbags.
+(`benchmarks/timing/log_encoding.py`), and because older logs must decode by field name. The tests check its bytes
+against those of rosbags.
 """
 
 import dataclasses

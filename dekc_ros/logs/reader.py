@@ -28,7 +28,7 @@ Warn = Callable[[str], None]
 def read_log(path: Path, topics: Iterable[Topic] = LOGGED, warn: Warn | None = None) -> Iterator[tuple[Topic, Any]]:
     """The records of these topics, in the order in which they were written.
 
-    A damaged chunk is passed over and a file that was cut short ends early; `warn` is told of each.
+    A damaged chunk is skipped and a file that was cut short ends early; `warn` is told of each.
     """
     path = Path(path)
     file_size(path)

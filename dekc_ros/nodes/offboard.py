@@ -1,4 +1,4 @@
-"""The offboard node: its loop, and its front with the operator's services."""
+"""The offboard node: its loop, and its interface process with the operator's services."""
 
 import contextlib
 import math
@@ -63,7 +63,7 @@ class OffboardNode(ComponentNode[Offboard]):
             self.show(View(vehicle, supervisor.guidance.at(vehicle.time) if supervisor.phase in FLYING else None))
 
     def front_ended(self) -> None:
-        """Nobody could ask for a landing any more."""
+        """Land, since without the interface process nobody could ask for a landing."""
         super().front_ended()
         with contextlib.suppress(Refused):
             self.component.supervisor.land(self.now())

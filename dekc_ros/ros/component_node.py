@@ -19,7 +19,7 @@ from dekc_ros.settings import Settings
 
 C = TypeVar("C", bound=Component)
 
-PUBLIC = (topics.STATUS, topics.DYNAMICS, topics.EVENT)  # these leave through the front, for the network too
+PUBLIC = (topics.STATUS, topics.DYNAMICS, topics.EVENT)  # the interface process publishes these
 
 _DIAGNOSTICS_PERIOD = 0.95  # s
 
@@ -27,7 +27,7 @@ _DIAGNOSTICS_PERIOD = 0.95  # s
 class ComponentNode(Node, Generic[C]):
     """Its time is the computer's monotonic clock, or /clock under use_sim_time.
 
-    In a process that has a front, it is a hidden node, and the front has its name, parameters and services.
+    Beside an interface process it is a hidden node, and that process has its name, parameters and services.
     It never prints, because a paused terminal would stop it. The recorder prints every node's events.
     """
 
@@ -47,9 +47,9 @@ class ComponentNode(Node, Generic[C]):
             topic: self._output(topic) for topic in (*kind.outputs, topics.HEALTH, topics.EVENT, topics.PARAMETERS)
         }
         self._setpoint_at = self._diagnostics_due = 0.0
-        self.watched = False  # whether anybody listens to the front's displays
+        self.watched = False  # whether anybody subscribes to the interface process's displays
         self.component = component = kind(self.settings, self._publish)
-        # What the front may ask for. Each is given its arguments and then the time.
+        # What the interface process may ask for. Each is given its arguments and then the time.
         self.actions: dict[str, Callable[..., Any]] = {
             "configure": component.configure,
             "report": lambda level, text, now: component.report(now, level, text),
@@ -91,7 +91,7 @@ class ComponentNode(Node, Generic[C]):
             self._link.post("health", now, *self.component.health(now), self.component.priority)
 
     def attend(self) -> None:
-        """Do what the front has asked for. A request that has waited too long is dropped: its caller was told so."""
+        """Run the interface process's requests. One that is past its deadline is dropped: its caller has timed out."""
         if not self._link or self._link.closed:
             return
         for ticket, deadline, action, arguments in self._link.receive():
@@ -108,12 +108,12 @@ class ComponentNode(Node, Generic[C]):
             self.front_ended()
 
     def front_ended(self) -> None:
-        """Events cannot leave through a front that has died, so the loop publishes them itself from now on."""
+        """The interface process has died, so the loop publishes the PUBLIC topics itself from now on."""
         self._outputs |= {topic: wire.publisher(self, topic) for topic in PUBLIC if topic in self._outputs}
         self.component.report(self.now(), "error", "the process that serves this node's parameters and services ended")
 
     def show(self, view: Any) -> None:
-        """Hand the front what its displays are made from."""
+        """Send the interface process what its displays are made from."""
         if self._link and not self._link.congested:
             self._link.post("view", view)
 
@@ -139,8 +139,8 @@ class ComponentNode(Node, Generic[C]):
 
 
 def _opening(link: IpcChannel) -> tuple[Settings, bool]:
-    """The settings and use_sim_time, which the front has read. It sends nothing more until it hears from us."""
-    [(opening,)] = link.receive(wait=True) or [(MissingDependency("the node's front did not start"),)]
+    """The settings and use_sim_time, as the interface process read them. It sends no more until we answer."""
+    [(opening,)] = link.receive(wait=True) or [(MissingDependency("the node's interface process did not start"),)]
     if isinstance(opening, Exception):
         raise opening
     return opening

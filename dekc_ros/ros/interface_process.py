@@ -29,7 +29,7 @@ from dekc_ros.ros.transport.network import Reach
 
 _PATIENCE = 3.0  # s after which the loop no longer acts on a request
 _LOOK_PERIOD = 0.5  # s between looks at the ROS graph
-_LAST_WORDS = 0.1  # s for DDS to deliver them
+_FLUSH_TIME = 0.1  # s for DDS to deliver the last messages before shutdown
 
 
 @dataclass
@@ -42,7 +42,7 @@ class Display:
 
 
 class InterfaceProcess(Node):
-    """Whatever blocks or floods it, the loop goes on. Its times are the loop's, so it never follows /clock itself."""
+    """The loop goes on even if this node is blocked or flooded. It uses the loop's times, and never follows /clock."""
 
     def __init__(self, link: IpcChannel, role: str, outputs: tuple[Topic, ...] = ()) -> None:
         super().__init__(role)
@@ -79,7 +79,7 @@ class InterfaceProcess(Node):
         return result
 
     def tell(self, action: str, *arguments: Any) -> None:
-        """The same, without waiting for an answer."""
+        """As `ask`, without waiting for an answer."""
         if self._loop_runs.is_set():
             self._link.send(0, math.inf, action, arguments)
 
@@ -154,28 +154,28 @@ class InterfaceProcess(Node):
 
 
 def front_of(role: str) -> Callable[[IpcChannel], None]:
-    """For `run`: the front of a node that has parameters, events and diagnostics, and no more."""
+    """For `run`: an interface process with only parameters, events and diagnostics."""
     return serving(lambda link: InterfaceProcess(link, role))
 
 
 def serving(make_front: Callable[[IpcChannel], InterfaceProcess]) -> Callable[[IpcChannel], None]:
-    """For `run`: all that the front's process does."""
+    """For `run`: the main function of an interface process, whose node `make_front` builds."""
 
     def serve(link: IpcChannel) -> None:
         try:
-            front = start_node(functools.partial(make_front, link), on_network=True)
+            node = start_node(functools.partial(make_front, link), on_network=True)
         except (InputError, MissingDependency) as error:
             link.send(error)  # the loop prints it and exits
             return
         executor = SingleThreadedExecutor()
-        executor.add_node(front)
+        executor.add_node(node)
         spinner = in_thread(functools.partial(_spin, executor))
-        front.listen()
-        front.close()
-        time.sleep(_LAST_WORDS)
+        node.listen()
+        node.close()
+        time.sleep(_FLUSH_TIME)
         rclpy.shutdown()
         spinner.join(1.0)
-        front.destroy_node()
+        node.destroy_node()
 
     return serve
 
@@ -194,7 +194,7 @@ def in_thread(work: Callable[[], None]) -> threading.Thread:
 
 @contextlib.contextmanager
 def surviving() -> Iterator[None]:
-    """No request, however odd, and no reply that cannot be sent, may take the operator's services away."""
+    """Print an exception and go on, so that no bad request or failed reply takes the operator's services away."""
     try:
         yield
     except Exception:

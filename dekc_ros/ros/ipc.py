@@ -1,4 +1,4 @@
-"""The socket between a flight node's two processes: its loop, and its front.
+"""The socket between a flight node's two processes: its loop, and its interface process (`front` in these names).
 
 Fast DDS sends from the calling thread and rclpy holds Python's lock meanwhile, so only a process of its own keeps a
 slow viewer or a lost reply from the loop. The loop's end never waits. Pickles pass only between parent and child.
@@ -20,8 +20,8 @@ Message = tuple[Any, ...]
 
 _LENGTH = struct.Struct("I")
 _CHUNK = 1 << 18  # bytes read at once, so that a long trajectory comes in over several ticks
-_BACKLOG = 1 << 22  # bytes kept for a front that does not read
-_PARTING = 2.0  # s for the front to publish the loop's last words
+_BACKLOG = 1 << 22  # bytes kept for an interface process that does not read
+_PARTING = 2.0  # s for the interface process to publish the loop's last messages
 
 
 class IpcChannel:
@@ -47,7 +47,7 @@ class IpcChannel:
         self._flush()
 
     def send(self, *message: Any) -> None:
-        """Send from any thread, and wait for room."""
+        """Send from any thread, and wait for space in the socket's buffer."""
         packed = _packed(message)
         with self._sending:
             try:
@@ -74,7 +74,7 @@ class IpcChannel:
         return messages
 
     def close(self) -> None:
-        """Give the front a moment to publish what it was sent, then end it."""
+        """Give the interface process a moment to publish what it was sent, then end it."""
         deadline = time.monotonic() + _PARTING
         while self._outgoing and time.monotonic() < deadline:
             self._flush()
@@ -110,7 +110,7 @@ def _packed(message: Message) -> bytes:
 
 
 def fork_front(serve: Callable[[IpcChannel], None]) -> IpcChannel:
-    """Run `serve` in a child, which shares our imports. Call this before DDS has started its threads."""
+    """Fork the interface process, which shares our imports and runs `serve`. Call this before DDS starts threads."""
     ours, theirs = socket.socketpair()
     if child := os.fork():
         theirs.close()

@@ -6,7 +6,7 @@ import os
 
 SWITCH = "DEKC_REALTIME"  # set to 0 to run as an ordinary process
 
-# The offboard node outranks those that it guards against, so one that spins cannot starve it.
+# The offboard node outranks those that it monitors, so one that spins cannot starve it.
 _PRIORITIES = {"agent": 25, "simulator": 24, "gazebo": 24, "offboard": 23, "mocap": 22, "estimator": 21, "nmpc": 20}
 _MCL_CURRENT, _MCL_ONFAULT = 1, 4
 

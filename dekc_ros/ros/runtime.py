@@ -86,9 +86,9 @@ def start_node(make_node: Callable[[], Node], on_network: bool) -> Node:
 def run(
     make_node: Callable[[], Node], front: Callable[[IpcChannel], None] | None = None, on_network: bool = False
 ) -> None:
-    """Spin until SIGINT or SIGTERM. The node is destroyed while it can still publish its last words.
+    """Spin until SIGINT or SIGTERM. The node is destroyed while it can still publish its last messages.
 
-    It stays on this computer unless `on_network`. `front` serves the network for it, from another process.
+    It stays on this computer unless `on_network`. `front` is the main function of its interface process.
     A node may have `started(priority)`, called once; `housekeep()`, called every 0.1 s; and `may_stop(waited)`, asked
     as often after a first signal, with the seconds since. A second signal ends the node whatever that says.
     """

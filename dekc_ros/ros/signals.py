@@ -23,7 +23,7 @@ class Signals:
 
     @property
     def insistent(self) -> bool:
-        """Whether a second has come, or time is up. A dropped connection's SIGHUP is nobody's wish, so never counts."""
+        """Whether a second has come, or time is up. A dropped connection's SIGHUP is no request, so never counts."""
         first, began = self.heard[0]
         later = [(number, at) for number, at in self.heard[1:] if number != signal.SIGHUP]
         return self.waited > LONGEST_STOP or any(number != first or at > began + _ECHO for number, at in later)

@@ -15,7 +15,7 @@ _FALL = 2.0  # s in which a vehicle that disarmed in the air would have come dow
 
 # Makes the request "takeoff", "start" or "land". A refusal goes to `Operator.refused`, at once or later.
 Request = Callable[[str], None]
-# Makes a node hang, crash or fail, or with False ends that.
+# Injects a fault: makes a node hang, crash or fail, or with False ends that.
 Afflict = Callable[[str, str, bool], None]
 
 
@@ -59,7 +59,7 @@ class Operator:
         self._begun |= status.phase in (Phase.TRANSIT, Phase.TRACK)
         if status.phase in (Phase.ARMING, Phase.TAKEOFF, Phase.TRANSIT, Phase.TRACK) and not silent:
             self._deadline = now + _STUCK_TIME
-        # The supervisor's last word is waited for, unless it has none: it is dead, or cut off from PX4.
+        # Wait for the supervisor's outcome, unless none will come: it is dead, or cut off from PX4.
         over = truth.finished and (silent or status.outcome)
         if (
             not truth.finished

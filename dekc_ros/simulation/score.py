@@ -78,7 +78,7 @@ class Tracking:
 
 
 class Score:
-    """Give it every record of the topics in SCORED, as it happens or from a log."""
+    """Collects every record of the topics in SCORED, as it happens or from a log."""
 
     def __init__(self) -> None:
         self.status: Status | None = None  # the last of each

@@ -26,7 +26,7 @@ from dekc_ros.simulation.world.wind import Wind
 _FRAME_STEPS = 6  # 100 Hz: mocap, the wind and the published truth
 _REPORT_STEPS = 3  # 200 Hz: PX4's slow topics
 _LINK_DELAY = 0.04  # s each way that the fault link-delay adds
-_RECOVERY = 1.0  # s of flight after a kill, from which a crash is ours again
+_RECOVERY = 1.0  # s of flight after a kill, from which a crash counts against the flight code again
 _CLOCK_JUMP = 1.8e9  # s, as when PX4's time synchronisation resets
 
 
@@ -120,14 +120,14 @@ class Simulator(Component):
         if self.settings.localisation.source == "ekf2":
             self.px4.ekf.sensors_work = "mocap-loss" not in self._faults
         elif self._steps % (_FRAME_STEPS * 100 // world.mocap_rate) == 0:
-            self._expose(time)
-        self._blame(time)
+            self._capture_pose(time)
+        self._attribute_crash(time)
         finished = plant.has_flown and plant.on_ground and not self.px4.commander.armed
         motion = plant.position, plant.velocity, plant.load_position
         ending = plant.touchdown_speed, self._crashed, finished
         self.publish(topics.TRUTH, Truth(self._origin + time, *motion, *ending, swing=plant.swing))
 
-    def _expose(self, time: float) -> None:
+    def _capture_pose(self, time: float) -> None:
         plant, world = self.plant, self.settings.simulator
         if pose := self._mocap.measure(plant.position, plant.attitude, self._faults):
             fix = Fix(pose.position, pose.attitude, stamp=self._origin + time)
@@ -136,7 +136,7 @@ class Simulator(Component):
             sent, burst = time + world.mocap_latency, world.mocap_burst
             self._poses.append((math.ceil(sent / burst - 1e-6) * burst if burst else sent, fix))
 
-    def _blame(self, time: float) -> None:
+    def _attribute_crash(self, time: float) -> None:
         """A fall by the kill switch is the pilot's doing. It shows in the touchdown speed, and is not our crash."""
         plant, dropped = self.plant, time - self._dropped_at < _RECOVERY
         if (self.px4.killed and not plant.on_ground) or (dropped and plant.on_ground):

@@ -62,7 +62,7 @@ class TsrLoop:
         self._random = np.random.default_rng(settings.seed)
         self._steps = 0
         self._last: tuple[Array, float] | None = None  # the measured state and the tension
-        self._owed: float | None = None  # Δt times the sum of the measurements, less that of dekc's estimates
+        self._error_sum: float | None = None  # Δt times the sum of the measurements, less that of dekc's estimates
 
     @property
     def time(self) -> float:
@@ -112,14 +112,14 @@ class TsrLoop:
     def _estimate(self, residual: float, features: list[float]) -> float:
         """The disturbance over the coming interval, given that measured over the last.
 
-        A forecaster predicts the next measurement, noise and all, and never makes up for a miss. So dekc's
+        A forecaster predicts the next measurement, noise and all, and never corrects a past error. So dekc's
         summed error, which is the error in the predicted speed, is fed back here, as the SMDO does within itself.
         """
         forecast = float(self.observer.step([residual], features)[0, 0])
         if self.settings.observer != "dekc" or not self.settings.dekc_gain:
-            self._owed = None
+            self._error_sum = None
             return forecast
-        speed_error = 0.0 if self._owed is None else self._owed + tsr.DT * residual
+        speed_error = 0.0 if self._error_sum is None else self._error_sum + tsr.DT * residual
         estimate = forecast + self.settings.dekc_gain * speed_error
-        self._owed = speed_error - tsr.DT * estimate
+        self._error_sum = speed_error - tsr.DT * estimate
         return estimate

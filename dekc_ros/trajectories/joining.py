@@ -14,7 +14,7 @@ from dekc_ros.trajectories.table import STEP, YAW, Trajectory
 
 
 class Pace(NamedTuple):
-    """The most that an offset may add while it fades, unless it begins with more."""
+    """The most speed, acceleration and jerk that an offset may add while it fades, unless it begins with more."""
 
     speed: float
     acceleration: float
@@ -49,7 +49,7 @@ def turning(trajectory: Trajectory) -> Array:
 
 
 def _fading(start: Array, pace: Pace) -> Array:
-    """By time, derivative and axis. It takes the shortest time that keeps the pace, or else comes nearest to it."""
+    """The offset by time, derivative and axis. It fades in the least time that keeps `pace`, or comes nearest."""
     if np.abs(start).max() < 1e-9:
         return start[None]
     scaled = start * (_DURATIONS[:, None] ** np.arange(3))[:, :, None]

@@ -37,9 +37,10 @@ def go_to(start: Vector, start_yaw: float, goal: Vector, goal_yaw: float, speed:
 def stop(row: Vector, braking: float = BRAKING, yaw_rate: float = 0.0) -> Trajectory:
     """Come to rest from a reference row, with no step in its velocity or acceleration."""
     position, velocity, acceleration = (np.array(row[part]) for part in (POSITION, VELOCITY, ACCELERATION))
-    speed, push = float(np.linalg.norm(velocity)), float(np.linalg.norm(acceleration))
-    gentle = (2 * push + math.sqrt(4 * push**2 + 6 * speed * _BRAKING_JERK)) / _BRAKING_JERK  # if both add to the jerk
-    least = max(1.5 * speed / braking, math.sqrt(6 * speed / _BRAKING_JERK), min(0.6, max(push / 2, gentle)))
+    speed, accel = float(np.linalg.norm(velocity)), float(np.linalg.norm(acceleration))
+    # The duration that keeps the jerk limit if speed and acceleration both add to the jerk.
+    gentle = (2 * accel + math.sqrt(4 * accel**2 + 6 * speed * _BRAKING_JERK)) / _BRAKING_JERK
+    least = max(1.5 * speed / braking, math.sqrt(6 * speed / _BRAKING_JERK), min(0.6, max(accel / 2, gentle)))
     s, duration = _progress(max(least, math.sqrt(abs(yaw_rate) / _YAW_BRAKING)))
     # Velocity is the cubic that begins with the row's value and slope, and ends at zero with no slope.
     change = acceleration * duration

@@ -28,7 +28,7 @@ class Course:
     curve: Curve
     duration: float
     has_yaw: bool = False
-    elastic: bool = False  # its timing is a wish, and is slowed to the limits
+    elastic: bool = False  # it may be slowed to keep the limits
     flaw: str = ""  # why it cannot be flown at any pace
     notices: tuple[str, ...] = ()  # sentences on how it was read
     waypoints: Array | None = None  # rows of x, y, z, if the curve between them is ours
@@ -47,18 +47,18 @@ def paced(curve: Curve, duration: float, rate: float = 1.0, rise: float = 0.0, f
     # Ending on a row moves the duration by under half a step; the derivatives follow that stretch.
     stretch = duration / (steps * STEP)
     time = np.linspace(0.0, duration, steps + 1)
-    lag_in, lost_in, push_in = _ramp(time, rise)
-    lag_out, lost_out, push_out = _ramp(duration - time, fall)
+    lag_in, lost_in, accel_in = _ramp(time, rise)
+    lag_out, lost_out, accel_out = _ramp(duration - time, fall)
     rows = curve(rate * (time - lag_in - fall / 2 + lag_out))
     speed = (rate * stretch * (1 - lost_in - lost_out))[:, None]
-    push = (rate * stretch**2 * (push_in - push_out))[:, None]
-    rows[:, ACCELERATION] = rows[:, ACCELERATION] * speed**2 + rows[:, VELOCITY] * push
+    accel = (rate * stretch**2 * (accel_in - accel_out))[:, None]
+    rows[:, ACCELERATION] = rows[:, ACCELERATION] * speed**2 + rows[:, VELOCITY] * accel
     rows[:, VELOCITY] *= speed
     return Trajectory(rows)
 
 
 def _ramp(time: Array, length: float) -> tuple[Array, Array, Array]:
-    """For a clock that starts from rest: how far it is behind, the share of its rate lost, and its gain."""
+    """For a clock that starts from rest: how far it is behind, the share of its rate lost, and its acceleration."""
     if not length:
         return (np.zeros_like(time),) * 3
     s = np.minimum(time / length, 1.0)

@@ -41,8 +41,8 @@ def through_points(points: Array) -> Trajectory:
     knots = np.concatenate([[0.0], np.cumsum(spans)])
     spline = CubicSpline(knots, points[kept], bc_type="natural")
     probes = np.concatenate([knots, knots[:-1] + spans / 2])
-    speed, push = (np.linalg.norm(spline(probes, order) * [1, 1, 1, _YAW_ARM], axis=1).max() for order in (1, 2))
-    cruise = knots[-1] * max(speed / _CRUISE_SPEED, np.sqrt(push / _CRUISE_ACCELERATION))
+    speed, accel = (np.linalg.norm(spline(probes, order) * [1, 1, 1, _YAW_ARM], axis=1).max() for order in (1, 2))
+    cruise = knots[-1] * max(speed / _CRUISE_SPEED, np.sqrt(accel / _CRUISE_ACCELERATION))
     cruise = max(cruise, _RAMP)
     return paced(curve_of(spline), cruise + _RAMP, knots[-1] / cruise, _RAMP, _RAMP)
 
@@ -108,7 +108,7 @@ def near_samples(times: Array, points: Array) -> BSpline:
 
 
 def through_states(times: Array, states: Array, yaw: Array) -> Curve:
-    """Between samples of position, velocity and acceleration, each of which is taken at its word."""
+    """Between samples of position, velocity and acceleration, each of which is used as given."""
     motion = CubicHermiteSpline(times, states[:, :6], states[:, 3:])
     rest = CubicSpline(times, np.column_stack([states[:, 6:], yaw]))
     return lambda clock: np.hstack([motion(clock), rest(clock)])

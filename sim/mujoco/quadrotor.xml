@@ -1,4 +1,4 @@
-<!-- The reference plant. dekc_ros/simulation/plant.py fills in the placeholders, and applies thrust and drag. -->
+<!-- The reference plant. dekc_ros/simulation/world/plant.py fills in the placeholders, and applies thrust and drag. -->
 <mujoco model="quadrotor">
   <compiler angle="radian"/>
   <option timestep="$step" gravity="0 0 -9.81"/>

@@ -36,7 +36,7 @@ with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as listener:
         ({"DEKC_NETWORK": "10.77.0.2, localhost", "ROS_LOCALHOST_ONLY": "1"}, "10.77.0.2,127.0.0.1"),
     ],
 )
-def test_the_reach_follows_our_variable_or_else_ross(environment, reach):
+def test_the_reach_follows_dekc_network_or_else_the_ros_variables(environment, reach):
     assert str(Reach.of(environment)) == reach
 
 

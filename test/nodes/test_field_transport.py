@@ -1,4 +1,4 @@
-"""The faults met in the field that lie in DDS itself. The rest of the twenty are in flight/test_field_faults.py."""
+"""Field faults that lie in DDS itself. The others are in test/scenarios/test_field_faults.py."""
 
 import importlib.util
 import itertools
@@ -121,7 +121,9 @@ def test_an_unknown_name_in_a_parameter_file_stops_the_node(domain, tmp_path):
 @pytest.mark.parametrize(("body", "frame"), [("quad", [[1, 2, 3], [0, 0, 0, 1]]), ("other", "it sees quad")])
 def test_the_direct_client_reads_the_motioncapture_packages_own_mock(body, frame):
     options = json.dumps({"rigid_bodies": "quad(1,2,3,0,0,0,1)"})
-    with subprocess.Popen(child_command("direct_mocap", ["mock", options, body]), stdout=subprocess.PIPE) as client:
+    with subprocess.Popen(
+        child_command("adapters.direct_mocap", ["mock", options, body]), stdout=subprocess.PIPE
+    ) as client:
         first = json.loads(client.stdout.readline())
         client.kill()
     assert first == frame if body == "quad" else frame in first

@@ -28,7 +28,7 @@ from dekc_ros.settings import Settings, ros_names
 
 @pytest.fixture(scope="module")
 def console(built, tmp_path_factory):
-    """Of a loaded vehicle that hovers. Each test but the last leaves it hovering."""
+    """The console of a loaded vehicle that hovers. Each test but the last leaves it hovering."""
     settings, log = (
         Settings().updated({"simulator.payload": 0.26} | HALF_SPEED),
         tmp_path_factory.mktemp("graph") / "log.mcap",
@@ -128,9 +128,9 @@ def test_every_parameter_is_described_and_a_dump_loads_back(console, node):
     assert [result.reason for result in results if not result.successful] == []
 
 
-def test_the_vehicle_lands_when_its_services_die(console):
+def test_the_vehicle_lands_when_the_interface_process_dies(console):
     """This comes last, since it ends the flight."""
     loop = console.processes.children["offboard"].pid
-    (front,) = pathlib.Path(f"/proc/{loop}/task/{loop}/children").read_text().split()
-    os.kill(int(front), signal.SIGKILL)
+    (interface_process,) = pathlib.Path(f"/proc/{loop}/task/{loop}/children").read_text().split()
+    os.kill(int(interface_process), signal.SIGKILL)
     console.until(lambda status: status.outcome == "landed")

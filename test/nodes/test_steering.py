@@ -105,8 +105,8 @@ def test_a_circle_streamed_as_positions_is_tracked_without_a_step(lab):
     truth = [each for each in lab.truth if 0 < each.stamp - began < 9.4]
     wanted = circle(np.array([each.stamp - began for each in truth]))
     errors = np.linalg.norm([each.position for each in truth] - wanted, axis=1)
-    pushes = np.array([state.window[0, ACCELERATION] for state in lab.states if 0 < state.stamp - began < 9.4])
-    step = np.linalg.norm(np.diff(pushes, axis=0), axis=1).max()
+    accelerations = np.array([state.window[0, ACCELERATION] for state in lab.states if 0 < state.stamp - began < 9.4])
+    step = np.linalg.norm(np.diff(accelerations, axis=0), axis=1).max()
     rmse = np.sqrt(np.mean(errors**2))
     print(f"\ncircle: {100 * rmse:.1f} cm RMS, {100 * errors.max():.1f} at most; {step:.2f} m/s² a cycle at most")
     assert len(truth) > 200 and rmse < 0.03 and step < 0.3
@@ -132,14 +132,14 @@ def test_a_bad_reference_is_refused_with_an_event(lab):
 
 
 def test_rvizs_goal_keeps_the_height_and_a_joystick_steers(lab):
-    vehicle, goal, push = lab.vehicle, PoseStamped(), TwistStamped()
+    vehicle, goal, velocity = lab.vehicle, PoseStamped(), TwistStamped()
     x, y, z = vehicle.position
     goal.header.frame_id, goal.pose.position.x, goal.pose.position.y = "map", x - 0.4, y
     publisher(lab, PoseStamped, references.GOAL_TOPIC).publish(goal)
     wait(lambda: math.dist(vehicle.position, (x - 0.4, y, z)) < 0.05)
-    push.header.frame_id, push.twist.linear.z = "uav_1/base_link", 0.3
+    velocity.header.frame_id, velocity.twist.linear.z = "uav_1/base_link", 0.3
     stick = publisher(lab, TwistStamped, references.VELOCITY_TOPIC)
-    wait(lambda: stick.publish(push) or vehicle.position[2] > z + 0.2)
+    wait(lambda: stick.publish(velocity) or vehicle.position[2] > z + 0.2)
     wait(lambda: vehicle.status.phase == "hold")
 
 

@@ -1,4 +1,4 @@
-"""The socket between a node's loop and its front."""
+"""The socket between a node's loop and its interface process."""
 
 import socket
 import threading
@@ -8,15 +8,15 @@ import numpy as np
 from dekc_ros.ros.ipc import IpcChannel
 
 
-def test_the_loop_never_waits_for_a_front_that_does_not_read_and_loses_nothing_recent():
-    loop, front = map(IpcChannel, socket.socketpair())
+def test_the_loop_never_waits_for_an_interface_process_that_does_not_read_and_loses_nothing_recent():
+    loop, interface = map(IpcChannel, socket.socketpair())
     for count in range(2000):
         loop.post("record", count, bytes(1000))
     assert loop.congested
     heard = []
     while len(heard) < 2000:
         assert loop.receive() == []
-        heard += [count for _, count, _ in front.receive()]
+        heard += [count for _, count, _ in interface.receive()]
     assert heard == list(range(2000)) and not loop.congested
 
 

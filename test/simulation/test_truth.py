@@ -127,14 +127,16 @@ def test_the_tilt_error_wanders_slowly_up_to_its_peak():
     assert 4.5 < max(errors) < 5 * math.sqrt(2) and np.abs(np.diff(errors)).max() < 0.3
 
 
-def test_the_accelerometer_feels_the_ground_with_its_vibration_and_a_bias():
+def test_the_accelerometer_measures_the_ground_reaction_with_its_vibration_and_a_bias():
     world = Alone(vibration=2.0)
-    felt = np.array([imu.accelerometer_m_s2 for _, imu in world.run(6, topics.IMU)])
-    assert felt.std(axis=0) == pytest.approx(2.0, rel=0.1)
-    assert felt.mean(axis=0) == pytest.approx((0, 0, -9.81), abs=0.4) and any(world.simulator.px4.accelerometer.bias)
+    measured = np.array([imu.accelerometer_m_s2 for _, imu in world.run(6, topics.IMU)])
+    assert measured.std(axis=0) == pytest.approx(2.0, rel=0.1)
+    assert measured.mean(axis=0) == pytest.approx((0, 0, -9.81), abs=0.4) and any(
+        world.simulator.px4.accelerometer.bias
+    )
 
 
-def test_the_accelerometer_feels_the_cable():
+def test_the_accelerometer_measures_the_cable_force():
     settings = settings_of(payload=0.26, thrust_error=0, thrust_sag=0)
     plant = Plant(settings.vehicle, settings.simulator)
     plant._positions[0] = 0.15  # above the load
@@ -252,7 +254,7 @@ def test_vibration_reaches_ekf2s_velocity_only_when_asked(integrated, least, mos
     assert least < np.std([rig.run(0.1).px4.ekf.velocity for _ in range(40)]) < most  # real PX4 1.15.2: 0.08 m/s
 
 
-def test_a_turned_rigid_body_turns_ekf2_and_spoils_its_velocity():
+def test_a_yaw_misalignment_turns_ekf2_and_spoils_its_velocity():
     def errors(yaw):
         rig = Rig(mocap_yaw=yaw).run(3)
         rig.afflict("offboard", "crash", True)

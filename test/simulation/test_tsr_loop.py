@@ -51,7 +51,7 @@ def test_a_learning_rate_changes_in_place_and_a_gain_takes_effect():
     assert loop.time == pytest.approx(0.24)
 
 
-def test_dekc_makes_up_for_a_jump_that_it_could_not_foresee():
+def test_prediction_error_feedback_cancels_a_jump_that_could_not_be_forecast():
     loop = TsrLoop(TsrSettings())
     steps(loop, 100)
     loop.configure(replace(loop.settings, scenario="B"))

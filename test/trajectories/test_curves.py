@@ -130,5 +130,5 @@ def test_a_bad_request_is_bad_input_and_no_limit(name, options, words):
 
 
 def test_planning_does_not_import_scipy():
-    code = "import sys, dekc_ros.trajectories.planning; sys.exit('scipy' in sys.modules)"
+    code = "import sys, dekc_ros.trajectories.planning.planner; sys.exit('scipy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

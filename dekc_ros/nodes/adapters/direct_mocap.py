@@ -28,7 +28,7 @@ class DirectMocap:
     """Fills `poses`, each stamped on receipt by the monotonic clock, and keeps `problem` up to date.
 
     A client that ends or falls silent is replaced: some ask the server only once, and then wait for ever.
-    `arrived` is called, from another thread, whenever there is news.
+    `arrived` is called, from another thread, whenever either may have changed.
     """
 
     def __init__(self, settings: MocapSettings, arrived: Callable[[], None] = lambda: None) -> None:
@@ -49,7 +49,7 @@ class DirectMocap:
         while not self._closed.is_set():
             self._arrived()
             # In a session of its own, it does not get the terminal's Ctrl-C, which the node outlives.
-            command = child_command("direct_mocap", arguments)
+            command = child_command("adapters.direct_mocap", arguments)
             with subprocess.Popen(command, stdout=subprocess.PIPE, start_new_session=True) as client:
                 assert client.stdout
                 ended = self._read(client.stdout.fileno())
@@ -71,7 +71,7 @@ class DirectMocap:
                 if isinstance(frame, str):
                     self.problem = frame
                 else:
-                    self.problem = self._no_frames  # which is told only if no more come
+                    self.problem = self._no_frames  # which is reported only if no more come
                     self.poses.append(Fix(position=frame[0], attitude=frame[1], stamp=now))
             self._arrived()
         return False

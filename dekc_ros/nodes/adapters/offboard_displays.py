@@ -25,10 +25,10 @@ class View(NamedTuple):
 
 
 class OffboardDisplays:
-    """The front's topics. Odometry, the load and tf come at 50 Hz, and the rest at 10."""
+    """The display topics of `front`, the interface process. Odometry, the load and tf are 50 Hz, and the rest 10."""
 
     def __init__(self, front: InterfaceProcess) -> None:
-        self._front, self._tf_message = front, interface("tf2_msgs", "msg", "TFMessage")
+        self._process, self._tf_message = front, interface("tf2_msgs", "msg", "TFMessage")
         self._base_link, self._load_link = (display.frame_of(front.get_namespace(), n) for n in ("base_link", "load"))
         self._estimate: Any = None  # of the load, as a message
         self._estimates: Any = None  # the subscription to them
@@ -42,13 +42,13 @@ class OffboardDisplays:
         ]
 
     def look_around(self) -> None:
-        """Listen to the load's estimates only while somebody wants to see them."""
+        """Subscribe to the load's estimates only while a display of the load has a subscriber."""
         wanted = any(each.watched for each in self._of_load)
         if wanted and not self._estimates:
             kind = wire.message_type(topics.LOAD.record)
-            self._estimates = self._front.create_subscription(kind, topics.LOAD.name, self._on_estimate, wire.NEWEST)
+            self._estimates = self._process.create_subscription(kind, topics.LOAD.name, self._on_estimate, wire.NEWEST)
         elif self._estimates and not wanted:
-            self._front.destroy_subscription(self._estimates)
+            self._process.destroy_subscription(self._estimates)
             self._estimates = None
 
     def _on_estimate(self, message: Any) -> None:
@@ -62,7 +62,7 @@ class OffboardDisplays:
         return (load.position + age * load.velocity).tolist()
 
     def _stamped(self, message: Any, view: View) -> Any:
-        return display.stamped(message, self._front.stamp(view.vehicle.time))
+        return display.stamped(message, self._process.stamp(view.vehicle.time))
 
     def _odometry(self, view: View) -> Odometry:
         return self._stamped(display.odometry_message(view.vehicle, self._base_link), view)
@@ -80,7 +80,9 @@ class OffboardDisplays:
 
     def _markers(self, view: View) -> MarkerArray | None:
         position = self._load_position(view)
-        return position and display.load_markers(view.vehicle.position, position, self._front.stamp(view.vehicle.time))
+        return position and display.load_markers(
+            view.vehicle.position, position, self._process.stamp(view.vehicle.time)
+        )
 
     def _transforms(self, view: View) -> Any:
         transforms = [display.transform_message(view.vehicle.position, view.vehicle.attitude, self._base_link)]

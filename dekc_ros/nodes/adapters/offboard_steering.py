@@ -1,4 +1,4 @@
-"""The topics on which a planner, RViz or a joystick steers. All their cost falls on the offboard node's front."""
+"""The topics on which a planner, RViz or a joystick steers. The offboard node's interface process serves them."""
 
 import functools
 import math
@@ -40,13 +40,16 @@ _INPUTS = (
 
 
 class Steering:
-    """Each topic's newest message waits, unread, for a thread that fits it to the flight and hands it to the loop."""
+    """Each topic's newest message waits, undecoded, for a thread that fits it to the flight and hands it to the loop.
+
+    `front` is the interface process.
+    """
 
     def __init__(self, front: InterfaceProcess) -> None:
-        from dekc_ros.trajectories.online.streams import fit  # only the front loads SciPy, and never the loop
+        from dekc_ros.trajectories.online.streams import fit  # here, so that the loop never loads SciPy
 
         self._fit = fit
-        self._front, self._prefix = front, frame_of(front.get_namespace(), "")
+        self._process, self._prefix = front, frame_of(front.get_namespace(), "")
         self._waiting: dict[_Input, tuple[bytes, float]] = {}
         self._news = threading.Condition()
         self._last, self._taken_at = b"", -math.inf
@@ -90,15 +93,15 @@ class Steering:
             time.sleep(max(_FIT_PERIOD - spent, min(spent, 1.0) / 2))  # the services share Python's lock with us
 
     def _steer(self, source: _Input, serialized: bytes, arrival: float) -> None:
-        front = self._front
+        process = self._process
         if len(serialized) > _LARGEST:
             raise InputError(f"it is too large, at {len(serialized) / 1e6:.1f} MB; send at most {MAX_POINTS} points")
-        if front.on_ros_time:
-            arrival = front.ask("time")
+        if process.on_ros_time:
+            arrival = process.ask("time")
         message = deserialize_message(serialized, source.kind)
         stamp, frame = message.header.stamp, message.header.frame_id.lstrip("/").removeprefix(self._prefix)
-        reference = source.read(message, front.loop_time(stamp) if stamp.sec or stamp.nanosec else arrival, frame)
-        front.ask("steer", self._fit(reference, front.ask("outset")))
+        reference = source.read(message, process.loop_time(stamp) if stamp.sec or stamp.nanosec else arrival, frame)
+        process.ask("steer", self._fit(reference, process.ask("outset")))
 
     def _refuse(self, text: str) -> None:
         now = time.monotonic()
@@ -108,4 +111,4 @@ class Steering:
             return
         others = f" (and {self._unreported} more since the last report)" if self._unreported else ""
         self._allowance, self._unreported = self._allowance - 1, 0
-        self._front.tell("report", "warning", text + others)
+        self._process.tell("report", "warning", text + others)

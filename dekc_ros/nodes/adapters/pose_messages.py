@@ -24,7 +24,7 @@ _HEADER, _POSE = struct.Struct("<4xiII"), struct.Struct("<7d")  # a stamp and th
 
 
 class ClockDifference:
-    """From the nodes' monotonic clock to ROS's wall clock. It changes only when the wall clock is set."""
+    """The offset from the nodes' monotonic clock to ROS's wall clock. It changes only when the wall clock is set."""
 
     def __init__(self, on_ros_time: bool) -> None:
         self._on_ros_time, self._seconds = on_ros_time, 0.0
@@ -52,7 +52,7 @@ def _pose(message: Any, _: str) -> Fix:
 
 
 def serialized_pose(data: bytes, body: str) -> Fix:
-    """The same from a PoseStamped's bytes, which cost far less to read than the message does to build."""
+    """Read a pose from a PoseStamped's bytes, which cost far less to read than the message does to build."""
     if data[1] != 1:  # not plain little-endian CDR
         return _pose(deserialize_message(data, PoseStamped), body)
     seconds, nanoseconds, name = _HEADER.unpack_from(data)
@@ -83,7 +83,7 @@ def _named_poses(message: Any, body: str) -> Fix | list[str]:
 
 
 def _transforms(message: Any, body: str) -> Fix | list[str]:
-    """The body's frame must hang directly from the room's."""
+    """The body's frame must be a direct child of the world frame."""
     for each in message.transforms:
         if each.child_frame_id.lstrip("/") == body.lstrip("/"):
             return _fix(each.header, each.transform.translation, each.transform.rotation)

@@ -17,9 +17,9 @@ from dekc_ros.simulation.world.plant import Plant
 
 _ANGLE_NOISE, _RATE_NOISE = 0.001, 0.01
 _BIAS_WALK = 0.01  # m/s² per √s, in the accelerometer
-_BANDWIDTH = 3.0  # rad/s at which vision pulls the error in
+_BANDWIDTH = 3.0  # rad/s at which vision corrects the error
 _BIAS_BANDWIDTH = 0.3  # rad/s; EKF2 learns biases slowly
-_BARO_WALK, _BARO_BANDWIDTH = 0.05, 0.4  # m per √s, and rad/s at which it pulls the height once vision is lost
+_BARO_WALK, _BARO_BANDWIDTH = 0.05, 0.4  # m per √s, and rad/s at which it corrects the height once vision is lost
 _START_SPACING, _STOP_GAP, _DEAD_RECKONING = 0.2, 0.4, 4.2  # s
 _MIN_SPACING = 0.008  # s between vision samples
 _NO_AID, _NO_HEIGHT = 1.0, 5.0  # s of rejected samples before a reset
@@ -40,7 +40,7 @@ class Ekf:
         self._tilt_error = TiltError(world.tilt_error, random.Random(f"tilt {world.seed}"))
         self._own_sensors, self._horizon = source == "ekf2", _HORIZONS[source]
         self._floor = _FLOORS.get(source, _MOCAP_VARIANCE)
-        self.sensors_work = True  # its own, where it flies on those
+        self.sensors_work = True  # GPS or flow, where those are the position source
         self._origin = [0.0, 0.0, 0.0]  # the error at which they hold it
         self._horizontal, self._vertical = PositionTest(_NO_AID), PositionTest(_NO_HEIGHT)
         self._overdue: tuple[px4.VehicleOdometry, float] | None = None
@@ -118,7 +118,7 @@ class Ekf:
             self._fuse(vision, time - self._horizon, spacing)
 
     def integrate(self, shake: Vector, dt: float) -> None:
-        """Take the accelerometer's vibration for motion, where the simulator is set to."""
+        """Integrate the accelerometer's vibration into the velocity, if `simulator.integrate_vibration` is set."""
         if self._world.integrate_vibration:
             for k, part in enumerate(rotate(self._plant.attitude, shake)):
                 self._velocity_error[k] += part * dt
@@ -133,10 +133,10 @@ class Ekf:
     def _follow_barometer(self, dt: float) -> None:
         """The height wanders with the barometer, but the error in the climb rate stays bounded."""
         self._baro_error += self._rng.gauss(0, _BARO_WALK * math.sqrt(dt))
-        pull = (self._baro_error - self._position_error[2]) * _BARO_BANDWIDTH * dt
-        self._position_error[2] += 3 * pull
-        self._velocity_error[2] += 3 * _BARO_BANDWIDTH * pull
-        self._bias[2] += _BARO_BANDWIDTH**2 * pull
+        correction = (self._baro_error - self._position_error[2]) * _BARO_BANDWIDTH * dt
+        self._position_error[2] += 3 * correction
+        self._velocity_error[2] += 3 * _BARO_BANDWIDTH * correction
+        self._bias[2] += _BARO_BANDWIDTH**2 * correction
 
     def _follow_own_sensors(self, dt: float) -> None:
         """GPS or flow and a compass. They keep the error small; what they leave is `simulator.position_noise`."""
@@ -150,7 +150,7 @@ class Ekf:
         self._aided_at = self._time
 
     def upset(self) -> None:
-        """Reset to a wrong state. Vision pulls it back. EKF2's own sensors have jumped, and hold it there."""
+        """Reset to a wrong state. Vision corrects it. EKF2's own sensors have jumped, and hold it there."""
         self._position_error = [error + step for error, step in zip(self._position_error, _UPSET, strict=True)]
         self._origin = [origin + step for origin, step in zip(self._origin, _UPSET, strict=True)]
         self._velocity_error[0] += 0.2
@@ -158,7 +158,7 @@ class Ekf:
         self.reset_counter += 1
 
     def lose_tilt(self, roll: float, pitch: float, velocity: Vector) -> None:
-        """Be this wrong from now on, as after an IMU that clipped or stalled in a turn. Angles are in radians."""
+        """Add these tilt and velocity errors, as after an IMU that clipped or stalled in a turn. Angles are in rad."""
         self._lost_tilt = normalised((1.0, roll / 2, pitch / 2, 0.0))
         self._velocity_error = [error + step for error, step in zip(self._velocity_error, velocity, strict=True)]
         self._bias[0] += GRAVITY * pitch
@@ -221,10 +221,10 @@ class Ekf:
         self._fused_at, self._aided_at = self._time, self._horizontal.passed_at
 
     def _correct(self, axis: int, innovation: float, bandwidth: float, dt: float) -> None:
-        pull = 3 * bandwidth * innovation * dt
-        self._position_error[axis] += pull
-        self._velocity_error[axis] += pull * bandwidth
-        self._bias[axis] += pull * bandwidth * _BIAS_BANDWIDTH
+        correction = 3 * bandwidth * innovation * dt
+        self._position_error[axis] += correction
+        self._velocity_error[axis] += correction * bandwidth
+        self._bias[axis] += correction * bandwidth * _BIAS_BANDWIDTH
 
     def odometry(self, stamp: int) -> px4.VehicleOdometry:
         gauss, half = self._rng.gauss, _ANGLE_NOISE / 2

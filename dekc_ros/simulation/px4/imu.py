@@ -23,10 +23,10 @@ class Accelerometer:
     def sample(self, stamp: int) -> px4.SensorCombined:
         gauss, vibration = self._rng.gauss, self._vibration
         self.shake = gauss(0, vibration), gauss(0, vibration), gauss(0, vibration)
-        felt = [sum(parts) for parts in zip(self._plant.specific_force, self.bias, self.shake, strict=True)]
-        if math.hypot(*felt) > _RANGE:
-            felt = [max(-_RANGE, min(_RANGE, value)) for value in felt]
-        return px4.SensorCombined(timestamp=stamp, accelerometer_m_s2=other_body(felt))
+        measured = [sum(parts) for parts in zip(self._plant.specific_force, self.bias, self.shake, strict=True)]
+        if math.hypot(*measured) > _RANGE:
+            measured = [max(-_RANGE, min(_RANGE, value)) for value in measured]
+        return px4.SensorCombined(timestamp=stamp, accelerometer_m_s2=other_body(measured))
 
 
 class TiltError:

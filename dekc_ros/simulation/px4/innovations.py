@@ -5,8 +5,8 @@ from typing import Literal
 
 _POSITION_GATE, _YAW_GATE = 5.0, 2.6  # standard deviations: EKF2_EVP_GATE and EKF2_HDG_GATE
 _YAW_VARIANCE = 0.05  # EKF2_EVA_NOISE, which PX4 1.15 takes for a variance
-_DRIFT, _DRIFT_WALK = 0.02, 0.035  # EKF2's own doubt of its velocity, in m/s, and the growth of that per √s
-_SETTLING = 1.5  # 1/s at which fusion takes a doubt away
+_DRIFT, _DRIFT_WALK = 0.02, 0.035  # EKF2's standard deviation of velocity, in m/s, and its growth per √s
+_SETTLING = 1.5  # 1/s at which fusion shrinks the extra standard deviation
 
 Verdict = Literal["fuse", "reject", "reset"]
 
@@ -21,11 +21,11 @@ class PositionTest:
 
     def judge(self, innovation: float, variance: float, time: float) -> Verdict:
         coasted = time - self.passed_at
-        doubt = math.sqrt(self.doubt**2 + (_DRIFT * coasted) ** 2 + _DRIFT_WALK**2 * coasted**3 / 3)
-        passes = innovation <= _POSITION_GATE * math.sqrt(1.1 * variance + doubt**2)
+        std = math.sqrt(self.doubt**2 + (_DRIFT * coasted) ** 2 + _DRIFT_WALK**2 * coasted**3 / 3)
+        passes = innovation <= _POSITION_GATE * math.sqrt(1.1 * variance + std**2)
         if not passes and coasted <= self._patience:
             return "reject"
-        self.doubt, self.passed_at = doubt * math.exp(-_SETTLING * min(coasted, 0.1)), time
+        self.doubt, self.passed_at = std * math.exp(-_SETTLING * min(coasted, 0.1)), time
         return "fuse" if passes else "reset"
 
     def restart(self, time: float) -> None:

@@ -11,7 +11,15 @@ _YAW_MARGIN = 0.15  # of throttle that PX4 takes from the thrust, at most, to ke
 
 
 class RateControl:
-    """Like PX4's, it works in throttle, so its gain is only right at the hover for which it was tuned."""
+    """A PI controller on each axis. Like PX4's it works in throttle, so its gain is right only at the hover.
+
+        Δu = K · (e + 1.3 s⁻¹ · ∫e dt),    K = J / (l · T′ · τ)
+
+    e is the rate error in rad/s, and Δu the throttle that the mixer adds to or takes from each rotor. J is the inertia
+    in kg·m², l the arm (for yaw, the torque per thrust) in m, T′ the slope of total thrust against throttle at the
+    hover in N, and τ the rate lag in s, which is thus the P loop's time constant. The integral terms are zero on the
+    ground, and all three freeze while one would reach 0.1 of throttle.
+    """
 
     def __init__(self, vehicle: VehicleSettings, frame: Airframe) -> None:
         hover = throttle_for(vehicle, vehicle.mass * GRAVITY)

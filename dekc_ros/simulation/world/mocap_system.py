@@ -14,7 +14,7 @@ _POSITION_NOISE, _ANGLE_NOISE = 0.001, 0.002  # m, rad
 
 class MocapSystem:
     def __init__(self, rng: random.Random, yaw: float = 0.0, noise: float = _POSITION_NOISE) -> None:
-        """`yaw` is the rigid body's turn from the nose, in degrees."""
+        """`yaw` is the yaw misalignment between the rigid body and the nose, in degrees."""
         self._rng, self._noise = rng, noise
         self._mount = about(2, math.radians(yaw)) if yaw else None
         self._last: Pose | None = None

@@ -1,4 +1,4 @@
-"""The way from a reference in motion to a hover: at a goal, or wherever it can stop."""
+"""The way from a moving reference to a hover, at a goal or wherever it can stop. `outset` is a reference snapshot."""
 
 import math
 
@@ -24,7 +24,7 @@ def agility(limits: Limits) -> float:
 
 
 def violation(trajectory: Trajectory, outset: ReferenceSnapshot) -> str:
-    """A vehicle that is lower than the clearance may fly on at its height."""
+    """The first limit broken, or "". A vehicle that is lower than the clearance may fly on at its height."""
     ground = min(outset.ground, outset.ahead.rows[:, 2].min() - CLEARANCE - 0.02)
     settings = outset.settings
     reason = first_violation(trajectory, settings.limits, settings.vehicle, ground)
@@ -44,8 +44,8 @@ def to_goal(present: Trajectory, position: Vector, yaw: float | None, outset: Re
     row = present.rows[0]
     yaw = row[YAW] if yaw is None else row[YAW] + wrapped(yaw - row[YAW])
     if np.abs(row[POSITION.stop : YAW]).max() > 1e-6 or abs(turning(present)[1]) > 1e-6:
-        push = min(max(1.0, 1.5 * float(np.linalg.norm(row[VELOCITY]))), agility(limits))
-        bent = join(present, Trajectory.at_rest(position, yaw), Pace(speed, push, 5 * push))
+        accel = min(max(1.0, 1.5 * float(np.linalg.norm(row[VELOCITY]))), agility(limits))
+        bent = join(present, Trajectory.at_rest(position, yaw), Pace(speed, accel, 5 * accel))
         if not violation(bent, outset):
             return bent
     stop = moves.stop(row.tolist(), agility(limits))
@@ -62,11 +62,11 @@ def braked(path: Trajectory, outset: ReferenceSnapshot, braking: float) -> Traje
     for last in range(len(rows) - 1, -1, -_RETREAT)[:_RETREATS]:
         yaw_rate = (rows[last, YAW] - rows[max(last - 1, 0), YAW]) / STEP
         stop = moves.stop(rows[last].tolist(), braking, yaw_rate)
-        start, places = rows[last, POSITION], stop.rows[:, POSITION]
+        start, positions = rows[last, POSITION], stop.rows[:, POSITION]
         inner = (
             np.minimum(low + _MARGIN, start - 0.01),
             np.maximum(np.subtract(limits.volume_max, _MARGIN), start + 0.01),
         )
-        if (places >= inner[0]).all() and (places <= inner[1]).all() and not violation(stop, outset):
+        if (positions >= inner[0]).all() and (positions <= inner[1]).all() and not violation(stop, outset):
             return Trajectory(rows[: last + 1]).then(stop)
     raise LimitError("the vehicle could not stop inside the flight volume and the limits")

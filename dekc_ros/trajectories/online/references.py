@@ -1,7 +1,7 @@
 """References that arrive in flight, and what passes between the control loop and whoever fits them.
 
-    outset = supervisor.outset(now)     in the loop; cheap
-    route = fit(reference, outset)      anywhere else; a pure function, in `streams`
+    snapshot = supervisor.outset(now)   in the loop; cheap
+    route = fit(reference, snapshot)    anywhere else; a pure function, in `streams`
     supervisor.steer(route, now)        in the loop; cheap
 
 Times are on the offboard node's clock. Everything here can be pickled.
@@ -57,7 +57,7 @@ Reference = Points | Goal | Velocity
 
 @dataclass(frozen=True)
 class ReferenceSnapshot:
-    """The flight that a new reference must continue."""
+    """The present reference and settings, which a new reference must continue."""
 
     settings: Settings
     time: float
@@ -74,4 +74,4 @@ class Route:
     start: float
     epoch: int
     kind: type[Reference]
-    idle: bool = False  # from a joystick that is let go, which interrupts nothing else
+    idle: bool = False  # from a centred joystick, which interrupts nothing else

@@ -37,7 +37,10 @@ _WALL_GAP, _WALL_TIME = 0.25, 1.2  # m short of the volume's edge at which a vel
 
 
 def fit(reference: Reference, outset: ReferenceSnapshot) -> Route:
-    """Raises InputError with the reason if the reference must be refused. It changes nothing, and may run anywhere."""
+    """The route that continues the reference snapshot `outset`. It changes nothing, and may run anywhere.
+
+    Raises InputError with the reason if the reference must be refused.
+    """
     frames = _WORLD_FRAMES + _BODY_FRAMES if isinstance(reference, Velocity) else _WORLD_FRAMES
     if reference.frame not in frames:
         raise InputError(f"the frame {reference.frame[:40]!r} is unknown; use {WORLD_FRAME}")
@@ -61,15 +64,15 @@ def fit(reference: Reference, outset: ReferenceSnapshot) -> Route:
     )
 
 
-def _require_recent(stamp: float, oldest: float, outset: ReferenceSnapshot) -> None:
-    if (age := outset.time - stamp) > oldest or age < -_EARLIEST:
+def _require_recent(stamp: float, oldest: float, snapshot: ReferenceSnapshot) -> None:
+    if (age := snapshot.time - stamp) > oldest or age < -_EARLIEST:
         when = f"stale, by {age:.2f} s" if age > 0 else f"stamped {-age:.0f} s ahead"
         raise InputError(f"it is {when}; synchronise the clocks, or leave the stamp at zero")
 
 
-def _at_velocity(command: Velocity, present: Trajectory, outset: ReferenceSnapshot) -> Trajectory:
-    limits, row = outset.settings.limits, present.rows[0].copy()
-    _require_recent(command.stamp, _LIFE, outset)
+def _at_velocity(command: Velocity, present: Trajectory, snapshot: ReferenceSnapshot) -> Trajectory:
+    limits, row = snapshot.settings.limits, present.rows[0].copy()
+    _require_recent(command.stamp, _LIFE, snapshot)
     if not math.isfinite(sum(command.linear) + command.yaw_rate):
         raise InputError("the velocity is not finite")
     if (speed := math.hypot(*command.linear)) > limits.max_speed:
@@ -78,54 +81,54 @@ def _at_velocity(command: Velocity, present: Trajectory, outset: ReferenceSnapsh
         raise LimitError(f"a yaw rate of {command.yaw_rate:.3g} rad/s is over limits.max_yaw_rate")
     (x, y, z), heading = command.linear, row[YAW] if command.frame in _BODY_FRAMES else 0.0
     cos, sin = math.cos(heading), math.sin(heading)
-    low = np.maximum(limits.volume_min, (-math.inf, -math.inf, outset.ground + CLEARANCE)) + _WALL_GAP
-    room = np.minimum(low - row[POSITION], 0), np.maximum(limits.volume_max - row[POSITION] - _WALL_GAP, 0)
-    wanted = np.clip((cos * x - sin * y, sin * x + cos * y, z), room[0] / _WALL_TIME, room[1] / _WALL_TIME)
+    low = np.maximum(limits.volume_min, (-math.inf, -math.inf, snapshot.ground + CLEARANCE)) + _WALL_GAP
+    space = np.minimum(low - row[POSITION], 0), np.maximum(limits.volume_max - row[POSITION] - _WALL_GAP, 0)
+    wanted = np.clip((cos * x - sin * y, sin * x + cos * y, z), space[0] / _WALL_TIME, space[1] / _WALL_TIME)
     # Seen from a frame that moves as wanted, reaching that velocity is stopping.
     row[VELOCITY] -= wanted
-    times, push = _steps(_LIFE), min(_STEERING, agility(limits))
-    rows = moves.stop(row.tolist(), push, turning(present)[1] - command.yaw_rate).sample(times)
+    times, accel = _steps(_LIFE), min(_STEERING, agility(limits))
+    rows = moves.stop(row.tolist(), accel, turning(present)[1] - command.yaw_rate).sample(times)
     rows[:, POSITION] += times[:, None] * wanted
     rows[:, VELOCITY] += wanted
     rows[:, YAW] += times * command.yaw_rate
-    route = braked(Trajectory(rows), outset, push)
-    if reason := violation(route, outset):
+    route = braked(Trajectory(rows), snapshot, accel)
+    if reason := violation(route, snapshot):
         raise LimitError(reason)
     return route
 
 
-def _along(points: Points, present: Trajectory, outset: ReferenceSnapshot) -> Trajectory:
+def _along(points: Points, present: Trajectory, snapshot: ReferenceSnapshot) -> Trajectory:
     state = np.column_stack([present.rows[0, :YAW].reshape(3, 3), turning(present)])
-    curve, now = curve_through(points, state), outset.time + LEAD
-    _require_recent(min(max(outset.time, curve.times[0]), curve.times[-1]), _OLDEST_POINT, outset)
+    curve, now = curve_through(points, state), snapshot.time + LEAD
+    _require_recent(min(max(snapshot.time, curve.times[0]), curve.times[-1]), _OLDEST_POINT, snapshot)
     if curve.times[-1] < now + _BRIDGED and not curve.states[-1, 1].any():  # it is all but over, and ends at rest
         *position, yaw = curve.states[-1, 0].tolist()
-        return to_goal(present, position, yaw, outset)
+        return to_goal(present, position, yaw, snapshot)
     end = curve.times[-1] + (_LIFE if len(curve.times) == 1 and curve.times[0] < now + _BRIDGED else 0.0)
-    given = np.arange(max(curve.times[0], outset.time - _OLDEST_POINT), curve.times[-1] + STEP / 2, STEP)
-    if len(given) and (reason := violation(Trajectory(curve.rows(given)), outset)):
+    given = np.arange(max(curve.times[0], snapshot.time - _OLDEST_POINT), curve.times[-1] + STEP / 2, STEP)
+    if len(given) and (reason := violation(Trajectory(curve.rows(given)), snapshot)):
         raise LimitError(reason)
-    for route in _ways_onto(curve, state, present, now + _steps(end - now), outset):
-        if not (reason := violation(route, outset)):
+    for route in _ways_onto(curve, state, present, now + _steps(end - now), snapshot):
+        if not (reason := violation(route, snapshot)):
             return route
     raise LimitError(f"on the way to the path, {reason}")
 
 
 def _ways_onto(
-    curve: Curve, state: Array, present: Trajectory, times: Array, outset: ReferenceSnapshot
+    curve: Curve, state: Array, present: Trajectory, times: Array, snapshot: ReferenceSnapshot
 ) -> Iterator[Trajectory]:
-    """From the most direct to the gentlest."""
-    push = agility(outset.settings.limits)
+    """Candidate routes onto the curve, from the most direct to the gentlest."""
+    accel = agility(snapshot.settings.limits)
     if curve.times[0] > times[0] + _BRIDGED:
         bridged = Trajectory(curve.begun_at(times[0], state).rows(times))
         jerk = np.linalg.norm(np.diff(bridged.rows[times < curve.times[0], ACCELERATION], axis=0), axis=1).max() / STEP
-        if not (reason := violation(bridged, outset)) and jerk < _BRIDGE_JERK:
-            yield braked(bridged, outset, push)
+        if not (reason := violation(bridged, snapshot)) and jerk < _BRIDGE_JERK:
+            yield braked(bridged, snapshot, accel)
         elif reason and len(curve.times) == 1:
             raise LimitError(f"on the way to the point, {reason}")
-    target = braked(Trajectory(curve.rows(times)), outset, push)
+    target = braked(Trajectory(curve.rows(times)), snapshot, accel)
     for share in (0.75, 0.4, 0.2):
-        yield join(present, target, Pace(_CATCHING_UP * share / 0.75, push * share, 4 * push * share))
+        yield join(present, target, Pace(_CATCHING_UP * share / 0.75, accel * share, 4 * accel * share))
 
 
 def _steps(duration: float) -> Array:

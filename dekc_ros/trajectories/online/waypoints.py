@@ -10,7 +10,7 @@ from dekc_ros.trajectories.table import ACCELERATION, POSITION, VELOCITY, YAW
 
 _LONGEST = 120.0  # s
 _CLOSEST = 0.08  # s between the points that shape the curve; between closer ones, noise would become acceleration
-_DENSE = 0.25  # s; points this close say all, and the derivatives that come with them are often left at zero
+_DENSE = 0.25  # s; points this close define the path alone, and their derivatives are often left at zero
 _STOP = 0.6  # s; a path whose last point lies this long after the one before it ends there, at rest
 _MISS = 0.03  # m by which the curve may pass a point
 _FARTHEST = 1e4

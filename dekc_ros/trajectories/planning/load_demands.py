@@ -14,7 +14,7 @@ MOST_LIFT = 0.35  # m by which the vehicle may rise above its path to keep the l
 MOST_SAG = 0.1  # m by which a followed load may stay under its path to keep the vehicle under the ceiling
 THRUST_SHARE = 0.9
 _NATURAL_DECAY = 0.05  # 1/s
-_AMPLIFIED, _NOTABLE = 2.2, math.radians(25)  # a swing this many times the path's own lean, and this large, resonates
+_AMPLIFIED, _NOTABLE = 2.2, math.radians(25)  # a swing this many times the path's own tilt, and this large, resonates
 _SLOWER = (1.1, 1.2, 1.3, 1.4, 1.5, 1.75, 2.0, 2.5, 3.0, 4.0, 6.0)
 
 
@@ -34,12 +34,12 @@ def load_violation(trajectory: Trajectory, settings: Settings, ground_z: float =
     if not load.cable:
         return ""
     cable = load.cable * force / np.maximum(size, 1e-9)[:, None]
-    other, places = (
+    other, positions = (
         ("vehicle", rows[:, POSITION] + cable) if load.follow == "load" else ("load", rows[:, POSITION] - cable)
     )
     low, high = np.array(limits.volume_min), np.array(limits.volume_max)
     low[2], high[2] = low[2] - MOST_LIFT, high[2] + MOST_SAG
-    outside = (places < low) | (places > high)
+    outside = (positions < low) | (positions > high)
     if (row := _first(outside.any(axis=1))) >= 0:
         axis = _first(outside[row])
         return (
@@ -68,20 +68,20 @@ def resonance_warning(trajectory: Trajectory, settings: Settings, time_scale: fl
     swung = "above the horizontal" if swing > math.pi / 2 else f"to {math.degrees(swing):.0f}°"
     return (
         f"this path drives the load near its resonance of {math.sqrt(GRAVITY / load.cable):.1f} rad/s, and would swing "
-        f"it {swung}; the vehicle gives way beyond {load.max_swing:g}°. Avoid that with {remedy}, or follow the load"
+        f"it {swung}; the swing limiter acts beyond {load.max_swing:g}°. Avoid that with {remedy}, or follow the load"
     )
 
 
 def _resonant_swing(accelerations: Array, settings: Settings, slower: float) -> float:
     """The largest swing when the path takes `slower` times as long, or 0 if it is no resonance."""
     stride = max(1, int(2 / slower))
-    pushes = accelerations[::stride] / slower**2
-    lean = np.arctan2(np.hypot(pushes[:, 0], pushes[:, 1]), pushes[:, 2] + GRAVITY).max()
+    slowed = accelerations[::stride] / slower**2
+    tilt = np.arctan2(np.hypot(slowed[:, 0], slowed[:, 1]), slowed[:, 2] + GRAVITY).max()
     swing = swing_extremes(
-        pushes.tolist(), stride * STEP * slower, settings.load.cable, 0.0, damping=_NATURAL_DECAY
+        slowed.tolist(), stride * STEP * slower, settings.load.cable, 0.0, damping=_NATURAL_DECAY
     ).swing
-    too_far = swing > max(math.radians(settings.load.max_swing), 1.2 * lean)
-    return swing if too_far or swing > max(_AMPLIFIED * lean, _NOTABLE) else 0.0
+    too_far = swing > max(math.radians(settings.load.max_swing), 1.2 * tilt)
+    return swing if too_far or swing > max(_AMPLIFIED * tilt, _NOTABLE) else 0.0
 
 
 def _first(flags: Array) -> int:

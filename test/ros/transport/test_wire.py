@@ -1,4 +1,4 @@
-"""The quick way onto the wire, held to ROS's own."""
+"""Our direct serialisation, checked against ROS's own."""
 
 import dataclasses
 import random

@@ -15,7 +15,7 @@ def plan(name="lemniscate", time_scale=1.0, offset=(0, 0, 0), **load):
     return plan_flight(TrajectoryRequest(name, 15 * time_scale, time_scale, offset), settings, (0, 0, 1.5), 0.0, 0.0)
 
 
-def test_a_step_of_acceleration_swings_the_load_to_twice_its_lean():
+def test_a_step_of_acceleration_swings_the_load_to_twice_its_steady_angle():
     worst = swing_extremes([(5.0, 0.0, 0.0)] * 300, 0.01, 0.7, 0.3)
     assert worst.swing == pytest.approx(2 * math.atan(5 / 9.81), rel=0.02)
 
