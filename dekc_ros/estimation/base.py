@@ -1,4 +1,4 @@
-"""What every estimator shares: its dimensions, the checks on its input, and what a gap does."""
+"""The estimators' base class: dimensions, input checks, and the handling of missing samples."""
 
 import math
 from abc import ABC, abstractmethod
@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from dekc_ros.common.errors import InputError
 from dekc_ros.common.types import Array
 
-LARGEST_MEASUREMENT = 1e100  # Anything larger is no measurement in any unit, and its square would overflow.
+LARGEST_MEASUREMENT = 1e100  # Anything larger is invalid in any unit, and its square would overflow.
 
 
 def check_count(name: str, value: object, least: int, most: int) -> None:
@@ -62,7 +62,7 @@ class Estimator(ABC):
 
     @property
     def trust(self) -> float:
-        """How far the forecast is better than a held estimate, from 0 (not at all, or not known) to 1."""
+        """Forecast skill against a low-pass filter, from 0 (no better, or unknown) to 1."""
         return 0.0
 
     def step(self, disturbance: ArrayLike, features: ArrayLike, plan: ArrayLike | None = None) -> Array:
@@ -70,7 +70,7 @@ class Estimator(ABC):
 
         Row i predicts the measurement i + 1 steps later. Row i of `plan`, (horizon, n_plan), holds the
         inputs planned for that same step. A disturbance or feature that is not finite marks a gap,
-        which teaches nothing. A plan that is not finite counts as no plan. The forecast is always finite.
+        which is not learned. A plan that is not finite counts as no plan. The forecast is always finite.
         """
         size = self.dimensions
         disturbance = _checked("disturbance", disturbance, (size.n_disturbance,))
@@ -98,7 +98,7 @@ class Estimator(ABC):
         """Learn from finite input and return the forecast. The caller may reuse its arrays: copy to keep."""
 
     def _skip(self) -> None:  # noqa: B027
-        """Note a gap, so that the samples on either side of it are not taken for neighbours."""
+        """Note a gap, so that the samples on either side of it are not treated as consecutive."""
 
 
 def _usable(values: Array) -> bool:

@@ -18,7 +18,13 @@ class NoEstimator(Estimator):
 
 
 class HoldEstimator(Estimator):
-    """Holds the measurement after a first-order low-pass filter."""
+    """A first-order low-pass filter of the disturbance d, held over the horizon. Units are those of d.
+
+        d̂ ← d̂ + k (d − d̂),    k = max(1 − exp(−ω Δt), 1/n)
+
+    ω is the bandwidth in rad/s, and n counts the samples. In flight, `hold` filters the odometry residual and `indi`
+    the bias-corrected IMU residual, both in m/s².
+    """
 
     def __init__(self, dimensions: Dimensions, bandwidth: float) -> None:
         super().__init__(dimensions)
@@ -46,10 +52,13 @@ class HoldEstimator(Estimator):
 
 
 class RegressionEstimator(Estimator):
-    """The paper's sliding-window least squares on the features, which are velocities, with an intercept.
+    """The paper's sliding-window least squares of the disturbance d on the features v, which are velocities in m/s.
 
-    In hover the velocity is mostly noise, and the same noise is in the measured disturbance, so a plain
-    fit would find a steep slope that is not there. A ridge on the slopes leaves the window's mean instead.
+        d̂ = mean(d) + Wᵀ (v − mean(v)),    W = (VᵀV + n σ² I)⁻¹ VᵀD
+
+    V and D hold the window's n centred samples, σ is LEAST_SPREAD, and d̂ has the units of d. In hover the velocity is
+    mostly noise, and the same noise is in d, so a plain fit would find a spurious slope. The ridge leaves the window's
+    mean instead.
     """
 
     WINDOW = 50  # samples

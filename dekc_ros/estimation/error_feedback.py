@@ -1,38 +1,43 @@
-"""Make up for what a forecast has missed."""
+"""Prediction-error feedback: the recent error of the forecast, which the controller adds to the next one."""
 
 import math
 from collections import deque
 
 from dekc_ros.common.types import UNKNOWN, Array, Vector
 
-_LEAD = 0.1  # s; about the time that a multirotor takes to answer a forecast
+_LEAD = 0.1  # s; about the time that a multirotor takes to respond to a forecast
 _SMOOTHING = 0.04  # s
-_SHARES = (1.0, 1.0, 0.6)  # Errors of the thrust's model feed the vertical back into itself.
-_DOUBT = 6.0  # times the noise's variance: a squared miss of which half is made up for
-_LARGEST = 4.0  # m/s² of a miss that are made up for
+_AXIS_GAINS = (1.0, 1.0, 0.6)  # Lower on z, where errors of the thrust model close a loop through the residual.
+_NOISE_THRESHOLD = 6.0  # times the noise variance: the squared error of which half is fed back
+_LARGEST = 4.0  # m/s², at which the error is clipped
 
 
 class ErrorFeedback:
-    """By how much the disturbance has lately exceeded the forecast that the vehicle was answering.
+    """Filters the error between the measured disturbance d and the forecast d̂ made for it 0.1 s earlier.
 
-    A gust is met too late by any forecast, and the best one expects it to die down. The speed that it gave the
-    vehicle meanwhile has to be taken back, so the controller is asked to lean against a share of the miss as well.
+        e ← e + (1 − exp(−Δt / 0.04 s)) (w clip(d − d̂, ±4) − e),    output = e³ / (e² + 6 σ²)
+
+    This is per axis, in m/s², with w = (1, 1, 0.6) and the noise variance σ². Any forecast meets a gust late, and the
+    best one expects it to decay. Feeding back the error removes the velocity that the vehicle gained meanwhile.
     """
 
     def __init__(self, dt: float, horizon: int) -> None:
         steps = min(horizon, max(1, round(_LEAD / dt)))
         self._expected: deque[Vector] = deque([UNKNOWN] * steps, maxlen=steps)
         self._gain = -math.expm1(-dt / _SMOOTHING)
-        self._miss = [0.0, 0.0, 0.0]
+        self._error = [0.0, 0.0, 0.0]
 
     def step(self, measured: Vector, forecast: Array, noise: Vector = (0.0, 0.0, 0.0)) -> Vector:
-        """Take a cycle's measurement, or NaNs, and the forecast made from it. Return the miss.
+        """Take a cycle's measurement, or NaNs, and the forecast made from it. Return the filtered error.
 
-        `noise` is the variance of white noise on each axis. A miss that it could explain is mostly left alone.
+        `noise` is the variance of white noise on each axis. An error that it could explain is mostly suppressed.
         """
         known = math.isfinite(sum(measured))
-        for axis, (seen, expected) in enumerate(zip(measured, self._expected[0], strict=True)):
-            miss = max(-_LARGEST, min(_LARGEST, seen - expected)) if math.isfinite(seen - expected) else 0.0
-            self._miss[axis] += self._gain * (_SHARES[axis] * miss - self._miss[axis])
+        for axis, (value, expected) in enumerate(zip(measured, self._expected[0], strict=True)):
+            error = max(-_LARGEST, min(_LARGEST, value - expected)) if math.isfinite(value - expected) else 0.0
+            self._error[axis] += self._gain * (_AXIS_GAINS[axis] * error - self._error[axis])
         self._expected.append(forecast[len(self._expected) - 1].tolist() if known else UNKNOWN)
-        return [miss**3 / (miss**2 + _DOUBT * each + 1e-12) for miss, each in zip(self._miss, noise, strict=True)]
+        return [
+            error**3 / (error**2 + _NOISE_THRESHOLD * var + 1e-12)
+            for error, var in zip(self._error, noise, strict=True)
+        ]

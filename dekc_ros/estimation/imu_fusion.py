@@ -1,15 +1,15 @@
-"""One measurement of the disturbance from two: the odometry's residual and the accelerometer's."""
+"""IMU fusion: one measurement of the disturbance from the odometry residual and the IMU residual."""
 
 import math
 
 from dekc_ros.common.types import UNKNOWN, Vector
 
 _NOISE_TIME = 4.0  # s over which the two noises are measured
-_OFFSET_TIME = 0.7  # s in which the accelerometer's offset is followed
+_OFFSET_TIME = 0.7  # s; time constant of the accelerometer's bias estimate
 _SAMPLE_PERIOD = 0.01  # s; PX4 publishes the accelerometer at 100 Hz
-_LEAST_NOISE = 0.005  # (m/s²)² in a cycle of the accelerometer, for its timing
-_CHANCE = 0.2  # a correlation that two independent noises may show
-_WILD = 30.0  # m/s² between the two, beyond which the accelerometer has clipped or failed
+_LEAST_NOISE = 0.005  # (m/s²)²; floor on the IMU residual's variance in a cycle, for timing errors
+_CHANCE_CORRELATION = 0.2  # that two independent noises may show
+_MAX_DIFFERENCE = 30.0  # m/s² between the residuals, beyond which the accelerometer has clipped or failed
 
 
 class SharedNoise:
@@ -22,66 +22,75 @@ class SharedNoise:
         self._moments = [(0.0, 0.0, 0.0)] * 3  # of second differences, which leave little of a real disturbance
 
     def add(self, residual: Vector, felt: Vector) -> None:
+        """Take a cycle's odometry residual and IMU residual (`felt`), in m/s²."""
         past = self._past = [*self._past[-2:], (residual, felt)]
         if len(past) < 3:
             return
-        rate, ((older, older_felt), (old, old_felt), _) = self._rate, past
-        for k, (ours, both, theirs) in enumerate(self._moments):
-            a, b = residual[k] - 2 * old[k] + older[k], felt[k] - 2 * old_felt[k] + older_felt[k]
+        rate, ((older, older_imu), (old, old_imu), _) = self._rate, past
+        for k, (odometry_square, product, imu_square) in enumerate(self._moments):
+            a, b = residual[k] - 2 * old[k] + older[k], felt[k] - 2 * old_imu[k] + older_imu[k]
             self._moments[k] = (
-                ours + rate * (a * a - ours),
-                both + rate * (a * b - both),
-                theirs + rate * (b * b - theirs),
+                odometry_square + rate * (a * a - odometry_square),
+                product + rate * (a * b - product),
+                imu_square + rate * (b * b - imu_square),
             )
-            self.variance[k] = max(0.0, both - _CHANCE * math.sqrt(ours * theirs)) / 6
+            self.variance[k] = max(0.0, product - _CHANCE_CORRELATION * math.sqrt(odometry_square * imu_square)) / 6
 
 
 class ImuFusion:
-    """Follows the accelerometer over short times and the odometry over long ones, with no lag.
+    """A complementary filter without lag: the IMU residual at high frequencies, the odometry residual at low ones.
 
-    The odometry's residual is a difference of noisy velocities, so its noise cancels from one cycle to the next.
-    The accelerometer's is white, and is off by its bias and by gravity times EKF2's error in tilt. The two spectra
-    cross where a Kalman filter of the velocity puts them, and both are measured from the disagreement itself.
+        a = imu + b,    s ← s + odometry − a,    fused = a + K s,    b ← b + K s Δt / 0.7 s,    s ← (1 − K) s
+        K = 2 / (1 + √(1 + 4 R / Q))
+
+    Residuals are in m/s². K is the steady-state gain of a Kalman filter of the velocity, s Δt its innovation, and b the
+    bias correction. The odometry residual differences noisy velocities, so its noise cancels from one cycle to the
+    next: R is minus the lag-one autocovariance of odometry − a. Q is the rest of that signal's variance, put down to
+    the IMU, whose noise is white. The IMU is also off by its bias, and by gravity times EKF2's tilt error.
     """
 
     def __init__(self, dt: float) -> None:
         self.weight = 0.0  # of the accelerometer in the newest cycle, from 0 to 1
-        self.corrected: Vector = UNKNOWN  # its newest residual without the offset; the odometry's where it has none
+        self.corrected: Vector = UNKNOWN  # the newest IMU residual less its bias; without an IMU, the odometry's
         self.shared = SharedNoise(dt)
         self._dt = dt
         self._offset = [0.0, 0.0, 0.0]
-        self._owed = [0.0, 0.0, 0.0]  # of the odometry's residuals, not yet passed on
-        self._gap = [0.0, 0.0, 0.0]  # the last disagreement
-        self._variance = self._covariance = 0.0  # of the disagreement, and with the one before
+        self._innovation = [0.0, 0.0, 0.0]  # s above: summed differences not yet passed to the output
+        self._difference = [0.0, 0.0, 0.0]  # the last difference between the two residuals
+        self._variance = self._covariance = 0.0  # of that difference; the covariance is at a lag of one cycle
         self._count = 0
 
     def step(self, residual: Vector, felt: Vector, vibration: float) -> Vector:
-        """Take one cycle's residuals, and the RMS noise of one sample. Without `felt`, `residual` is returned as is."""
-        if not math.dist(residual, felt) + vibration < _WILD:
-            self._owed, self._gap, self.weight, self.corrected = [0.0, 0.0, 0.0], [0.0, 0.0, 0.0], 0.0, residual
+        """Fuse a cycle's odometry `residual` with the IMU residual `felt`, whose RMS noise per sample is `vibration`.
+
+        Without a usable IMU residual, `residual` is returned as it is.
+        """
+        if not math.dist(residual, felt) + vibration < _MAX_DIFFERENCE:
+            self._innovation, self._difference = [0.0, 0.0, 0.0], [0.0, 0.0, 0.0]
+            self.weight, self.corrected = 0.0, residual
             return residual
         self._count += 1
         self.shared.add(residual, felt)
         self.corrected = corrected = [value + offset for value, offset in zip(felt, self._offset, strict=True)]
-        gap = [ours - theirs for ours, theirs in zip(residual, corrected, strict=True)]
-        gain = self._gain(gap, vibration)
+        difference = [odometry - imu for odometry, imu in zip(residual, corrected, strict=True)]
+        gain = self._gain(difference, vibration)
         follow = max(self._dt / _OFFSET_TIME, 1 / (self._count + 3))
         fused = []
         for axis in range(3):
-            owed = self._owed[axis] + gap[axis]
-            self._owed[axis] = (1 - gain) * owed
-            self._offset[axis] += follow * gain * owed
-            fused.append(corrected[axis] + gain * owed)
+            innovation = self._innovation[axis] + difference[axis]
+            self._innovation[axis] = (1 - gain) * innovation
+            self._offset[axis] += follow * gain * innovation
+            fused.append(corrected[axis] + gain * innovation)
         self.weight = 1 - gain
         return fused
 
-    def _gain(self, gap: list[float], vibration: float) -> float:
-        """The steady Kalman gain. Whatever the odometry's noise does not account for is held against the other."""
-        (x, y, z), (a, b, c), self._gap = gap, self._gap, gap
+    def _gain(self, difference: list[float], vibration: float) -> float:
+        """The steady-state Kalman gain. Variance that the odometry's noise does not explain counts as the IMU's."""
+        (x, y, z), (a, b, c), self._difference = difference, self._difference, difference
         rate = max(self._dt / _NOISE_TIME, 1 / self._count)
         self._variance += rate * ((x * x + y * y + z * z) / 3 - self._variance)
         self._covariance += rate * ((x * a + y * b + z * c) / 3 - self._covariance)
         odometry = max(0.0, -self._covariance)
-        shaken = vibration * vibration * _SAMPLE_PERIOD / self._dt
-        accelerometer = max(shaken, self._variance - 2 * odometry, _LEAST_NOISE)
+        from_vibration = vibration * vibration * _SAMPLE_PERIOD / self._dt
+        accelerometer = max(from_vibration, self._variance - 2 * odometry, _LEAST_NOISE)
         return 2 / (1 + math.sqrt(1 + 4 * odometry / accelerometer))

@@ -2,7 +2,7 @@
 
 Each runs a copy of the nominal model and corrects it by the state's error. Over one step that error grows
 by Δt times the estimate less the measured disturbance, so the model cancels out and the measurement is all
-that they need. Each returns the estimate that it would itself apply over the coming interval.
+that they need. Each returns its estimate d̂ for the coming interval, in the units of the measured disturbance d.
 """
 
 import math
@@ -16,7 +16,7 @@ from dekc_ros.estimation.base import Dimensions, Estimator
 class AdaptiveObserver(Estimator):
     """The ADO: piecewise-constant adaptation with the gain a, in 1/s.
 
-    Solved over a step, its predictor gives exp(−a Δt) times the last measurement: at best, a plain hold.
+    Solved over a step, its predictor gives d̂ = exp(−a Δt) d: at best, a hold of the last measurement.
     """
 
     def __init__(self, dimensions: Dimensions, gain: float) -> None:
@@ -30,8 +30,8 @@ class AdaptiveObserver(Estimator):
 class NonlinearObserver(Estimator):
     """The NDO: d̂′ = L (d − d̂) with the gain L, in 1/s, starting from the first measurement.
 
-    Euler's method is the strongest form. It is stable up to L = 2/Δt, and above 1/Δt it lags less than a
-    hold. Exact integration would only give `HoldEstimator` again.
+    Euler's method, d̂ ← d̂ + L Δt (d − d̂), performs best. It is stable up to L = 2/Δt, and above 1/Δt it lags
+    less than a hold. Exact integration would only give `HoldEstimator` again.
     """
 
     def __init__(self, dimensions: Dimensions, gain: float) -> None:
@@ -48,6 +48,9 @@ class NonlinearObserver(Estimator):
 class SlidingModeObserver(Estimator):
     """The SMDO: Levant's second-order differentiator with the gains (L, λ₀, λ₁, λ₂), by Euler's method.
 
+        e′ = v₀ − d,    v₀ = z₁ − λ₀ L^⅓ |e|^⅔ sgn e,    z₁′ = z₂ − λ₁ √(L |z₁ − v₀|) sgn e,    z₂′ = −λ₂ L sgn e
+
+    e = z₀ − x is the state's error, and L bounds |d″|, in the units of d per s².
     Both v₀ and z₁ converge to the disturbance. We return v₀, which has seen the newest measurement and
     chatters less. It starts from the first measurement.
     """

@@ -78,7 +78,7 @@ def test_regression_recovers_from_huge_equal_features():
 
 
 @pytest.mark.parametrize("name", ["hold", "regression"])
-def test_a_gap_teaches_nothing(name):
+def test_a_gap_leaves_the_estimate_unchanged(name):
     measured = np.random.default_rng(0).normal(size=(10, 2))
     with_gap = np.insert(measured, 5, np.nan, axis=0)
     assert np.array_equal(run(build(name), with_gap)[-1], run(build(name), measured)[-1])

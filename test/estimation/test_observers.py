@@ -21,7 +21,7 @@ def test_ado_matches_its_predictor_integrated_finely():
     gain, error, estimate, expected = 12.0, 0.0, 0.0, []
     for acting in DISTURBANCE[:30]:
         solution = solve_ivp(
-            lambda _, e, push: -gain * e + push, (0, DT), [error], args=(estimate - acting,), atol=1e-12
+            lambda _, e, error_input: -gain * e + error_input, (0, DT), [error], args=(estimate - acting,), atol=1e-12
         )
         error = solution.y[0, -1]
         estimate = -gain / np.expm1(gain * DT) * error

@@ -18,7 +18,7 @@ from dekc_ros.estimation.wind.jets import MOST_JETS, SIZE, WindMap
 
 _FORMAT = "dekc checkpoint"
 _VERSION = 2  # Raise it whenever design.py or jets.py changes what a number means.
-_READABLE = (1, 2)  # Version 1 is the same without a room.
+_READABLE = (1, 2)  # Version 1 is the same without the wind map, whose key is "room".
 _MAX_BYTES = 200 * MB  # A flight's is 0.2 MB.
 _LEARNED = ("weights", "input_mean", "input_square", "input_count", "gram", "cross", "count", "agreement", "boldness")
 _NEVER_NEGATIVE = ("input_square", "input_count", "count", "boldness")
@@ -39,7 +39,7 @@ def save_checkpoint(wanted: Path, dimensions: Dimensions, kernel: Kernel, room: 
 
 
 def load_checkpoint(path: Path, dimensions: Dimensions, kernel: Kernel) -> WindMap | None:
-    """Fill a new kernel from a file that was made for the same dimensions, and return its room if it has one."""
+    """Fill a new kernel from a file that was made for the same dimensions, and return its wind map if it has one."""
     document = _document(path)
     for name, ours in vars(dimensions).items():
         theirs = document.get(name)
@@ -47,11 +47,11 @@ def load_checkpoint(path: Path, dimensions: Dimensions, kernel: Kernel) -> WindM
             raise InputError(f"{path} was made for {name} = {theirs}, and this estimator has {name} = {ours}")
     for name in _LEARNED:
         values = _numbers(document.get(name))
-        sound = np.isfinite(values).all() and not (name in _NEVER_NEGATIVE and (values < 0).any())
-        if not sound or values.shape != kernel.arrays[name].shape or (name == "gram" and not _is_gram(values)):
+        valid = np.isfinite(values).all() and not (name in _NEVER_NEGATIVE and (values < 0).any())
+        if not valid or values.shape != kernel.arrays[name].shape or (name == "gram" and not _is_gram(values)):
             raise InputError(f"{path} is damaged: its {name!r} is missing or wrong")
         kernel.arrays[name][...] = values
-    return None if document.get("room") is None else _room(path, document["room"])
+    return None if document.get("room") is None else _wind_map(path, document["room"])
 
 
 def _numbers(stored: Any) -> Array:
@@ -61,12 +61,12 @@ def _numbers(stored: Any) -> Array:
         return np.array(math.nan)
 
 
-def _room(path: Path, stored: Any) -> WindMap:
+def _wind_map(path: Path, stored: Any) -> WindMap:
     fields = stored if isinstance(stored, dict) else {}
     mass, jets, information = (_numbers(fields.get(name)) for name in ("mass", "jets", "information"))
     if jets.shape == information.shape == (0,):
         jets, information = jets.reshape(0, SIZE), information.reshape(0, SIZE, SIZE)
-    sound = (
+    valid = (
         (mass.shape, jets.shape[1:], information.shape) == ((), (SIZE,), (*jets.shape, SIZE))
         and len(jets) <= MOST_JETS
         and 1e-3 < mass < 1e3
@@ -75,7 +75,7 @@ def _room(path: Path, stored: Any) -> WindMap:
         and np.allclose(information, information.swapaxes(1, 2), atol=1e-4)
         and (np.linalg.eigvalsh(information) > 1e-5).all()
     )
-    if not sound:
+    if not valid:
         raise InputError(f"{path} is damaged: its 'room' is wrong")
     return WindMap(float(mass), jets, information)
 

@@ -18,7 +18,7 @@ _PER_SIGNAL = _DIFFERENCES + _BANDS + 1
 _LAST_CHANGE = -_DIFFERENCES  # the first difference, numbered as if it were a band
 _HIDDEN = 10
 _WINDOW_ENDS = (0.15, 0.4, 1.0)  # shares of the horizon
-_HOLD_GAINS = (0.4, 0.1)  # per step
+_HOLD_GAINS = (0.4, 0.1)  # per step, of the two low-pass filters that the blend starts from
 _TAPS = 4
 
 _SLOWEST_BAND, _SKILL_TIME, _QUICK_TIME = 1.0, 1.5, 0.5  # s
@@ -27,17 +27,17 @@ _STEP = 5.0  # the network's longest step, divided by the learning rate
 _JUMP = 6.0  # times the RMS change per step
 _POOLING = 0.85
 
-# The ridge on each kind of observable, in seconds of data. The less sure its use, the more it has to prove.
+# The ridge on each kind of observable, in seconds of data: larger for those less likely to be useful.
 _OWN_RIDGE, _PLAN_RIDGE, _OTHER_RIDGE, _NETWORK_RIDGE = 0.001, 0.03, 0.05, 0.1
 
-_Observable = tuple[int, float]  # its place in the pool, and its ridge
+_Observable = tuple[int, float]  # its index in the pool, and its ridge
 
 
 @dataclass(frozen=True)
 class Design:
     """The parts of the estimator. Only the ablation turns any off."""
 
-    operator: bool = True  # without it, only the filtered holds are left
+    operator: bool = True  # without it, only the low-pass filters are left
     delays: bool = True  # without them, a channel's history is one band
     couplings: bool = True  # the features and the other channels, as linear observables
     network: bool = True
@@ -86,12 +86,12 @@ class _Pool:
         self.size = self.n_signals * _PER_SIGNAL + len(self.windows) * size.n_plan + size.n_disturbance + self.n_hidden
 
     def network_inputs(self) -> list[int]:
-        """Every signal's level, and where each channel is heading."""
+        """Every signal's level, and each channel's trend."""
         levels = [(signal + 1) * _PER_SIGNAL - 1 for signal in (*self._channels, *self._features, *self._planned)]
-        return levels + [place for place, _ in self._bands(self._channels, (3,), 0)]
+        return levels + [index for index, _ in self._bands(self._channels, (3,), 0)]
 
     def groups(self, channel: int) -> list[list[_Observable]]:
-        """A channel's observables, most useful first. Each group adds a regression to the nest."""
+        """A channel's observables, most useful first. Each group adds one nested regression."""
         design = self._design
         differences = [(channel * _PER_SIGNAL + order, _OWN_RIDGE) for order in range(_DIFFERENCES * design.delays)]
         history = self._bands([channel], range(_BANDS) if design.delays else (2,), _OWN_RIDGE)
@@ -111,7 +111,7 @@ class _Pool:
         # The network gives a level, and the change is to be forecast, so the channel's own level goes with it.
         hidden = range(self.size - self.n_hidden, self.size)
         network = [(hidden.start - len(self._channels) + channel, _OWN_RIDGE)]
-        network += [(place, _NETWORK_RIDGE) for place in hidden]
+        network += [(index, _NETWORK_RIDGE) for index in hidden]
         groups = differences[:2], differences[2:] + history, inputs, across, network
         return [group for group in groups if group]
 
@@ -127,11 +127,11 @@ class _Pool:
 
 def kernel_fields(size: Dimensions, design: Design) -> dict[str, Any]:
     """The sizes, constants and tables of kernel.h's `State`."""
-    dt = min(max(size.dt, 1 / 2000), 1 / 50)  # Beyond these rates, the time constants go with the step.
+    dt = min(max(size.dt, 1 / 2000), 1 / 50)  # Outside these rates, the time constants scale with the step.
     pool, bins = _Pool(size, design), lead_bins(size.horizon)
     n_blocks = math.ceil(size.n_disturbance / LANES)
     channels = np.minimum(np.arange(n_blocks * LANES), size.n_disturbance - 1).tolist()
-    places, ridges = np.array([list(itertools.chain(*pool.groups(channel))) for channel in channels]).T
+    indices, ridges = np.array([list(itertools.chain(*pool.groups(channel))) for channel in channels]).T
     models = list(itertools.accumulate(map(len, pool.groups(0))))
     n_lifted = models[-1]
     models = [] if not design.operator else models if design.nesting else models[-1:]
@@ -168,7 +168,7 @@ def kernel_fields(size: Dimensions, design: Design) -> dict[str, Any]:
         "first_tap": first_tap,
         "taps": taps,
         "input_source": [*inputs, 0],
-        "source": places.reshape(n_lifted, n_blocks, LANES).swapaxes(0, 1),
+        "source": indices.reshape(n_lifted, n_blocks, LANES).swapaxes(0, 1),
         "model_size": models,
         "ridge": ridges[:, 0] / dt,
     }

@@ -4,7 +4,7 @@
 
 #define LARGEST_MEASUREMENT 1e100 /* As in base.py. */
 #define LEAST_RIDGE 1e-9          /* Of the diagonal: keeps the factorisation clear of rounding. */
-#define STALE_RATIO 1e4           /* Memory this much livelier than the present is dropped quickly. */
+#define STALE_RATIO 1e4           /* Statistics this much more active than the present are forgotten quickly. */
 
 /* Up to LANES channels: their part of the state, and this step's values. */
 typedef struct {
@@ -77,29 +77,29 @@ static void outcome(const State *s, const Block *k, int64_t age, int64_t bin, la
     *known = real;
 }
 
-/* Learn from the forecast whose bin has just been measured. Its outcome replaces the forecast that
- * stood in for it in `cross`, and each expert is scored on what it added to those before it. */
+/* Learn from the forecast whose bin has just been measured. The outcome replaces the forecast that stood in for it in
+ * `cross`, and each expert is scored on what it added to those before it. */
 static void learn(const State *s, Block *k, int64_t bin) {
     int64_t age = s->bin_edge[2 * bin + 1] - 1, then = slot(s, age), n = s->n_lifted;
     lanes change, known, mix = {0};
     outcome(s, k, age, bin, &change, &known);
-    lanes miss = (change - k->change[then * s->n_bins + bin]) * known, correction = miss * k->weight[then];
+    lanes innovation = (change - k->change[then * s->n_bins + bin]) * known, correction = innovation * k->weight[then];
     EACH(i, n) k->cross[bin * n + i] += correction * k->lifted[then * n + i];
 
     const lanes *advice = k->advice + (then * s->n_bins + bin) * s->n_experts;
     EACH(e, s->n_experts) {
         int64_t skill = bin * s->n_experts + e;
-        lanes move = (advice[e] - mix) * known, need = (change - mix) * known;
-        if (e == s->n_holds) k->miss_square[1] += need * need;
+        lanes move = (advice[e] - mix) * known, remaining = (change - mix) * known;
+        if (e == s->n_holds) k->miss_square[1] += remaining * remaining;
         mix += k->share[skill] * (advice[e] - mix);
-        k->agreement[skill] = k->keep_skill * k->agreement[skill] + move * need;
+        k->agreement[skill] = k->keep_skill * k->agreement[skill] + move * remaining;
         k->boldness[skill] = k->keep_skill * k->boldness[skill] + move * move;
     }
-    k->miss_square[0] += miss * miss;
+    k->miss_square[0] += innovation * innovation;
 }
 
-/* Factor the regularised Gram matrix. The ridge follows each observable's size, the newest sample
- * included, so that one which wakes after hours of rest starts with a cautious weight. */
+/* Factor the regularised Gram matrix. The ridge follows each observable's mean square, the newest sample included, so
+ * that one which is excited after hours at rest starts with a small weight. */
 static void factor_gram(State *s, const Block *k, int64_t b) {
     int64_t n = s->n_lifted;
     const lanes *z = k->lifted + slot(s, 0) * n, per_sample = 1 / (s->count[b] + 1);
@@ -118,10 +118,10 @@ static void factor_gram(State *s, const Block *k, int64_t b) {
  * recent size, and the operator is held fixed. */
 static void backpropagate(State *s, const Block *k, int64_t b, const double *hidden, double *slope) {
     int64_t n = s->n_lifted, first = n - s->n_hidden, age = s->span - 1;
-    lanes z[n], pull[n], loss = {0};
+    lanes z[n], adjoint[n], loss = {0};
     EACH(i, n) {
         z[i] = i < first ? k->lifted[slot(s, age) * n + i] : hidden[i - first] + (lanes){0};
-        pull[i] = (lanes){0};
+        adjoint[i] = (lanes){0};
     }
     solve_forward(s->factor, z, n);
     solve_backward(s->factor, z, 0, n);
@@ -130,17 +130,17 @@ static void backpropagate(State *s, const Block *k, int64_t b, const double *hid
         outcome(s, k, age, bin, &change, &known);
         dot(k->cross + bin * n, z, n, &predicted);
         lanes error = (predicted - change) * known;
-        EACH(i, n) pull[i] += error * k->cross[bin * n + i];
+        EACH(i, n) adjoint[i] += error * k->cross[bin * n + i];
         loss += error * error;
     }
-    solve_forward(s->factor, pull, n);
-    solve_backward(s->factor, pull, first, n);
+    solve_forward(s->factor, adjoint, n);
+    solve_backward(s->factor, adjoint, first, n);
     s->error_square[b] = k->keep_skill * s->error_square[b] + (1 - k->keep_skill) * loss;
-    EACH(h, s->n_hidden) EACH(l, k->width) slope[h] += pull[first + h][l] / (s->error_square[b][l] + TINY);
+    EACH(h, s->n_hidden) EACH(l, k->width) slope[h] += adjoint[first + h][l] / (s->error_square[b][l] + TINY);
 }
 
-/* Ask every expert for the change over each bin: the filtered holds, then the nested regressions. */
-static void advise(const State *s, Block *k) {
+/* Each expert's prediction of the change over each bin: the low-pass filters, then the nested regressions. */
+static void predict_experts(const State *s, Block *k) {
     int64_t n = s->n_lifted, now = slot(s, 0);
     const lanes *z = k->lifted + now * n;
     lanes half[n], solved[n], *advice = k->advice + now * s->n_bins * s->n_experts;
@@ -165,10 +165,10 @@ static void advise(const State *s, Block *k) {
     }
 }
 
-/* Start from the last measurement and move towards each expert in turn, as far as doing so has lately cut
- * the error in this bin and the nearer ones. Advice to come is scored only after its lead, so a regression
- * that is suddenly bolder than its record is heeded less. */
-static void heed(const State *s, Block *k) {
+/* Blend the experts: start from the last measurement and move towards each in turn, by the least-squares weight of its
+ * recent moves in this bin and the nearer ones. A prediction is scored only after its lead, so a regression whose move
+ * is suddenly larger than its past ones gets less weight. */
+static void blend_experts(const State *s, Block *k) {
     int64_t now = slot(s, 0);
     lanes agreement[s->n_experts], boldness[s->n_experts];
     EACH(e, s->n_experts) agreement[e] = boldness[e] = (lanes){0};
@@ -222,14 +222,14 @@ static void bound(State *s, Block *k) {
 }
 
 /* Spread the bins over the rows of the forecast. A jump may prove to be a spike, so on its first step
- * it is passed on only as far as the filtered hold would. */
+ * it is passed on only as far as the low-pass filters would pass it. */
 static void write_forecast(State *s, const Block *k) {
     const lanes *change = k->change + slot(s, 0) * s->n_bins;
-    lanes doubt = {0}, withheld;
-    EACH(e, s->n_holds) doubt += k->share[e] * (1 - s->hold_gain[e] - doubt);
+    lanes attenuation = {0}, withheld;
+    EACH(e, s->n_holds) attenuation += k->share[e] * (1 - s->hold_gain[e] - attenuation);
     EACH(l, LANES) {
         int64_t c = k->channel[l];
-        withheld[l] = s->jump_streak[c] == 1 ? doubt[l] * s->jump[c] : 0;
+        withheld[l] = s->jump_streak[c] == 1 ? attenuation[l] * s->jump[c] : 0;
         s->expected[c] = change[0][l];
     }
     EACH(row, s->horizon) {
@@ -290,8 +290,8 @@ void dekc_step(State *s, int planned) {
         factor_gram(s, &k, b);
         if (training) backpropagate(s, &k, b, hidden, slope);
         bound(s, &k);
-        advise(s, &k);
-        heed(s, &k);
+        predict_experts(s, &k);
+        blend_experts(s, &k);
         accumulate(s, &k, b);
         write_forecast(s, &k);
         EACH(l, k.width) skill += clamp(1 - (k.miss_square[0][l] + TINY) / (k.miss_square[1][l] + TINY), 0, 1);

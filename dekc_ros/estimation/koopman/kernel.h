@@ -3,7 +3,8 @@
  *
  * A signal is a channel of the disturbance, a feature or a planned input. The pool holds every number
  * derived from the signals, and each channel picks its observables z from the pool. Channels are
- * regressed four at a time, one in each lane of a vector.
+ * regressed four at a time, one in each lane of a vector. An expert is one predictor in the blend: a low-pass
+ * filter (a "hold") or a regression. Its advice is its prediction, and its move is that less the blend so far.
  */
 #pragma once
 
@@ -39,7 +40,7 @@ typedef struct {
     double forgetting;     /* share of the operator's statistics lost per step */
     double skill_rate;     /* the same for the experts' skill */
     double quick_rate;     /* and for the measures of recent size */
-    double jump_ratio;     /* squared surprise, over the mean squared change, that makes a jump */
+    double jump_ratio;     /* squared innovation, over the mean squared change, that counts as a jump */
     double pooling;        /* weight of a bin's skill in the next bin's blend */
     double trust;
 
@@ -53,8 +54,8 @@ typedef struct {
     int64_t *bin_edge;     /* [n_bins][2] first lead, and one past the last */
     int64_t *first_tap;    /* [horizon] */
     double *taps;          /* [horizon][n_taps] */
-    int64_t *input_source; /* [n_inputs] places in the pool */
-    int64_t *source;       /* [n_blocks][n_lifted][4] places in the pool */
+    int64_t *input_source; /* [n_inputs] indices into the pool */
+    int64_t *source;       /* [n_blocks][n_lifted][4] indices into the pool */
     int64_t *model_size;   /* [n_models] */
     double *ridge;         /* [n_lifted] in samples of the observable's mean square */
 
@@ -65,8 +66,8 @@ typedef struct {
     lanes *gram;           /* [n_blocks][n_triangle] sum of z z', lower triangle by rows */
     lanes *cross;          /* [n_blocks][n_bins][n_lifted] sum of z times the change over a bin */
     lanes *count;          /* [n_blocks] */
-    lanes *agreement;      /* [n_blocks][n_bins][n_experts] sum of an expert's advice times the need for it */
-    lanes *boldness;       /* [n_blocks][n_bins][n_experts] sum of its advice squared */
+    lanes *agreement;      /* [n_blocks][n_bins][n_experts] sum of an expert's move times the remaining error */
+    lanes *boldness;       /* [n_blocks][n_bins][n_experts] sum of its move squared */
 
     double *last;          /* [n_disturbance] the previous measurement */
     double *expected;      /* [n_disturbance] the change forecast for this step */
@@ -81,13 +82,13 @@ typedef struct {
     double *centre;        /* [n_signals] running mean */
     double *spread;        /* [n_signals] running variance */
     double *smoothed;      /* [n_signals][n_bands] */
-    double *held;          /* [n_disturbance][n_holds] */
+    double *held;          /* [n_disturbance][n_holds] the low-pass filtered disturbance */
     double *pool;          /* [n_pool] */
     double *gradient;      /* [n_hidden][n_inputs] of the latest step's loss */
-    lanes *share;          /* [n_blocks][n_bins][n_experts] how far each expert was last heeded */
+    lanes *share;          /* [n_blocks][n_bins][n_experts] each expert's latest weight in the blend */
     lanes *recent_square;  /* [n_blocks][n_lifted] */
     lanes *error_square;   /* [n_blocks] recent loss of the largest model */
-    lanes *miss_square;    /* [n_blocks][2] recent squared errors of the forecast and of the filtered hold */
+    lanes *miss_square;    /* [n_blocks][2] recent squared errors of the forecast and of the low-pass filters */
     lanes *factor;         /* [n_triangle] L of L D L', with 1/D on the diagonal */
 
     double *past_input;    /* [span][n_inputs] */
@@ -99,7 +100,7 @@ typedef struct {
     lanes *past_change;    /* [n_blocks][span][n_bins] the forecast, less the level */
 } State;
 
-/* The place in the rings of the step `age` steps ago. */
+/* The index in the ring buffers of the step `age` steps ago. */
 static inline int64_t slot(const State *s, int64_t age) {
     return (s->clock + s->span - age) % s->span;
 }

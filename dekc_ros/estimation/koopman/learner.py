@@ -14,10 +14,15 @@ from dekc_ros.estimation.wind.jets import WindMap
 
 
 class DekcEstimator(Estimator):
-    """docs/method.md explains it.
+    """Lifts each channel of the disturbance d to observables z, and regresses its future change on them.
 
-    The learning rate is the network's step size, and also sets the operator's memory: 15 s at 0.01, half
-    that at 0.02. At 0 the network is frozen and the operator forgets nothing.
+        G ← λ G + z zᵀ,    c_b ← λ c_b + z y_b,    ŷ_b = c_bᵀ (G + Λ)⁻¹ z,    forecast = d + ŷ_b
+
+    y_b is the mean change of d over bin b of the lead times, in the units of d, and Λ is a ridge. z holds delay
+    coordinates and a network's outputs. ŷ is blended with smaller regressions and low-pass filters: see docs/method.md.
+
+    The learning rate η scales the network's step, and sets λ = exp(−η Δt / 0.15 s): a memory of 15 s at 0.01. At 0 the
+    network is frozen and the operator forgets nothing.
     """
 
     def __init__(
@@ -34,13 +39,13 @@ class DekcEstimator(Estimator):
         weights[:] = np.random.default_rng(seed).normal(size=weights.shape)
         weights[:, :-1] /= math.sqrt(weights.shape[1] - 1)
         weights[:, -1] *= 0.7  # Biases give the units even parts as well as odd ones.
-        self.room: WindMap | None = None  # It goes with the checkpoint, for the flight code; `step` does not use it.
+        self.room: WindMap | None = None  # The wind map is saved with the checkpoint; `step` does not use it.
         if checkpoint:
             self.room = load_checkpoint(Path(checkpoint), dimensions, self.kernel)
 
     @property
     def trust(self) -> float:
-        """The share of the filtered hold's squared error that the forecast has lately removed."""
+        """The share of the low-pass filters' squared error that the forecast has lately removed."""
         return self.kernel.state.trust
 
     def save(self, wanted: str | Path) -> Path:

@@ -3,28 +3,28 @@
 
 #include "kernel.h"
 
-#define LONGEST_JUMP 2   /* A spike is two jumps. A third in a row is a livelier signal. */
-#define GLITCH 100.0     /* Standard deviations beyond which a value is wild. */
+#define LONGEST_JUMP 2   /* A spike is two jumps. A third in a row means that the signal has become more active. */
+#define GLITCH 100.0     /* Standard deviations beyond which a value is an outlier. */
 #define WIDEST_INPUT 5.0 /* Standard deviations at which an input of the network is clipped. */
 
-/* A signal's place in the pool holds its differences, its bands and its level. */
+/* A signal's slice of the pool holds its differences, its bands and its level. */
 static inline int64_t per_signal(const State *s) {
     return s->n_differences + s->n_bands + 1;
 }
 
-/* Follow a channel of the disturbance and return its change, less any jump.
- * A step or a spike says nothing of the dynamics, and a fitted operator would amplify it. A wild
- * burst would swamp all that was learned, so it has to last longer before it is believed. */
+/* Track a channel of the disturbance and return its change, less any jump. A step or a spike says nothing of the
+ * dynamics, and a fitted operator would amplify it. A burst of outliers would swamp all that was learned, so it has to
+ * last longer before it is accepted. */
 static inline double follow_disturbance(State *s, int64_t c) {
-    double change = s->measured[c] - s->last[c], surprise = change - s->expected[c];
+    double change = s->measured[c] - s->last[c], innovation = change - s->expected[c];
     s->last[c] = s->measured[c];
     s->jump[c] = 0;
     if (s->clock == 2) s->activity[c] = change * change;
-    if (surprise * surprise > s->jump_ratio * s->activity[c] + TINY) {
+    if (innovation * innovation > s->jump_ratio * s->activity[c] + TINY) {
         double usual = fmax(s->activity[c], s->past_activity[c]);
-        int wild = usual > 0 && surprise * surprise > GLITCH * GLITCH * usual;
-        if (s->jump_streak[c]++ < (wild ? 1 / s->quick_rate : LONGEST_JUMP)) {
-            s->jump[c] = surprise;
+        int outlier = usual > 0 && innovation * innovation > GLITCH * GLITCH * usual;
+        if (s->jump_streak[c]++ < (outlier ? 1 / s->quick_rate : LONGEST_JUMP)) {
+            s->jump[c] = innovation;
             s->settling[c] = s->n_differences;
             return s->expected[c];
         }
@@ -37,11 +37,11 @@ static inline double follow_disturbance(State *s, int64_t c) {
     return change;
 }
 
-/* Follow a feature or a planned input and return its change. A wild value counts only if it lasts. */
+/* Track a feature or a planned input and return its change. An outlier is accepted only if it lasts. */
 static inline double follow_input(State *s, int64_t i) {
     double offset = s->measured[i] - s->centre[i];
-    int wild = s->clock > 2 && offset * offset > GLITCH * GLITCH * s->spread[i];
-    if (wild && s->jump_streak[i]++ < LONGEST_JUMP) return 0;
+    int outlier = s->clock > 2 && offset * offset > GLITCH * GLITCH * s->spread[i];
+    if (outlier && s->jump_streak[i]++ < LONGEST_JUMP) return 0;
     s->jump_streak[i] = 0;
     s->centre[i] += s->skill_rate * offset;
     s->spread[i] += s->skill_rate * (offset * offset - s->spread[i]);
@@ -69,7 +69,7 @@ static inline void remember(State *s, int64_t i, double change) {
     EACH(j, s->n_holds) held[j] += s->hold_gain[j] * (s->level[i] - held[j]);
 }
 
-/* Take the first measurement as one that has always been so. */
+/* Initialise every filter in steady state at the first measurement. */
 static inline void start_signals(State *s) {
     EACH(i, s->n_signals) {
         s->level[i] = s->centre[i] = s->measured[i];

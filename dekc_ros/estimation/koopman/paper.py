@@ -17,6 +17,9 @@ EPSILON = 1e-6  # ε in the update of A
 class PaperEstimator(Estimator):
     """Lifts ζ = [d; features] to z = [d; φ(ζ)] and forecasts C Aⁱ z, learning A and φ one step ahead.
 
+        𝓔 = Cᵀ (d − C A z),    θ ← θ + η (∂z/∂θ)ᵀ Aᵀ 𝓔,    A ← A + η 𝓔 zᵀ / (zᵀz + ε)
+
+    z is the previous step's, C = [I 0], θ are φ's weights and η is the learning rate. The forecast has d's units.
     `n_lifted` is the length N of z. `norm_bound` is γ, the bound on A's Frobenius norm: 2√N by default.
     """
 

@@ -17,7 +17,7 @@ Recording = Callable[[], Iterable[tuple[Any, ...]]]
 
 _LEAST_TIME = 5.0  # s of usable data
 _MOST_SAMPLES = 8000  # that the network is trained on
-_WORTH = 15.0  # s of new data that the recordings count for, so that a different flight soon outweighs them
+_PRIOR_WEIGHT = 15.0  # s of new data that the recordings count for, so that a different flight soon outweighs them
 _STEP_SIZE, _LARGEST_NORM = 0.07, 4.0  # The norm is the kernel's limit on a unit's weights.
 
 
@@ -47,7 +47,7 @@ def pretrain(
     samples = [_oldest_sample(estimator) for index in _replay(estimator, recordings) if index % stride == 0]
     batch = [torch.tensor(np.array(part)) for part in zip(*samples, strict=True)]
     weights = torch.tensor(arrays["weights"], requires_grad=True)
-    ridge = torch.tensor(arrays["ridge"]) / min(steps, _WORTH / size.dt)
+    ridge = torch.tensor(arrays["ridge"]) / min(steps, _PRIOR_WEIGHT / size.dt)
     optimiser, losses = torch.optim.Adam([weights], _STEP_SIZE), []
     for _ in progress(range(iterations)):
         optimiser.zero_grad()
@@ -63,7 +63,7 @@ def pretrain(
         arrays[name][:] = 0
     for _ in _replay(estimator, recordings):
         pass
-    share = min(1.0, _WORTH / (steps * size.dt))
+    share = min(1.0, _PRIOR_WEIGHT / (steps * size.dt))
     for name in ("gram", "cross", "count"):
         arrays[name] *= share
     return Pretrained(estimator, steps * size.dt, losses)

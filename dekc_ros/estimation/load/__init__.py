@@ -1,4 +1,4 @@
-"""Sees a slung load without a sensor. docs/load.md explains it."""
+"""Estimates a slung load from the vehicle's own sensors. docs/load.md explains it."""
 
 from dekc_ros.estimation.load.estimator import LoadEstimate, LoadEstimator
 

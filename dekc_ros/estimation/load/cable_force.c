@@ -1,11 +1,11 @@
-/* The pull of a slung load on a vehicle that flies its reference. pull.py repeats the layout. */
+/* The cable force of a slung load on a vehicle that flies its reference. cable_force.py repeats the layout. */
 #include "../lanes.h"
 
 #define GRAVITY 9.81
 #define LONGEST_REACH 6 /* Rows by which the reference is continued into the past. */
 
 typedef struct {
-    double offset[3], velocity[3]; /* of the load, both from the vehicle */
+    double offset[3], velocity[3]; /* of the load, both relative to the vehicle */
     double cable, ratio, drag;     /* m; its mass over the vehicle's; its deceleration per squared speed */
 } Pendulum;
 
@@ -17,12 +17,12 @@ static double inner(const double *a, const double *b) {
 static void constrain(Pendulum *p) {
     double scale = p->cable / (sqrt(inner(p->offset, p->offset)) + 1e-9);
     EACH(k, 3) p->offset[k] *= scale;
-    double parting = inner(p->offset, p->velocity) / (p->cable * p->cable);
-    EACH(k, 3) p->velocity[k] -= parting * p->offset[k];
+    double radial_rate = inner(p->offset, p->velocity) / (p->cable * p->cable);
+    EACH(k, 3) p->velocity[k] -= radial_rate * p->offset[k];
 }
 
-/* The load's acceleration from a vehicle with this velocity and acceleration.
- * Returns the tension, over the load's mass and the cable's length. */
+/* The load's acceleration relative to a vehicle with this velocity and acceleration. Returns the tension, divided by
+ * the load's mass and the cable's length. */
 static double swing(const Pendulum *p, const double *vehicle, double *acceleration) {
     double air[3];
     EACH(k, 3) air[k] = vehicle[k] + p->velocity[k];
@@ -33,9 +33,9 @@ static double swing(const Pendulum *p, const double *vehicle, double *accelerati
     return tension;
 }
 
-/* Move `p` on by `span` seconds, by the midpoint rule, and write its pull beyond the load's weight. The reference has
- * ten numbers a row, and `place` is the middle of the span in its rows. */
-static void advance(Pendulum *p, const float *reference, int64_t rows, double place, double span, double *pull) {
+/* Advance `p` by `span` seconds, by the midpoint rule, and write its cable force less the load's weight. The reference
+ * has ten numbers a row, and `place` is the middle of the span, in rows. */
+static void advance(Pendulum *p, const float *reference, int64_t rows, double place, double span, double *force) {
     double vehicle[6], acceleration[3];
     int64_t first = (int64_t)clamp(place, 0, rows - 2);
     const float *row = reference + 10 * first + 3;
@@ -46,19 +46,20 @@ static void advance(Pendulum *p, const float *reference, int64_t rows, double pl
     EACH(k, 3) middle.offset[k] += p->velocity[k] * span / 2, middle.velocity[k] += acceleration[k] * span / 2;
     double tension = swing(&middle, vehicle, acceleration);
     EACH(k, 3) {
-        pull[k] = p->ratio * (fmax(tension, 0) * middle.offset[k] + GRAVITY * (k == 2));
+        force[k] = p->ratio * (fmax(tension, 0) * middle.offset[k] + GRAVITY * (k == 2));
         p->offset[k] += middle.velocity[k] * span;
         p->velocity[k] += acceleration[k] * span;
     }
 }
 
-/* Write `share` of `rows` pulls: over the cycle that has just ended, and over those to come. `p` is a cycle old, and is
- * brought up to the present. The reference begins `lead` seconds from now. Returns whether all are finite. */
-int pull_ahead(Pendulum *p, const float *reference, int64_t rows, double lead, double dt, double share, double *pull) {
-    advance(p, reference, rows, -lead / dt - 0.5, dt, pull);
+/* Write `rows` cable forces, scaled by `share`: for the cycle that has just ended, and for those to come. `p` is a
+ * cycle old, and is brought up to the present. The reference begins `lead` seconds from now. Returns whether all are
+ * finite. */
+int pull_ahead(Pendulum *p, const float *reference, int64_t rows, double lead, double dt, double share, double *force) {
+    advance(p, reference, rows, -lead / dt - 0.5, dt, force);
     Pendulum later = *p;
-    for (int64_t i = 1; i < rows; i++) advance(&later, reference, rows, i - 0.5 - lead / dt, dt, pull + 3 * i);
+    for (int64_t i = 1; i < rows; i++) advance(&later, reference, rows, i - 0.5 - lead / dt, dt, force + 3 * i);
     double sum = 0;
-    EACH(i, 3 * rows) sum += pull[i] *= share;
+    EACH(i, 3 * rows) sum += force[i] *= share;
     return isfinite(sum);
 }

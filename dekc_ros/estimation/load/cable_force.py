@@ -1,4 +1,4 @@
-"""A known load's pull over the horizon, from its physics. pull.c does the arithmetic."""
+"""The cable force of a known load over the horizon, from a pendulum model. cable_force.c does the arithmetic."""
 
 import ctypes
 import functools
@@ -12,9 +12,9 @@ from dekc_ros.common.native import load_library
 from dekc_ros.common.types import Array, Vector
 
 _FADE_IN, _FADE_OUT = 0.5, 0.25  # s
-_FRESH = 1.75  # cycles
-_LONGEST_UNSEEN = 6.0  # s for which a load that still hangs is swung on without an estimate
-_FOLLOWING = (2.5,) * 6 + (0.5,) * 3  # 1/s at which the estimate's motion and parameters are followed
+_FRESH = 1.75  # cycles; an older estimate does not correct the model
+_MAX_AGE = 6.0  # s for which a hanging load is propagated without a new estimate
+_TRACKING_RATES = (2.5,) * 6 + (0.5,) * 3  # 1/s at which the model tracks the estimate's state and parameters
 _SHORTEST = 0.05  # m of cable
 
 
@@ -27,33 +27,37 @@ def _compiled() -> Callable[..., int]:
 
 
 class CableForce:
-    """Swings a pendulum along the reference. Its weight is left out: a steady force is soon learned.
+    """Integrates a spherical pendulum along the reference. q is the load's offset from the vehicle, in m.
 
-    It follows the load's estimate only slowly, since that takes part of any sudden push for a swing.
+        a = −r̈ − g − c |u| u,    τ = (|q̇|² + a·q) / |q|²,    q̈ = a − τ q,    force = μ (max(τ, 0) q + g)
+
+    r is the reference, u = ṙ + q̇ the load's velocity, g is 9.81 m/s² upward, c the drag in 1/m and μ the mass ratio.
+    The force is per vehicle mass, in m/s², and excludes the load's weight, which the learner soon finds. The model
+    tracks the load estimate only slowly, since that mistakes part of any sudden disturbance for a swing.
     """
 
     def __init__(self, dt: float) -> None:
         self._dt, self._ahead = dt, _compiled()
         self._pendulum = (ctypes.c_double * 9)()
-        self._gains = [dt * rate for rate in _FOLLOWING]
+        self._gains = [dt * rate for rate in _TRACKING_RATES]
         self._rows, self._address = np.empty((0, 3)), 0
         self._share = 0.0
 
     def step(self, pendulum: Vector, reference: Array, lead: float) -> Array | None:
-        """The pull in m/s²: a row for the cycle that has just ended, and one for each stage of a State's reference.
+        """The cable force in m/s²: a row for the cycle just ended, and one for each stage of a State's reference.
 
-        `pendulum` is as in a Forecast. Without one, ours swings on and fades, and then this is None.
+        `pendulum` is as in a Forecast. Without one, the model runs on and fades out, and then this returns None.
         """
         age, dt = pendulum[0], self._dt
-        sound = 0 <= age < _LONGEST_UNSEEN and pendulum[7] > _SHORTEST and math.hypot(*pendulum) < 100
-        if sound and age < _FRESH * dt:
-            seen = [pendulum[k] + pendulum[k + 3] * (age - dt) for k in (1, 2, 3)] + list(pendulum[4:])
+        valid = 0 <= age < _MAX_AGE and pendulum[7] > _SHORTEST and math.hypot(*pendulum) < 100
+        if valid and age < _FRESH * dt:
+            estimate = [pendulum[k] + pendulum[k + 3] * (age - dt) for k in (1, 2, 3)] + list(pendulum[4:])
             if self._share:
-                followed = zip(self._pendulum[:], seen, self._gains, strict=True)
-                seen = [ours + gain * (theirs - ours) for ours, theirs, gain in followed]
-            self._pendulum[:] = [*seen]
+                followed = zip(self._pendulum[:], estimate, self._gains, strict=True)
+                estimate = [old + gain * (new - old) for old, new, gain in followed]
+            self._pendulum[:] = [*estimate]
             self._share = min(1.0, self._share + dt / _FADE_IN)
-        elif not sound:
+        elif not valid:
             self._share = max(0.0, self._share - dt / _FADE_OUT)
         if not self._share or (count := reference.size // 10) < 2:
             return None

@@ -1,4 +1,16 @@
-"""A bank of pendulum filters: one without a load, and one for each guess at the cable's length."""
+"""A bank of extended Kalman filters: one without a load, and one for each hypothesis of the cable's length.
+
+Each models the vehicle's velocity v and the load's velocity u, in m/s, joined by a cable along the unit vector n:
+
+    v̇ = k T z + drag(w − v) − g + μ τ n,    u̇ = c |w − u| (w − u) − g − τ n
+
+T is the modelled thrust along the body axis z, and τ the tension per load mass that keeps the cable's length, both in
+m/s². The thrust scale k, mass ratio μ, length, drag coefficients and wind w are states; pendulum.c lists them all. The
+measurements are v and the accelerometer's x and y. Filters are ranked by the log-likelihood of their innovations ν, of
+variance S:
+
+    score ← (1 − Δt / 10 s) score − ½ Σ (log S + ν² / S)
+"""
 
 import ctypes
 import functools
@@ -31,7 +43,7 @@ _UPRIGHT, _SWAY, _THRUST = 9, slice(10, 13), 16  # in pendulum.c's Step
 MEMORY = 10.0  # s over which likelihoods are forgotten
 _FREE = (-math.inf, math.inf)
 
-# Each state's first guess and its standard deviation, its wander per √s, its decay per s, and its range.
+# Each state's initial value and standard deviation, its random walk per √s, its decay per s, and its range.
 _STATES: list[tuple[slice | int, float, float, float, float, tuple[float, float]]] = [
     (VELOCITY, 0.0, 0.03, 0.015, 0.0, _FREE),
     (CABLE, 0.0, 0.2, 0.0, 0.0, _FREE),
@@ -62,22 +74,22 @@ _TUNING = {
     "distraction": 100.0,
     "lateness": 0.1,
 }
-# Allowance and eagerness, each for the gust and for the swing. A gust and a push on the load begin alike, so the
-# filters blame the air, and a twin of the best one blames the load.
-_TEMPERS = {"usual": ((1.0, 4.0), (2.0, 1.0)), "twin": ((10.5, 3.0), (2.0, 20.0))}
+# Threshold ("allowance") and rate ("eagerness") of the process noise's adaptation, for the gust and for the swing.
+# A gust and a force on the load begin alike, so the filters assume a gust, and a twin of the best assumes the other.
+_ADAPTATION = {"usual": ((1.0, 4.0), (2.0, 1.0)), "twin": ((10.5, 3.0), (2.0, 20.0))}
 _TWIN, _TWIN_LEAD = -1, 3.0
-_WINDY, _WIND_MEMORY = 0.25, 5.0  # m/s² of mean gust over these seconds, above which the twin is not asked
-_SETTLED, _STANDING_RATE = 0.06, 8.0  # with less doubt than this, a length gains so much standing a second
-_HOOK_IF_MEASURED = 0.045  # m of doubt about the hook, which may be more where the whole length is measured
-_HOVERING = 0.6  # m/s; nor is it asked at a higher speed, where a jet is likelier than a push
+_WINDY, _WIND_MEMORY = 0.25, 5.0  # m/s² of mean gust over these seconds, above which the twin is not used
+_SETTLED, _HYSTERESIS_RATE = 0.06, 8.0  # below this std of its log length, a filter gains this hysteresis per s
+_HOOK_IF_MEASURED = 0.045  # m; std of the hook's depth, which may be larger where the whole length is measured
+_HOVERING = 0.6  # m/s; the twin is not used at a higher speed, where a jet is likelier than a force on the load
 _AXIAL_DRAG = 8.0  # m/s² at most, times the squared sine of the tilt
 _ROUGH = 0.4  # of gustiness
-_FIRST_GUST = 1.5  # m/s² of doubt, since the first sample may be from the midst of one
+_FIRST_GUST = 1.5  # m/s²; initial std of the gust, since the first sample may be in the midst of one
 _NO_LOAD = 0.025  # a mass ratio
-_LENGTHS = ((0.42, 0.0), (0.25, 0.0), (0.7, 0.0), (1.15, 1.0), (1.9, 4.0))  # m, and how much rarer each is
-_GIVEN_RATIO, _GIVEN_LENGTH = 0.02, 0.005  # shares by which a user's figures are doubted
-_HOPELESS, _HANDICAP = 40.0, 15.0  # of log-likelihood behind the best: to start afresh, and from where
-_LEAD = 2.0  # by which another filter must be better to take over
+_LENGTHS = ((0.42, 0.0), (0.25, 0.0), (0.7, 0.0), (1.15, 1.0), (1.9, 4.0))  # m, and a log-likelihood penalty
+_GIVEN_RATIO, _GIVEN_LENGTH = 0.02, 0.005  # relative std of a mass ratio and a length that the user gives
+_RESTART_GAP, _HANDICAP = 40.0, 15.0  # log-likelihood behind the best: at which a filter restarts, and where
+_LEAD = 2.0  # log-likelihood by which another filter must be better to take over
 
 
 @functools.cache
@@ -89,8 +101,8 @@ def _compiled() -> Callable[..., None]:
 
 class _Guess(NamedTuple):
     length: float
-    spread: float = 0.25  # of its logarithm
-    handicap: float = 0.0  # of log-likelihood
+    spread: float = 0.25  # standard deviation of its logarithm
+    handicap: float = 0.0  # a penalty on the log-likelihood
     with_hook: bool = False  # the length is the cable's and the hook's together
 
 
@@ -117,7 +129,7 @@ class EkfBank:
         for states, guess, spread, walk, decay, (least, most) in _STATES:
             table.T[states] = guess, spread, walk, decay, least, most
         self._tuning = np.concatenate([*tuning, list(_TUNING.values())])
-        self._windiness = self._standing = 0.0
+        self._windiness = self._hysteresis = 0.0
         self._step = np.zeros(28)
         self._ages = [0.0] * len(self.filters)
 
@@ -143,7 +155,7 @@ class EkfBank:
     def axial_drag(self) -> float:
         """The air's force along the thrust axis in the last step, if there is no load.
 
-        A weight that comes in a climb is taken for drag at first, so only what the tilt allows for is believed.
+        A load that lifts off in a climb is taken for drag at first, so this is limited to what the tilt allows.
         """
         x, most = self.filters["x"][0], _AXIAL_DRAG * (1 - self._step[_UPRIGHT] ** 2)
         return float(min(max(x[AXIAL] - x[THRUST_SCALE] * self._step[_THRUST], -most), most)) if x[AXIAL] else 0.0
@@ -154,25 +166,25 @@ class EkfBank:
         return math.log(self.filters["unrest"][self.best, 0]) / math.log(_TUNING["most_gust"])
 
     def start(self, velocity: Vector, support: float) -> None:
-        """Forget everything. `support` is the force along the thrust axis per unit of thrust."""
+        """Reset every filter. `support` is the force along the thrust axis per unit of thrust."""
         self.filters[:] = 0
         self.filters["x"], self.filters["P"] = self._guess, np.diag(self._spread**2)
         self.filters["x"][:, VELOCITY], self.filters["unrest"] = velocity, (10.0, 1.0)
-        self.filters["allowance"], self.filters["eagerness"] = _TEMPERS["usual"]
+        self.filters["allowance"], self.filters["eagerness"] = _ADAPTATION["usual"]
         self.best = 0
         self.reopen(support)
         for state in np.r_[GUST]:
             self.filters["P"][:, state, state] = _FIRST_GUST**2
 
     def reopen(self, support: float, bare_support: float = math.nan, length: float = math.nan) -> None:
-        """Start every filter afresh on the load, and on the drag, which a change of load will have upset.
+        """Reinitialise every filter's load states, and its drag states, which a change of load will have upset.
 
         If the load was seen to lift off, `bare_support` is the support before, and `length` the climb until then.
         """
         self._set(self.best, _OF_THE_AIR, self._guess[_OF_THE_AIR], self._spread[_OF_THE_AIR])
         self._set(self.best, np.r_[GUST], self.x[GUST].copy(), self._spread[GUST])
         self.filters[:] = self.filters[self.best]
-        self.filters["score"] = self._standing = 0.0
+        self.filters["score"] = self._hysteresis = 0.0
         self._unload(support, 0.1)
         self.best, self._guesses = 1, _guesses(self._given_cable, length)
         for index in range(1, len(self.filters) - 1):
@@ -199,34 +211,34 @@ class EkfBank:
         )
         _compiled()(self.filters.ctypes.data, len(self.filters), self._step.ctypes.data, self._tuning.ctypes.data)
         if self._guesses[self.best - 1].with_hook and self.gustiness > _ROUGH:
-            # The length was measured at lift-off. To fit rough air better is no merit against that.
+            # The length was measured at lift-off. A better fit to turbulence must not displace it.
             rivals = self.filters["score"][:_TWIN]
             np.minimum(rivals, rivals[self.best], out=rivals)
         scores = self.filters["score"].tolist()
-        self._consult_twin(dt, scores)
+        self._compare_twin(dt, scores)
         merits = [score - guess.handicap for score, guess in zip(scores[1:_TWIN], self._guesses, strict=True)]
-        if max(merits) > merits[self.best - 1] + self._loyalty(dt):
-            self.best, self._standing = 1 + merits.index(max(merits)), 0.0
+        if max(merits) > merits[self.best - 1] + self._switch_margin(dt):
+            self.best, self._hysteresis = 1 + merits.index(max(merits)), 0.0
         self._ages = [age + dt for age in self._ages]
         self._renew(scores)
 
-    def _loyalty(self, dt: float) -> float:
-        """A length that has long explained the swing is not given up for one surprise."""
+    def _switch_margin(self, dt: float) -> float:
+        """The lead needed to replace the best filter. It grows while that filter's length explains the swing."""
         if self.covariance[LOG_LENGTH, LOG_LENGTH] < _SETTLED**2 and self.evidence > _LEAD:
-            self._standing = min(self._standing + _STANDING_RATE * dt, _HOPELESS)
+            self._hysteresis = min(self._hysteresis + _HYSTERESIS_RATE * dt, _RESTART_GAP)
         else:
-            self._standing *= 1 - dt / MEMORY
-        return _LEAD + self._standing
+            self._hysteresis *= 1 - dt / MEMORY
+        return _LEAD + self._hysteresis
 
-    def _consult_twin(self, dt: float, scores: list[float]) -> None:
+    def _compare_twin(self, dt: float, scores: list[float]) -> None:
         lead = scores[_TWIN] - scores[self.best]
         self._windiness += (math.hypot(*self.x[GUST]) - self._windiness) * dt / _WIND_MEMORY
         if self._windiness > _WINDY or math.hypot(*self.x[VELOCITY]) > _HOVERING:
             self._copy(self.best, _TWIN)
         elif lead > _TWIN_LEAD:
-            # They change places, so that the one that blamed the air can still turn out right.
+            # They swap, so that the one that assumed a gust can still turn out right.
             self.filters[[self.best, _TWIN]] = self.filters[[_TWIN, self.best]]
-            self.filters["allowance"][self.best], self.filters["eagerness"][self.best] = _TEMPERS["usual"]
+            self.filters["allowance"][self.best], self.filters["eagerness"][self.best] = _ADAPTATION["usual"]
             scores[self.best], self._ages[_TWIN] = scores[_TWIN], -2.0
         elif not lead > -_HANDICAP or self._ages[_TWIN] > (1.0 if self.filters["unrest"][self.best, 0] < 5 else 4.0):
             self._copy(self.best, _TWIN)
@@ -234,20 +246,20 @@ class EkfBank:
     def _copy(self, source: int, target: int) -> None:
         filters = self.filters
         filters[target], self._ages[target] = filters[source], 0.0
-        filters["allowance"][target], filters["eagerness"][target] = _TEMPERS["twin" if target == _TWIN else "usual"]
+        filters["allowance"][target], filters["eagerness"][target] = _ADAPTATION["twin" if target == _TWIN else "usual"]
 
     def _renew(self, scores: list[float]) -> None:
-        """A filter that has lost, or has given up on a load, tries again. So no mistake is final."""
+        """Restart each filter that has fallen far behind, or whose load has vanished, so that no mistake is final."""
         top = max(scores[0], scores[self.best])
-        if not scores[0] > top - 2 * _HOPELESS:
-            self.filters["score"][0] = top - 2 * _HOPELESS
+        if not scores[0] > top - 2 * _RESTART_GAP:
+            self.filters["score"][0] = top - 2 * _RESTART_GAP
         for index in range(1, len(scores) - 1):
             x = self.filters["x"][index]
             if x[RATIO] < _NO_LOAD and scores[index] > scores[0] + _LEAD:  # it is better at something else
                 self._copy(index, 0)
                 self._unload(x[THRUST_SCALE] / (1 + x[RATIO]), 0.005)
                 scores[0] = scores[index]
-            lost = not scores[index] > top - _HOPELESS or x[RATIO] < _NO_LOAD
+            lost = not scores[index] > top - _RESTART_GAP or x[RATIO] < _NO_LOAD
             if lost and self._ages[index] > 2.0 + 0.2 * index:
                 source = self.best if scores[self.best] > scores[0] and index != self.best else 0
                 self.filters[index] = self.filters[source]
@@ -270,7 +282,7 @@ class EkfBank:
             x[LOG_LENGTH] -= x[HOOK] / guess.length
             covariance[LOG_LENGTH, LOG_LENGTH] += shared / guess.length**2
             covariance[LOG_LENGTH, HOOK] = covariance[HOOK, LOG_LENGTH] = -shared / guess.length
-        # Until the load swings, only the thrust per total mass shows. What else is known of either is weighed in.
+        # Until the load swings, only thrust per total mass is observable. Priors on either are combined with it.
         ratio, variance = self._guess[RATIO], self._spread[RATIO] ** 2
         if self._given_ratio:
             ratio, variance = self._given_ratio, (_GIVEN_RATIO * self._given_ratio) ** 2
@@ -278,9 +290,9 @@ class EkfBank:
             ratio, variance = bare_support / support - 1, 0.04**2
         else:
             variance += max(1 / support - 1.4, 0.0) ** 2  # no error of the thrust is that large
-            doubt = (self._spread[THRUST_SCALE] / support) ** 2
-            gain = variance / (variance + doubt)
-            ratio, variance = max(ratio + gain * (1 / support - 1 - ratio), 0.1), gain * doubt
+            prior_variance = (self._spread[THRUST_SCALE] / support) ** 2
+            gain = variance / (variance + prior_variance)
+            ratio, variance = max(ratio + gain * (1 / support - 1 - ratio), 0.1), gain * prior_variance
         self._set(index, RATIO, ratio, math.sqrt(variance))
         self._set(index, THRUST_SCALE, support * (1 + ratio), math.sqrt(support**2 * variance + 0.04**2))
         covariance[RATIO, THRUST_SCALE] = covariance[THRUST_SCALE, RATIO] = support * variance

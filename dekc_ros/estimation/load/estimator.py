@@ -1,4 +1,4 @@
-"""From the vehicle's own sensors to where its load is, and whether that is known."""
+"""The load estimator: the load's position and parameters from the vehicle's own sensors."""
 
 import math
 from dataclasses import dataclass, replace
@@ -15,9 +15,9 @@ from dekc_ros.estimation.load.ekf_bank import EkfBank
 from dekc_ros.models.rotations import body_z, normalised
 from dekc_ros.settings.groups import GRAVITY
 
-_SHORTEST, _LONGEST = 0.014, 0.25  # s: faster samples are pooled, and after a longer gap the swing is sought anew
+_SHORTEST, _LONGEST = 0.014, 0.25  # s: faster samples are averaged, and a longer gap resets the estimator
 _SUBSTEP = 0.035  # s
-_LARGEST = 500.0  # m/s or m/s²; more is no measurement
+_LARGEST = 500.0  # m/s or m/s²; a larger value is invalid
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,8 +32,8 @@ class LoadEstimate:
     mass_ratio: float  # the load's mass over the bare vehicle's
     hook: float  # below the vehicle's centre
     swing: float  # the cable's angle from the vertical
-    doubt: float  # standard deviation of cable + hook
-    reach: float  # the climb from the ground until the load's weight came; NaN if that was not seen
+    doubt: float  # standard deviation of cable + hook, m
+    reach: float  # the vehicle's height above the ground when the load lifted off; NaN if that was not seen
     drag: float  # the load's deceleration per squared airspeed, 1/m
     wind: Vector
 
@@ -45,16 +45,16 @@ class LoadEstimator:
         for name, value, least, most in (("mass_ratio", mass_ratio, 0.02, 2.0), ("cable", cable, 0.12, 5.0)):
             if value is not None and not (isinstance(value, Real) and least <= value <= most):
                 raise InputError(f"{name} must be None or a number from {least:g} to {most:g}, not {value!r}")
-        self.expected = False  # set it if there should be a load, which is then believed sooner
+        self.expected = False  # set it if there should be a load, which is then detected sooner
         self._bank, self._cable_given = EkfBank(mass_ratio, cable), cable is not None
-        self._verdict = LoadDetector(self._bank, self._cable_given)
+        self._detector = LoadDetector(self._bank, self._cable_given)
         self._running = self._jump = False
         self._attitude: Vector = ()  # at the last step of the filters, as are the next two
         self._velocity: Vector = (0.0, 0.0, 0.0)
         self._thrust = 0.0
         self._span = 0.0  # since then
         self._pool: list[tuple[float, ...]] = []  # the accelerometer and thrust since then
-        self._surprises, self._noise, self._count = [math.nan] * 5, [0.0] * 5, 0
+        self._innovations, self._noise, self._count = [math.nan] * 5, [0.0] * 5, 0
         self._estimate = LoadEstimate(
             known=False,
             condition="none",
@@ -80,22 +80,22 @@ class LoadEstimator:
         is a gap, but without `specific_force` alone the estimator carries on.
         """
         (dt,), (thrust,) = _numbers("dt", dt, ()), _numbers("thrust", thrust, ())
-        turn, felt = _numbers("attitude", attitude, (4,)), _numbers("specific_force", specific_force, (3,))
+        quaternion, imu = _numbers("attitude", attitude, (4,)), _numbers("specific_force", specific_force, (3,))
         moving = _numbers("velocity", velocity, (3,))
         if dt < 0:
             raise InputError(f"dt must not be negative, but is {dt:g}")
         self._span += dt if dt < math.inf else 2 * _LONGEST
-        if not (0.5 < math.hypot(*turn) < 2 and math.hypot(*moving, thrust) < _LARGEST):
+        if not (0.5 < math.hypot(*quaternion) < 2 and math.hypot(*moving, thrust) < _LARGEST):
             return self._estimate if self._span < _LONGEST else self._forget()
-        turn = list(normalised(turn))
-        self._pool.append((*felt, thrust) if math.hypot(*felt) < _LARGEST else (math.nan, math.nan, math.nan, thrust))
+        quaternion = list(normalised(quaternion))
+        self._pool.append((*imu, thrust) if math.hypot(*imu) < _LARGEST else (math.nan, math.nan, math.nan, thrust))
         if self._attitude and self._span < _SHORTEST:
             return self._estimate
         if self._attitude and self._span <= _LONGEST:
-            self._advance(turn, moving, thrust)
+            self._advance(quaternion, moving, thrust)
         else:
             self._forget()
-        self._attitude, self._velocity, self._thrust, self._span, self._pool = turn, moving, thrust, 0.0, []
+        self._attitude, self._velocity, self._thrust, self._span, self._pool = quaternion, moving, thrust, 0.0, []
         if self._running:
             self._estimate = self._describe()
         return self._estimate
@@ -105,75 +105,75 @@ class LoadEstimator:
         self._jump = True
 
     def _advance(self, attitude: Vector, velocity: Vector, thrust: float) -> None:
-        dt, bank, scales, count = self._span, self._bank, self._verdict.scales, len(self._pool)
-        *felt, total = (sum(column) for column in zip(*self._pool, strict=True))
-        felt, mean_thrust = [value / count for value in felt], (total + (self._thrust - thrust) / 2) / count
+        dt, bank, monitor, count = self._span, self._bank, self._detector.scales, len(self._pool)
+        *imu, total = (sum(column) for column in zip(*self._pool, strict=True))
+        imu, mean_thrust = [value / count for value in imu], (total + (self._thrust - thrust) / 2) / count
         up = body_z(_between(self._attitude, attitude, 0.5))
         change = [(new - old) / dt for new, old in zip(velocity, self._velocity, strict=True)]
         axial = sum(axis * part for axis, part in zip(up, change, strict=True)) + GRAVITY * up[2]
         if self._jump:
-            self._jump, axial = False, scales.support * mean_thrust if self._running else GRAVITY
+            self._jump, axial = False, monitor.support * mean_thrust if self._running else GRAVITY
             bank.loosen_velocity()
         air = bank.axial_drag if self._running else 0.0
-        scales.add(dt, axial - air, mean_thrust, (velocity[2] + self._velocity[2]) / 2)
-        if not scales.airborne:
+        monitor.add(dt, axial - air, mean_thrust, (velocity[2] + self._velocity[2]) / 2)
+        if not monitor.airborne:
             if self._running:
-                self._verdict.lose("set_down")
+                self._detector.lose("set_down")
             self._running = False
             self._estimate = self._describe()
             return
         if not self._running:
             self._running = True
-            bank.start(self._velocity, min(max(scales.support, 0.4), 1.4))
+            bank.start(self._velocity, min(max(monitor.support, 0.4), 1.4))
         variances = self._variances()
         steps = math.ceil(dt / _SUBSTEP)
         for step in range(steps):
             shares = step / steps, (step + 0.5) / steps, (step + 1) / steps
             before, middle, after = (_between(self._attitude, attitude, share) for share in shares)
-            measured = [*velocity, *felt[:2]] if step == steps - 1 else [math.nan] * 5
+            measured = [*velocity, *imu[:2]] if step == steps - 1 else [math.nan] * 5
             thrusts = mean_thrust, (thrust - self._thrust) / steps
             bank.advance(dt / steps, (before, middle, after), thrusts, measured + variances)
         if not math.isfinite(bank.evidence + bank.x.sum()):
             self._forget()
             return
         self._measure_noise()
-        self._verdict.update(dt, axial, velocity, self.expected)
+        self._detector.update(dt, axial, velocity, self.expected)
 
     def _variances(self) -> list[float]:
         """Until the noise has been measured, it is taken to be large."""
-        unsure = 1 / (1 + self._count) ** 2
+        inflation = 1 / (1 + self._count) ** 2
         velocity, force = sum(self._noise[:3]) / 3, sum(self._noise[3:]) / 2
-        return [max(velocity, 0.005**2) + unsure * 0.1**2] * 3 + [max(force, 0.05**2) + unsure * 4.0] * 2
+        return [max(velocity, 0.005**2) + inflation * 0.1**2] * 3 + [max(force, 0.05**2) + inflation * 4.0] * 2
 
     def _measure_noise(self) -> None:
-        """What the model misses changes little from step to step, and noise changes wholly."""
-        surprises = self._bank.filters["surprise"][self._bank.best].tolist()
+        """Estimate sensor noise from differenced innovations, in which the slowly varying model error cancels."""
+        innovations = self._bank.filters["surprise"][self._bank.best].tolist()
         self._count += 1
-        for k, (new, old) in enumerate(zip(surprises, self._surprises, strict=True)):
+        for k, (new, old) in enumerate(zip(innovations, self._innovations, strict=True)):
             if math.isfinite(new - old):
                 sample = (new - old) ** 2 / 2
                 if self._count > 10:
                     sample = min(sample, 10 * self._noise[k] + 1e-5)
                 self._noise[k] += max(0.02, 1 / self._count) * (sample - self._noise[k])
-        self._surprises = surprises
+        self._innovations = innovations
 
     def _forget(self) -> LoadEstimate:
-        self._verdict, self._running, self._attitude = LoadDetector(self._bank, self._cable_given), False, ()
+        self._detector, self._running, self._attitude = LoadDetector(self._bank, self._cable_given), False, ()
         self._estimate = replace(self._estimate, known=False, condition="none")
         return self._estimate
 
     def _describe(self) -> LoadEstimate:
-        bank, verdict = self._bank, self._verdict
-        if not self._running or not (verdict.carried or verdict.condition == "none"):
-            return replace(self._estimate, known=False, condition=verdict.condition)
+        bank, detector = self._bank, self._detector
+        if not self._running or not (detector.carried or detector.condition == "none"):
+            return replace(self._estimate, known=False, condition=detector.condition)
         x, covariance = bank.x.tolist(), bank.covariance
         cable, hook, (nx, ny, nz) = math.exp(x[states.LOG_LENGTH]), x[states.HOOK], x[states.CABLE]
         (ux, uy, uz), length = body_z(self._attitude), cable / max(math.hypot(nx, ny, nz), 1.0)
         at = states.LOG_LENGTH, states.HOOK
         variance = cable**2 * covariance[at[0], at[0]] + 2 * cable * covariance[at] + covariance[at[1], at[1]]
         return LoadEstimate(
-            known=verdict.condition == "hanging",
-            condition=verdict.condition,
+            known=detector.condition == "hanging",
+            condition=detector.condition,
             offset=np.array([length * nx - hook * ux, length * ny - hook * uy, length * nz - hook * uz]),
             velocity=np.array(x[states.LOAD_VELOCITY]),
             cable=cable,
@@ -181,7 +181,7 @@ class LoadEstimator:
             hook=hook,
             swing=math.atan2(math.hypot(nx, ny), -nz),
             doubt=math.sqrt(max(variance, 0.0)),
-            reach=verdict.scales.reach if verdict.weighed else math.nan,
+            reach=detector.scales.reach if detector.weighed else math.nan,
             drag=x[states.LOAD_DRAG] / max(x[states.RATIO], 0.08),
             wind=(*bank.filters["wind"][bank.best].tolist(), 0.0),
         )

@@ -1,23 +1,29 @@
-"""Notices from the thrust alone when the vehicle leaves the ground, and when a weight comes or goes."""
+"""Detects from the thrust alone when the vehicle leaves the ground, and when a load lifts off or is released."""
 
 import math
 
 from dekc_ros.common.types import Vector
 from dekc_ros.settings.groups import GRAVITY
 
-_SMOOTHING = 0.07  # s, twice over
-_STANDING = 1.45  # more support than this comes from the ground
-_GROUND_EFFECT = 0.13  # m of climb over which the support falls by itself
+_SMOOTHING = 0.07  # s, for each of two low-pass stages
+_STANDING = 1.45  # a larger support means that the ground carries the vehicle
+_GROUND_EFFECT = 0.13  # m of climb over which ground effect fades
 _LEAST_STEP = 0.07  # share of the support
 _SETTLING = 0.3  # s from a step's beginning until it is measured
-_PLATEAU, _FLAT = 0.4, 0.25  # s after that in which a support that stays within this share of its step is no noise
+_PLATEAU, _FLAT = 0.4, 0.25  # s after that; a support that stays within this share of its step so long is no noise
 _BASELINE_TIME = 1.0  # s
 _LEAST_RISE = 0.02  # m
 CALM_SPEED = 0.6  # m/s
 
 
 class WeightMonitor:
-    """The support is the vehicle's specific force along its thrust axis, per unit of the thrust that it was told."""
+    """Watches the support: specific force along the thrust axis over modelled thrust, both low-passed and in m/s².
+
+        support = f_z / T ≈ k / (1 + μ)
+
+    k is the thrust scale and μ the load's mass ratio. A load has lifted off when, in a climb, the support steps down
+    from its baseline by 7% (up to 14% in noise) and stays there for 0.3 s.
+    """
 
     def __init__(self) -> None:
         self.support = math.nan
@@ -25,12 +31,12 @@ class WeightMonitor:
         self.height = math.nan  # above the ground, if the take-off was seen
         self.bare = math.nan  # the support without a load, as far as that is known
         self.at_take_off = math.nan  # the support as the vehicle left the ground
-        self.reach = math.nan  # the height at which the last weight came
+        self.reach = math.nan  # the height at which the last load lifted off
         self._force, self._thrust = [0.0, 0.0], [0.0, 0.0]
         self._age = self._risen = self._steady = self._lower = 0.0
         self._onset = self._usual = math.nan  # the last is `bare` over a longer time
         self._plateau: list[float] = []  # the support since a step settled
-        self._variance, self._watched = 0.0, 0.3  # of the support as a share, and for how long it has been measured
+        self._variance, self._watched = 0.0, 0.3  # the support's relative variance, and its averaging time in s
 
     def add(self, dt: float, force: float, thrust: float, climb_rate: float) -> None:
         gain = -math.expm1(-dt / _SMOOTHING)
@@ -55,7 +61,7 @@ class WeightMonitor:
 
     @property
     def _least_step(self) -> float:
-        """A velocity that integrates the accelerometer's vibration makes the scales noisy."""
+        """A velocity that integrates the accelerometer's vibration makes the support noisy."""
         return min(max(_LEAST_STEP, 6 * math.sqrt(self._variance)), 2 * _LEAST_STEP)
 
     @property
@@ -65,7 +71,7 @@ class WeightMonitor:
     def took_weight(self, dt: float, velocity: Vector) -> bool:
         """Call at each step while no load is carried. True once the support has stepped down and stayed there."""
         if not self._lower and (math.hypot(*velocity[:2]) > CALM_SPEED or self._risen < _LEAST_RISE):
-            self.rest_at(self.support)  # the air changes the support too, and only a climb lifts anything
+            self.rest_at(self.support)  # drag changes the support too, and only a climb lifts a load
         if self.support > (1 - _LEAST_STEP / 2) * self.bare:
             # Only what lies above the baseline is surely noise, and that is half of it.
             self._watched = min(self._watched + dt, 2 * _BASELINE_TIME)
@@ -86,7 +92,7 @@ class WeightMonitor:
         return False
 
     def _stepped_cleanly(self) -> bool:
-        """The noise may have ended, as it does with the steps of a vehicle that measures itself."""
+        """Accept a smaller step if the support is flat after it: noise ends when the identification steps do."""
         step = min(self.bare, self._usual) - max(self._plateau)
         flat = max(self._plateau) - min(self._plateau) < _FLAT * step
         return self._lower > _SETTLING + _PLATEAU and flat and step > _LEAST_STEP * self.bare

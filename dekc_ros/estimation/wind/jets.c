@@ -1,9 +1,9 @@
-/* The push of a room's jets on a multirotor. jets.py names the layouts. */
+/* The disturbance force of the wind map's jets on a multirotor. jets.py gives the equation and the layouts. */
 #include "../lanes.h"
 
 #define GRAVITY 9.81
 #define ROTOR_SHARE 0.5 /* Of a multirotor's drag. That part acts only in the plane of the rotors. */
-#define FAR 12.0        /* An exponent beyond which a jet is not felt. */
+#define FAR 12.0        /* An exponent beyond which a jet's force is negligible. */
 
 typedef struct {
     double centre[3], push[3], skew[3], log_width, log_length, relief;
@@ -28,7 +28,7 @@ static void normalise(double *a) {
     EACH(k, 3) a[k] /= length;
 }
 
-/* A jet extends the way it pushes. A slight slope is more likely an error of the drag's model, so it is levelled. */
+/* A jet extends along its force. A slight slope is more likely an error of the drag's model, so it is levelled. */
 static Shape shape_of(const Jet *jet) {
     Shape s = {.jet = jet, .across = exp(-2 * jet->log_width) / 2, .along = exp(-2 * jet->log_length) / 2};
     memcpy(s.axis, jet->push, sizeof s.axis);
@@ -39,7 +39,7 @@ static Shape shape_of(const Jet *jet) {
     return s;
 }
 
-static void add_push(const Shape *s, const Point *at, double *sum) {
+static void add_force(const Shape *s, const Point *at, double *sum) {
     double offset[3];
     EACH(k, 3) offset[k] = at->position[k] - s->jet->centre[k];
     double down = inner(offset, s->axis), exponent = s->across * inner(offset, offset);
@@ -50,16 +50,16 @@ static void add_push(const Shape *s, const Point *at, double *sum) {
     EACH(k, 3) sum[k] += share * (s->jet->push[k] - axial * at->up[k]);
 }
 
-/* Each jet's own push at each point: pushes[n_jets][n_points][3], which starts at zero. */
+/* Each jet's own force at each point: pushes[n_jets][n_points][3], which starts at zero. */
 void jets_each(const Jet *jets, int64_t n_jets, const Point *points, int64_t n_points, double *pushes) {
     EACH(j, n_jets) {
         Shape s = shape_of(jets + j);
-        EACH(i, n_points) add_push(&s, points + i, pushes + 3 * (j * n_points + i));
+        EACH(i, n_points) add_force(&s, points + i, pushes + 3 * (j * n_points + i));
     }
 }
 
-/* Add the jets' push to each row of `forecast`, along a reference with ten numbers a row that begins `lead` rows
- * later. The vehicle keeps its `offset` from it, and leans against the whole disturbance. */
+/* Add the jets' force to each row of `forecast`, along a reference with ten numbers a row that begins `lead` rows
+ * later. The vehicle keeps its `offset` from it, and tilts to cancel the whole disturbance. */
 void jets_ahead(const Jet *jets, int64_t n_jets, const float *reference, int64_t horizon, double lead, double dt,
                 const double *offset, double *forecast) {
     Shape shapes[n_jets + 1];
@@ -73,11 +73,11 @@ void jets_ahead(const Jet *jets, int64_t n_jets, const float *reference, int64_t
             at.position[k] = offset[k] + row[k] + since * (row[3 + k] + since * row[6 + k] / 2);
             at.velocity[k] = row[3 + k] + since * row[6 + k];
         }
-        EACH(pass, 2) { /* The lean depends on the push, and the push a little on the lean. */
+        EACH(pass, 2) { /* The tilt depends on the force, and the force a little on the tilt. */
             EACH(k, 3) at.up[k] = row[6 + k] + GRAVITY * (k == 2) - rest[k] - push[k];
             normalise(at.up);
             memset(push, 0, sizeof push);
-            EACH(j, n_jets) add_push(shapes + j, &at, push);
+            EACH(j, n_jets) add_force(shapes + j, &at, push);
         }
         EACH(k, 3) if (isfinite(push[k])) rest[k] += push[k];
     }

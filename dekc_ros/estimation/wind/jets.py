@@ -1,4 +1,9 @@
-"""A room's air as a few jets: Gaussian tubes, each with a push. jets.c does the arithmetic.
+"""The wind map: a sum of jets, each a Gaussian tube of disturbance force. jets.c does the arithmetic.
+
+    f = exp(−r⊥² / 2σ⊥² − r∥² / 2σ∥²) · clip(1 − κ v·a, 0, 2) · (F − ½ (F·z) z)
+
+f is a jet's force per vehicle mass and F its peak (PUSH), in m/s². r is the offset from its centre, across and along
+its axis a, in m. v is the vehicle's velocity, z its thrust axis, and κ is RELIEF, in s/m.
 
 A jet is a row of SIZE numbers. A point is a row of nine: position, velocity and the thrust's direction, in ENU.
 """
@@ -14,10 +19,10 @@ from dekc_ros.common.native import load_library
 from dekc_ros.common.types import Array, Vector
 
 CENTRE = slice(0, 3)  # m
-PUSH = slice(3, 6)  # m/s² at the centre, on a vehicle at rest whose rotors lie along it
-SKEW = slice(6, 9)  # of the tube's axis from the push's direction
+PUSH = slice(3, 6)  # peak force in m/s², on a vehicle at rest whose rotor plane lies along it
+SKEW = slice(6, 9)  # of the tube's axis from the force's direction
 LOG_WIDTH, LOG_LENGTH = 9, 10  # of the Gaussian's σ across and along the axis, in m
-RELIEF = 11  # the share of the push that is lost per m/s flown downwind
+RELIEF = 11  # the share of the force that is lost per m/s flown downwind
 SIZE = 12
 
 MOST_JETS = 12
@@ -26,14 +31,14 @@ STRONGEST = 20.0  # m/s² on each axis
 
 @dataclass(frozen=True)
 class WindMap:
-    """What is known of a room's air."""
+    """The jets that have been mapped, with their uncertainty."""
 
-    mass: float  # kg, of the vehicle that the pushes hold for
+    mass: float  # kg, of the vehicle that the forces hold for
     jets: Array = field(default_factory=lambda: np.zeros((0, SIZE)))
     information: Array = field(default_factory=lambda: np.zeros((0, SIZE, SIZE)))  # each jet's inverse covariance
 
     def for_mass(self, mass: float) -> "WindMap":
-        """The same air on another vehicle.
+        """The same map for a vehicle of another mass.
 
         Drag per mass goes with the mass to a power between −1/6, for rotors scaled alike, and −1, for ballast. The
         guess is on the weak side either way, as too little is safer than too much, and the first passes correct it.
@@ -44,7 +49,7 @@ class WindMap:
         return WindMap(mass, self.jets * scale, self.information / np.outer(scale, scale))
 
     def push_at(self, positions: Array) -> Array:
-        """The push on a level vehicle at rest, at each row of x, y and z."""
+        """The force in m/s² on a level vehicle at rest, at each row of x, y and z."""
         points = np.zeros((len(positions), 9))
         points[:, :3], points[:, 8] = positions, 1.0
         return pushes(self.jets, points).sum(axis=0)
@@ -63,7 +68,7 @@ def library() -> ctypes.CDLL:
 
 
 def pushes(jets: Array, points: Array) -> Array:
-    """Each jet's push at each point, as (jets, points, 3)."""
+    """Each jet's force at each point, as (jets, points, 3)."""
     jets, points = np.ascontiguousarray(jets, float), np.ascontiguousarray(points, float)
     found = np.zeros((jets.size // SIZE, points.size // 9, 3))
     library().jets_each(jets.ctypes.data, len(found), points.ctypes.data, found.shape[1], found.ctypes.data)
@@ -71,12 +76,12 @@ def pushes(jets: Array, points: Array) -> Array:
 
 
 def added_ahead(jets: Array, forecast: Array, reference: Array, lead: float, dt: float, offset: Vector) -> Array:
-    """`forecast` with the jets' push along a State's reference, which the vehicle misses by `offset`."""
+    """`forecast` plus the jets' force along a State's reference, from which the vehicle is off by `offset`."""
     jets, reference = np.ascontiguousarray(jets, float), np.ascontiguousarray(reference, np.float32)
     total = np.array(forecast, float, order="C")
-    stages, missed = min(total.size // 3, reference.size // 10 - 1), (ctypes.c_double * 3)(*offset)
+    stages, shift = min(total.size // 3, reference.size // 10 - 1), (ctypes.c_double * 3)(*offset)
     library().jets_ahead(
-        jets.ctypes.data, jets.size // SIZE, reference.ctypes.data, stages, lead / dt, dt, missed, total.ctypes.data
+        jets.ctypes.data, jets.size // SIZE, reference.ctypes.data, stages, lead / dt, dt, shift, total.ctypes.data
     )
     return total
 

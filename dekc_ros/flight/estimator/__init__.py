@@ -1,4 +1,4 @@
-"""The estimator node's logic: `node` forecasts the disturbance in its `parts`, and `load` watches a slung load."""
+"""The estimator node's logic: `node` forecasts the disturbance through `pipeline`, and `load` tracks a slung load."""
 
 from dekc_ros.flight.estimator.node import EstimatorComponent, estimator_steps, flight_dimensions, flight_estimator
 

@@ -16,8 +16,8 @@ from dekc_ros.messages.records import Cycle, Load
 from dekc_ros.settings import Settings
 
 _IDLE_PERIOD = 0.2  # s between records that only repeat that there is no load
-_REVISED, _SURE = 0.15, 0.05  # shares of the cable: a change that is told, once its doubt is this small
-_NEWS = {
+_REVISED, _MAX_STD = 0.15, 0.05  # shares of the length: a change that is reported, once its std is this small
+_EVENT_TEXTS = {
     "lifted": "the vehicle has become heavier, as if a load had lifted off",
     "dropped": "the load has dropped, or its cable is slack",
     "set_down": "the load is on the ground",
@@ -37,7 +37,7 @@ class LoadTracker:
         self._estimator = _load_estimator(node.settings)
         self.last = Load(stamp=-math.inf, known=False, condition="none")  # that was published
         self._stamp, self._flying = -math.inf, False
-        self._announced = 0.0  # the cable's length that was last told, if a load was
+        self._announced = 0.0  # the cable length that was last reported; 0 for none
 
     def adopt(self, settings: Settings) -> None:
         new, old = settings.load, self._node.settings.load
@@ -55,28 +55,28 @@ class LoadTracker:
         if math.isnan(cycle.residual[0]) and math.isfinite(cycle.latency):
             self._estimator.expect_jump()
         self._estimator.expected = self._node.settings.load.follow == "load"
-        seen = self._estimator.step(dt, cycle.attitude, cycle.specific_force, cycle.velocity, cycle.sampled_thrust)
-        load = Load(stamp=cycle.stamp, known=seen.known, condition=seen.condition)
-        if seen.condition in ("lifted", "hanging", "slack"):
-            load.offset, load.velocity = seen.offset.tolist(), seen.velocity.tolist()
+        found = self._estimator.step(dt, cycle.attitude, cycle.specific_force, cycle.velocity, cycle.sampled_thrust)
+        load = Load(stamp=cycle.stamp, known=found.known, condition=found.condition)
+        if found.condition in ("lifted", "hanging", "slack"):
+            load.offset, load.velocity = found.offset.tolist(), found.velocity.tolist()
             load.position = [at + offset for at, offset in zip(cycle.position, load.offset, strict=True)]
-            load.swing, load.mass = seen.swing, seen.mass_ratio * self._node.settings.vehicle.mass
-            load.cable, load.hook, load.reach, load.doubt = seen.cable, seen.hook, seen.reach, seen.doubt
-            load.drag, load.wind = seen.drag, seen.wind
-        elif seen.condition == self.last.condition and cycle.stamp - self.last.stamp < _IDLE_PERIOD:
+            load.swing, load.mass = found.swing, found.mass_ratio * self._node.settings.vehicle.mass
+            load.cable, load.hook, load.reach, load.doubt = found.cable, found.hook, found.reach, found.doubt
+            load.drag, load.wind = found.drag, found.wind
+        elif found.condition == self.last.condition and cycle.stamp - self.last.stamp < _IDLE_PERIOD:
             return
         load.compute_time = time.perf_counter() - started
         self._node.publish(topics.LOAD, load)
-        self._tell(load, now)
+        self._report(load, now)
         self.last = load
 
-    def _tell(self, load: Load, now: float) -> None:
-        revised = abs(load.cable - self._announced) > _REVISED * load.cable and load.doubt < _SURE * load.cable
+    def _report(self, load: Load, now: float) -> None:
+        revised = abs(load.cable - self._announced) > _REVISED * load.cable and load.doubt < _MAX_STD * load.cable
         if load.known and (revised or not self._announced):
             self._announced = load.cable
             self._node.report(now, "info", f"carrying about {load.mass:.2g} kg on {load.cable:.2f} m")
-        elif load.condition != self.last.condition and load.condition in _NEWS:
+        elif load.condition != self.last.condition and load.condition in _EVENT_TEXTS:
             if load.condition == "lifted" and self._announced:
-                return  # it has only been lost from sight
+                return  # the same load, whose swing is no longer confirmed
             self._announced = 0.0
-            self._node.report(now, "warning" if load.condition == "dropped" else "info", _NEWS[load.condition])
+            self._node.report(now, "warning" if load.condition == "dropped" else "info", _EVENT_TEXTS[load.condition])

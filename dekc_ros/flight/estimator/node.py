@@ -21,9 +21,9 @@ from dekc_ros.messages.topics import Topic
 from dekc_ros.settings import Settings
 from dekc_ros.settings.groups import LoopSettings
 
-_FADE = 0.5  # s over which one forecast gives way to another
+_FADE = 0.5  # s; the cross-fade from one forecast to another
 _NO_LOAD: Vector = (math.nan,) * 10
-_MAX_DISTURBANCE = 25.0  # m/s² per axis; no vehicle of ours could answer more
+_MAX_DISTURBANCE = 25.0  # m/s² per axis; no vehicle of ours could reject more
 
 
 def estimator_steps(state: State, cycles: float, measured: Vector | None = None) -> list[tuple[Vector, Vector]]:
@@ -32,7 +32,7 @@ def estimator_steps(state: State, cycles: float, measured: Vector | None = None)
     `measured` takes the place of the state's residual.
     """
     step = (state.residual if measured is None else measured) if state.learn else UNKNOWN, state.velocity
-    # The samples on either side of a missed cycle are not neighbours.
+    # The samples on either side of a missed cycle are not consecutive.
     return [(UNKNOWN, state.velocity), step] if cycles > MISSED else [step]
 
 
@@ -54,14 +54,14 @@ def flight_estimator(settings: Settings) -> Estimator:
     )
 
 
-def _parts(estimator: Estimator, settings: Settings) -> ForecastPipeline:
-    """With the room of the estimator's checkpoint, as this vehicle will feel it, or an empty one."""
+def _pipeline(estimator: Estimator, settings: Settings) -> ForecastPipeline:
+    """A pipeline with the wind map of the estimator's checkpoint, scaled to this vehicle's mass, or an empty map."""
     mass = settings.vehicle.mass
     return ForecastPipeline(settings.loop.dt, (getattr(estimator, "room", None) or WindMap(mass)).for_mass(mass))
 
 
-def _nimbleness(state: State) -> float:
-    """Making up for a miss is feedback: from 1 for a prompt vehicle, down to 0 for one of which nothing is known."""
+def _feedback_scale(state: State) -> float:
+    """The factor on prediction-error feedback: 1 / detuning², or 0 where the detuning is unknown."""
     return 1 / state.softness**2 if state.softness >= 1 else 0.0
 
 
@@ -74,8 +74,8 @@ class EstimatorComponent(Component):
     def __init__(self, settings: Settings, publish: Publish) -> None:
         super().__init__(settings, publish)
         self.estimator = flight_estimator(settings)
-        self.parts = _parts(self.estimator, settings)
-        self._miss = ErrorFeedback(settings.loop.dt, settings.loop.horizon)
+        self.parts = _pipeline(self.estimator, settings)
+        self._error_feedback = ErrorFeedback(settings.loop.dt, settings.loop.horizon)
         self.load = LoadTracker(self)
         self.forecast: Forecast | None = None  # the newest
         self._stamp = -np.inf
@@ -100,7 +100,7 @@ class EstimatorComponent(Component):
             except MissingDependency as error:
                 raise InputError(str(error)) from error
             if new.checkpoint != old.checkpoint or not len(self.parts.places.jets):
-                self.parts = _parts(self.estimator, settings)
+                self.parts = _pipeline(self.estimator, settings)
             self._outgoing, self._share = self.forecast.rows if self.forecast else None, 0.0
         self.estimator.learning_rate = new.learning_rate
         if hasattr(self.estimator, "bandwidth"):
@@ -112,7 +112,7 @@ class EstimatorComponent(Component):
         if load.condition not in ("hanging", "lifted", "slack"):
             self._load_stamp, self._pendulum = math.nan, _NO_LOAD[1:]
         elif load.known and load.stamp == cycle.stamp:
-            velocity = [its - ours for its, ours in zip(load.velocity, cycle.velocity, strict=True)]
+            velocity = [of_load - of_vehicle for of_load, of_vehicle in zip(load.velocity, cycle.velocity, strict=True)]
             shape = load.cable + load.hook, load.mass / self.settings.vehicle.mass, load.drag
             self._load_stamp, self._pendulum = load.stamp, (*load.offset, *velocity, *shape)
 
@@ -122,16 +122,16 @@ class EstimatorComponent(Component):
     def answer(self, state: State, pendulum: Vector) -> None:
         """Publish the forecast for a state and a load, which is as in a Forecast."""
         started, dt = time.perf_counter(), self.settings.loop.dt
-        missed = (state.stamp - self._stamp) / dt
+        elapsed_cycles = (state.stamp - self._stamp) / dt
         self.sequence, self._stamp = state.sequence, state.stamp
         chosen = self.settings.estimator
-        for arguments in estimator_steps(state, missed, self.parts.split(state, pendulum, chosen)):
+        for arguments in estimator_steps(state, elapsed_cycles, self.parts.split(state, pendulum, chosen)):
             rest = self.estimator.step(*arguments)
         forecast = self.parts.join(rest, state)
 
-        # At take-off, and whenever it may not learn, the estimator's forecast gives way to the held estimate.
+        # At take-off, and whenever it may not learn, the forecast fades to the filtered disturbance.
         trusted = state.learn or self.settings.estimator.type == "none"
-        if missed * dt > _FADE / 2:
+        if elapsed_cycles * dt > _FADE / 2:
             self._outgoing, self._share = None, 0.0
         self._share = min(1.0, max(0.0, self._share + (dt / _FADE if trusted else -2 * dt / _FADE)))
         if self._share < 1.0:
@@ -140,17 +140,17 @@ class EstimatorComponent(Component):
         else:
             self._outgoing = None
         rows = np.minimum(np.maximum(forecast, -_MAX_DISTURBANCE), _MAX_DISTURBANCE).astype(np.float32)
-        share = self._share * chosen.make_up * _nimbleness(state) if chosen.type == "dekc" else 0.0
-        missed_by = self._miss.step(self.parts.measured, rows, self.parts.fusion.shared.variance)
+        share = self._share * chosen.make_up * _feedback_scale(state) if chosen.type == "dekc" else 0.0
+        errors = self._error_feedback.step(self.parts.measured, rows, self.parts.fusion.shared.variance)
         self.forecast = Forecast(
             state=state,
             estimator=chosen.type,
             fallback=False,
             trust=self.estimator.trust,
             disturbance=rows.ravel(),
-            make_up=[share * miss for miss in missed_by],
+            make_up=[share * error for error in errors],
             pendulum=pendulum,
             compute_time=time.perf_counter() - started,
         )
         self.publish(topics.FORECAST, self.forecast)
-        self.parts.learn(missed)
+        self.parts.learn(elapsed_cycles)

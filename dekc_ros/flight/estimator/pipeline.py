@@ -1,4 +1,4 @@
-"""The disturbance in three parts: a load's pull, the push of the room's jets, and the rest, for an estimator."""
+"""The disturbance in three parts: the cable force, the wind map's force, and the rest, which an estimator learns."""
 
 import math
 
@@ -18,13 +18,13 @@ class ForecastPipeline:
     """For each state call `split`, then `join` with the forecast of the rest, then `learn`."""
 
     def __init__(self, dt: float, room: WindMap) -> None:
-        self.places = WindMapper(dt, room)
+        self.places = WindMapper(dt, room)  # learns the wind map
         self.measured: Vector = UNKNOWN  # the whole disturbance, by the sensors that the chosen estimator uses
         self.fusion = ImuFusion(dt)
-        self._dt, self._pull = dt, CableForce(dt)
-        self._pulls: Array | None = None
-        self._pulled: Vector = UNKNOWN  # the first of those
-        self._rest: Vector = UNKNOWN  # what is measured beyond it
+        self._dt, self._cable = dt, CableForce(dt)
+        self._cable_rows: Array | None = None
+        self._cable_force: Vector = UNKNOWN  # the first of those, for the cycle that has just ended
+        self._rest: Vector = UNKNOWN  # the measured disturbance less that
         self._point: Vector | None = None  # unless the map is off
 
     def split(self, state: State, pendulum: Vector, chosen: EstimatorSettings) -> Vector:
@@ -35,25 +35,25 @@ class ForecastPipeline:
             self.measured = self.fusion.corrected
         else:
             self.measured = fused if dekc and chosen.accelerometer else residual
-        self._pulls = self._pull.step(pendulum, state.reference, state.lead) if dekc and chosen.pendulum else None
+        self._cable_rows = self._cable.step(pendulum, state.reference, state.lead) if dekc and chosen.pendulum else None
         self._point = self._point_of(state) if dekc and chosen.places else None
-        self._pulled = (0.0, 0.0, 0.0) if self._pulls is None else self._pulls[0].tolist()
-        self._rest = rest = [whole - pull for whole, pull in zip(self.measured, self._pulled, strict=True)]
+        self._cable_force = (0.0, 0.0, 0.0) if self._cable_rows is None else self._cable_rows[0].tolist()
+        self._rest = rest = [whole - force for whole, force in zip(self.measured, self._cable_force, strict=True)]
         return rest - self.places.push_at(self._point) if self._point and len(self.places.jets) else rest
 
     def join(self, rest: Array, state: State) -> Array:
         """The forecast of the whole."""
-        forecast = rest if self._pulls is None else rest + self._pulls[1:]
+        forecast = rest if self._cable_rows is None else rest + self._cable_rows[1:]
         if self._point and len(self.places.jets):
             return self.places.added_ahead(forecast, state.position, state.reference, state.lead)
         return forecast
 
     def learn(self, cycles: float) -> None:
-        """Teach the map, which at times takes far longer than a forecast. The state came `cycles` after the last."""
+        """Update the wind map, which can take far longer than a forecast. The state came `cycles` after the last."""
         if cycles > MISSED or not self._point:
             self.places.interrupt()
         if self._point:
-            self.places.learn(self._point, self._rest, math.hypot(*self._pulled))
+            self.places.learn(self._point, self._rest, math.hypot(*self._cable_force))
 
     def _point_of(self, state: State) -> Vector | None:
         """Position, velocity and the thrust's direction in the middle of the cycle, if the state has them."""

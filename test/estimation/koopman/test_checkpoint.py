@@ -72,19 +72,19 @@ def test_a_cut_or_missing_file_is_refused(saved):
 
 
 @pytest.fixture
-def with_room(tmp_path):
+def with_wind_map(tmp_path):
     estimator = dekc()
     estimator.room = WindMap(0.65, np.array([[0.7, 0, 1.5, 0, 4, 0, 0, 0, 0, -1.5, 1.4, 0.05]]), UNSURE[None])
     return estimator.save(tmp_path / "room.json")
 
 
-def test_a_room_is_kept(with_room):
-    estimator = dekc(checkpoint=with_room)
+def test_a_wind_map_is_saved_and_loaded(with_wind_map):
+    estimator = dekc(checkpoint=with_wind_map)
     assert estimator.room.push_at(np.array([[0.7, 0, 1.5]]))[0] == pytest.approx((0, 4, 0))
-    assert estimator.save(with_room).read_text() == with_room.read_text()
+    assert estimator.save(with_wind_map).read_text() == with_wind_map.read_text()
 
 
-def test_version_1_has_no_room_and_still_helps(saved):
+def test_version_1_has_no_wind_map_and_still_helps(saved):
     document = json.loads(saved.read_text())
     del document["room"]
     saved.write_text(json.dumps(document | {"version": 1}))
@@ -104,8 +104,8 @@ def test_version_1_has_no_room_and_still_helps(saved):
         {"information": None},
     ],
 )
-def test_a_damaged_room_is_refused(with_room, change):
-    document = json.loads(with_room.read_text())
-    with_room.write_text(json.dumps(document | {"room": document["room"] | change}))
+def test_a_damaged_wind_map_is_refused(with_wind_map, change):
+    document = json.loads(with_wind_map.read_text())
+    with_wind_map.write_text(json.dumps(document | {"room": document["room"] | change}))
     with pytest.raises(InputError, match="'room'"):
-        dekc(checkpoint=with_room)
+        dekc(checkpoint=with_wind_map)

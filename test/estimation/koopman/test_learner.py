@@ -121,7 +121,7 @@ def test_a_higher_learning_rate_adapts_sooner():
 
 
 @pytest.mark.parametrize("noise", [0.0, 0.05])
-def test_hours_of_hover_leave_it_ready(noise):
+def test_hours_of_hover_cause_no_windup(noise):
     """At this learning rate, ten minutes forget as much as three hours do at the default."""
     estimator, still = dekc(1, 1, horizon=10, learning_rate=0.2), np.zeros(1)
     run(estimator, *swing(5, width=1))
@@ -136,7 +136,7 @@ def test_hours_of_hover_leave_it_ready(noise):
 
 
 @pytest.mark.parametrize("bad", [np.nan, np.inf, -1e200])
-def test_a_gap_teaches_nothing_and_the_forecast_moves_on(bad):
+def test_a_gap_is_not_learned_and_shifts_the_forecast(bad):
     estimator, (disturbances, features) = dekc(), swing(20)
     before = run(estimator, disturbances[:700], features[:700])[-1]
     learned = {name: estimator.kernel.arrays[name].copy() for name in LEARNED}

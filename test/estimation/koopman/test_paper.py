@@ -79,7 +79,7 @@ def test_samples_either_side_of_a_gap_are_not_paired():
     assert torch.equal(estimator.operator, operator)
 
 
-def test_the_seed_is_its_own():
+def test_the_seed_fixes_the_weights_and_leaves_the_global_generator_alone():
     state = torch.get_rng_state()
     first, again, other = (weights_of(build(seed))[0] for seed in (1, 1, 2))
     assert torch.equal(torch.get_rng_state(), state)

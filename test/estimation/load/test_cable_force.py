@@ -13,8 +13,8 @@ NO_LOAD = (math.nan,) * 10
 
 def settled(pendulum, reference=STILL, lead=0.03):
     """`pendulum` gives the estimate at a time; the last is at 0."""
-    pull = CableForce(DT)
-    return pull, [pull.step(pendulum(DT * step), reference, lead) for step in range(-29, 1)][-1]
+    model = CableForce(DT)
+    return model, [model.step(pendulum(DT * step), reference, lead) for step in range(-29, 1)][-1]
 
 
 def hanging(angle, rate=0.0, age=DT):
@@ -33,16 +33,16 @@ def test_a_small_swing_is_a_cosine_from_the_time_of_the_estimate(age):
     assert rows[:, 0] == pytest.approx(RATIO * 9.81 * ANGLE * np.cos(PACE * times), abs=0.005)
 
 
-def test_a_load_that_trails_a_steady_acceleration_pulls_with_its_inertia():
+def test_under_steady_acceleration_the_cable_force_is_the_loads_inertia():
     reference = np.zeros((51, 10), np.float32)
     reference[:, 6] = 4.0
     _, rows = settled(lambda time: hanging(-math.atan2(4.0, 9.81)), reference.ravel())
     assert rows == pytest.approx(np.tile((-RATIO * 4.0, 0, 0), (51, 1)), abs=1e-6)
 
 
-def test_an_unseen_load_swings_on_and_a_lost_one_fades_out():
-    pull, first = settled(swinging(DT))
-    rows = [pull.step(hanging(0.0, age=0.1 + DT * step), STILL, 0.03) for step in range(40)][-1]
+def test_a_stale_estimate_is_propagated_and_a_lost_load_fades_out():
+    model, first = settled(swinging(DT))
+    rows = [model.step(hanging(0.0, age=0.1 + DT * step), STILL, 0.03) for step in range(40)][-1]
     assert rows[0] == pytest.approx(first[40])
-    later = [pull.step(NO_LOAD, STILL, 0.03) for _ in range(15)]
+    later = [model.step(NO_LOAD, STILL, 0.03) for _ in range(15)]
     assert np.abs(later[0][0] - rows[1]).max() < 0.02 and later[-1] is None

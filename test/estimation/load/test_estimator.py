@@ -37,12 +37,12 @@ def test_a_load_is_found_in_mid_flight(world):
 
 
 @pytest.mark.parametrize(("drag", "thrust_error"), [(0.0, 0.2), (0.7, -0.2)])
-def test_no_load_is_made_up_from_errors_of_drag_and_thrust(drag, thrust_error):
+def test_errors_of_drag_and_thrust_cause_no_false_detection(drag, thrust_error):
     seen = watch(flight(ratio=0, size=1.5, drag=drag, thrust_error=thrust_error).samples)
     assert {each.condition for each in seen} == {"none"}
 
 
-def test_a_load_that_hangs_still_is_not_claimed():
+def test_a_load_that_hangs_still_is_not_reported():
     assert not any(each.known for each in watch(flight(size=0, swing=0.01, seconds=6).samples))
 
 
@@ -54,7 +54,7 @@ def test_a_drop_is_noticed_at_once():
     assert seen[-1].condition == "dropped"
 
 
-def test_what_is_given_is_kept_and_helps():
+def test_a_given_mass_and_cable_are_kept_and_reduce_the_error():
     flown = flight(cable=2.5, size=0.3, seconds=5)
     told, untold = watch(flown.samples, mass_ratio=0.3, cable=2.5), watch(flown.samples)
     assert told[-1].cable == pytest.approx(2.5, rel=0.01) and told[-1].mass_ratio == pytest.approx(0.3, rel=0.05)
@@ -62,7 +62,7 @@ def test_what_is_given_is_kept_and_helps():
 
 
 def test_a_lift_off_gives_the_mass_and_the_cable():
-    """A steady climb from the ground, with rotors 10% weak; at 0.8 m, a load of 30% comes."""
+    """A steady climb from the ground, with rotors 10% weak; at 0.8 m, a load of 30% lifts off."""
     times = np.arange(0, 5, 0.01)
     speeds = np.clip(times - 1, 0, 0.5)
     heights, forces = np.cumsum(speeds) * 0.01, 9.81 + np.gradient(speeds, 0.01)
@@ -74,7 +74,7 @@ def test_a_lift_off_gives_the_mass_and_the_cable():
 
 
 def test_a_light_load_is_weighed_just_after_the_thrust_has_been_unsteady():
-    """Motors that saturate while the vehicle measures itself give less than they are told, by turns."""
+    """Motors that saturate during the identification steps intermittently give less than the commanded thrust."""
     times = np.arange(0, 6, 0.01)
     speeds = np.clip(times - 1, 0, 0.3)
     heights, forces = np.cumsum(speeds) * 0.01, 9.81 + np.gradient(speeds, 0.01)
@@ -96,7 +96,7 @@ def test_it_carries_on_through_gaps_and_without_an_accelerometer():
     assert seen[-1].known and np.median(flown.errors(seen, since=8)) < 0.04
 
 
-def test_a_long_gap_makes_it_say_that_it_does_not_know():
+def test_a_long_gap_resets_the_estimate():
     samples = flight(seconds=5).samples
     *_, before, after = watch([*samples, (2.0, *samples[-1][1:])])
     assert before.known and not after.known
