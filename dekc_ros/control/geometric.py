@@ -1,6 +1,12 @@
-"""DEKC-Feedback for the quadrotor: a geometric controller that subtracts the estimated disturbance.
+"""DEKC-Feedback for the quadrotor: a geometric controller that subtracts the estimated disturbance d̂.
 
-With a held estimate it is also the backup, since it needs no solver.
+    a = r̈ + g + (k_p / s²) (r − p) + (k_v / s) (ṙ − v) − d̂,    thrust = a_z / cos(tilt)
+    ω_xy = (k_tilt / s) θ + feed-forward of ȧ,    ω_z = k_yaw (ψ_r − ψ) + ψ̇_r
+
+r is the reference, s the gain schedule's slowdown, and θ the rotation from the thrust axis to a. Accelerations and
+thrust are in m/s², and rates in rad/s. Feedback of ω and ω̇ then shapes PX4's roll and pitch rate loops.
+
+With the filtered disturbance as d̂ it is also the backup controller, since it needs no solver.
 """
 
 import math
@@ -32,17 +38,17 @@ class GeometricController:
         self.adapt(Response.configured(vehicle))
 
     def adapt(self, response: Response) -> None:
-        """Suit the gains to these lags."""
+        """Schedule the gains for these lags."""
         self.response, slow = response, feedback_slowdown(response)
-        self._slowdowns = (slow, slow, max(1.0, slow / 3.5))  # height has only the motors to wait for
-        # Feedback of the rate and its slope gives each rate loop the same shape against the tilt loop around it.
+        self._slowdowns = (slow, slow, max(1.0, slow / 3.5))  # the height loop has only the motor lag
+        # Feedback of rate and angular acceleration gives each rate loop the same shape relative to the tilt loop.
         self._shaping, settled = [], settled_feedback_slowdown(response)
         # The feed-forward rates are read as far ahead as that loop lags.
         self._preview = max(round(_RATE_LAG * settled / self._dt - _SLOPE_ROWS / 2), 0)
         for lag in response.rate_lags[:2]:
             stiffness = min(max(lag * response.motor_lag / (_RATE_INERTIA * settled**2), 1.0), _MAX_STIFFNESS)
             damping = max(stiffness * _RATE_LAG * settled - lag, 0.0)
-            # In doubt, the vehicle may be far quicker than the model, and this feedback too strong for it.
+            # While detuned, the vehicle may be far quicker than the model, and this feedback too strong for it.
             self._shaping.append((1 + (stiffness - 1) / response.softness, damping / response.softness))
 
     def command(self, now: Situation, forecast: Array, continued: bool = True) -> Setpoint:
@@ -50,15 +56,15 @@ class GeometricController:
         gains, lead = self._gains, now.lead
         first = min(self._preview, len(forecast) - _SLOPE_ROWS - 1)
         row, soon, later = now.window[[0, first, first + _SLOPE_ROWS]].tolist()
-        push, soon_push, later_push = forecast[[0, first, first + _SLOPE_ROWS]].tolist()
+        force, soon_force, later_force = forecast[[0, first, first + _SLOPE_ROWS]].tolist()
         span = _SLOPE_ROWS * self._dt
         wanted, jerk = [0.0, 0.0, GRAVITY], [0.0, 0.0, 0.0]
         for k, slow in enumerate(self._slowdowns):
-            position_error = row[k] - now.position[k] - push[k] * lead * lead / 2
-            velocity_error = row[3 + k] - now.velocity[k] - push[k] * lead
+            position_error = row[k] - now.position[k] - force[k] * lead * lead / 2
+            velocity_error = row[3 + k] - now.velocity[k] - force[k] * lead
             correction = max(-_MAX_CORRECTION, min(_MAX_CORRECTION, gains.position_gain / slow**2 * position_error))
-            wanted[k] += row[6 + k] + correction + gains.velocity_gain / slow * velocity_error - push[k]
-            jerk[k] = (later[6 + k] - soon[6 + k] - later_push[k] + soon_push[k]) / span
+            wanted[k] += row[6 + k] + correction + gains.velocity_gain / slow * velocity_error - force[k]
+            jerk[k] = (later[6 + k] - soon[6 + k] - later_force[k] + soon_force[k]) / span
         lift = max(wanted[2] + jerk[2] * self.response.motor_lag, _MIN_LIFT)
         # Tilt is worked out for most of the weight at least: on the ground and in a fast descent, where little
         # lift is wanted, a small sideways demand must not tip the vehicle over.

@@ -1,9 +1,14 @@
-"""The vehicle's own dynamics, from its commands and what it then did. docs/tuning.md explains the method.
+"""Online identification of the vehicle's delay and lags. docs/tuning.md explains the method.
 
-Each second of flight is fitted by Gauss-Newton on the output error: the commands go through the model, and the
-result is compared with the measured rates and thrust. Noise in the measurements therefore biases nothing. What a
-window teaches is weighed against all that was known before, and a window that is quiet, or that the model does not
-explain, teaches nothing.
+    rate / command = exp(−s T) (s + k_i) / (s + k_i + τ (1 + τ_m s) (s² + K H(s)))
+    thrust / command = k exp(−s T) / (1 + τ_m s)
+
+T is the round trip, τ_m the motor lag and τ each axis's rate lag, in seconds; k_i is PX4's integral gain over its
+proportional gain, in 1/s. The hook's stiffness K, in 1/s², and the thrust gain k are fitted anew in each window. H is a
+fixed high-pass filter for the cable's swing.
+
+Each second of flight is fitted by Gauss-Newton on the output error, so measurement noise causes no bias. The last
+estimate is the prior. A window with too little excitation, or that the model does not explain, is discarded.
 """
 
 import math
@@ -22,7 +27,7 @@ _STEP, _POINTS = 0.01, 256  # the grid; what comes before the window lets the mo
 _ROWS = round(WINDOW / _STEP)
 _S = 2j * np.pi * np.fft.rfftfreq(_POINTS, _STEP)
 _S[0] = 1e-9j
-# Slow torques and forces are not the commands' doing. The thrust is measured by a difference, whose noise is quick.
+# A band-pass: slow torques and forces are disturbances, and the thrust, from differenced velocity, has fast noise.
 _BAND = (_S / (_S + 5.0)) ** 2 / np.array([*[1 + _S / 80] * 3, (1 + _S / 25) ** 2])
 _SLOW = np.linalg.qr(np.vander(np.linspace(-1, 1, _ROWS), 5))[0]  # polynomials that fit any wave up to about 1 Hz
 _LONGEST_GAP = 0.12  # s between samples
@@ -34,15 +39,15 @@ _KEPT = _SPRING
 _LOWEST = np.array([0.0, *np.log([0.008, 0.012, 0.012, 0.012]), 0.0, 0.0, -60.0, 0.3])
 _HIGHEST = np.array([0.35, *np.log([0.35, 0.4, 0.4, 1.5]), 4.0, 4.0, 150.0, 1.6])
 _LONGEST_STEP = np.array([0.02, 0.5, 0.5, 0.5, 0.7, 1.0, 1.0, 30.0, 0.3])
-_PASSING, _PASSING_SPREAD, _LOADED_SPREAD = np.array([0.0, 1.0]), np.array([10.0, 0.25]), np.array([50.0, 0.25])
+_NUISANCE, _NUISANCE_SPREAD, _LOADED_SPREAD = np.array([0.0, 1.0]), np.array([10.0, 0.25]), np.array([50.0, 0.25])
 _SWING = _S * _S / (_S * _S + 2.0 * _S + 30.0)  # the cable follows a slow tilt, as one of half a metre does
-_UNKNOWN_LAG = 0.7  # the spread of its logarithm
-_DRIFT = np.array([0.0015, 0.02, 0.025, 0.025, 0.04, 0.02, 0.02])  # in one window
+_UNKNOWN_LAG = 0.7  # standard deviation of its logarithm
+_DRIFT = np.array([0.0015, 0.02, 0.025, 0.025, 0.04, 0.02, 0.02])  # process noise: std per window
 
-_LIVELY = np.array([0.1, 0.1, 0.08, 0.35])  # RMS of a command within the band, rad/s or m/s², from which it is used
+_MIN_EXCITATION = np.array([0.1, 0.1, 0.08, 0.35])  # least in-band RMS of a command that is used, rad/s or m/s²
 _EXPLAINED = 0.7  # least share of a measurement's variance
-_MISFIT, _LOADED_MISFIT = 0.04, 0.2  # of a measurement's RMS: no real vehicle is closer to the model
-_ALIKE = 6.0  # neighbouring errors that count as one
+_MISFIT, _LOADED_MISFIT = 0.04, 0.2  # floor on the model error, as a share of a measurement's RMS
+_CORRELATED_SAMPLES = 6.0  # correlation length of the errors, in samples
 _ITERATIONS = 8
 
 
@@ -50,7 +55,7 @@ class ResponseEstimator:
     """Causal. Times are those at which a command was published, and at which a sample arrived or would have."""
 
     def __init__(self, guess: Response, delay_spread: float = 0.04) -> None:
-        self.windows = 0  # that have taught something about roll and pitch, since the last `doubt`
+        self.windows = 0  # accepted for roll and pitch since the covariance was last reset by `doubt`
         self._mean = np.array(
             [guess.round_trip, *np.log([guess.motor_lag, *guess.rate_lags]), guess.rate_integral, 0.7]
         )
@@ -84,9 +89,10 @@ class ResponseEstimator:
         return self.windows > 0 and delay < 0.012 and motor < 0.35 and rate < 0.2
 
     def doubt(self, delay_spread: float, round_trip: float | None = None, lag_spread: float | None = None) -> None:
-        """Keep the estimates as first guesses only, this far off in seconds and as shares.
+        """Reset the covariance, keeping the estimates as the prior.
 
-        `round_trip` replaces the delay's. By default the lags count as unknown.
+        The spreads are standard deviations: of the delay in seconds, and of the lags as shares. By default the lags
+        count as unknown. `round_trip` replaces the delay's estimate.
         """
         spread = np.array([delay_spread, *(lag_spread or _UNKNOWN_LAG) * np.array([1.1, 1.0, 1.0, 1.4, 0.5, 0.7])])
         self._covariance = np.diag(spread**2)
@@ -116,7 +122,7 @@ class ResponseEstimator:
         self._samples.append((time, *rates, gained + (self._samples[-1][4] if self._samples else 0.0)))
 
     def interrupt(self) -> None:
-        """The samples do not go on from the last: the vehicle is on the ground, or its estimate was reset."""
+        """Mark a break in the samples: the vehicle is on the ground, or its estimate was reset."""
         self._last, self._due = None, math.inf
         self._samples.clear()
 
@@ -148,12 +154,12 @@ class ResponseEstimator:
         return _BAND * np.fft.rfft(given), _window(_BAND * np.fft.rfft(measured))
 
     def _fit(self, given: Array, measured: Array, loaded: bool) -> Iterator[None]:
-        used = _window(given).std(axis=1) > _LIVELY
+        used = _window(given).std(axis=1) > _MIN_EXCITATION
         if not (used[0] or used[1]) or not np.isfinite(measured).all():
             return
         yield None
-        prior = np.append(self._mean, _PASSING)
-        known = np.diag(np.append(np.zeros(_KEPT), (_LOADED_SPREAD if loaded else _PASSING_SPREAD) ** -2.0))
+        prior = np.append(self._mean, _NUISANCE)
+        known = np.diag(np.append(np.zeros(_KEPT), (_LOADED_SPREAD if loaded else _NUISANCE_SPREAD) ** -2.0))
         known[:_KEPT, :_KEPT] = np.linalg.inv(self._covariance)
         guess, size = prior.copy(), measured.var(axis=1) + 1e-9
         least = size * (_LOADED_MISFIT if loaded else _MISFIT) ** 2
@@ -163,16 +169,16 @@ class ResponseEstimator:
             transfer, slopes = _transfer(guess)
             error = measured - _window(transfer * given)
             misfit = (error**2).mean(axis=1)
-            # A jerk of the cable or a bump is no part of the response, and must not count for more than its length.
+            # Robust weights: a jerk of the cable or a bump is no part of the response, and must not dominate the fit.
             typical = np.median(error**2, axis=1, keepdims=True) + 1e-12
-            weights = (used / (_ALIKE * (misfit + least)))[:, None] / (1 + error**2 / (20 * typical))
+            weights = (used / (_CORRELATED_SAMPLES * (misfit + least)))[:, None] / (1 + error**2 / (20 * typical))
             jacobian = _window(slopes * given).reshape(len(guess), -1)
             weighted = jacobian * weights.ravel()
             information = known + weighted @ jacobian.T
-            pull = weighted @ error.ravel() + known @ (prior - guess)
-            free = ~((guess <= _LOWEST) & (pull < 0) | (guess >= _HIGHEST) & (pull > 0))
+            gradient = weighted @ error.ravel() + known @ (prior - guess)
+            free = ~((guess <= _LOWEST) & (gradient < 0) | (guess >= _HIGHEST) & (gradient > 0))
             step = np.zeros(len(guess))
-            step[free] = np.linalg.solve(information[np.ix_(free, free)], pull[free])
+            step[free] = np.linalg.solve(information[np.ix_(free, free)], gradient[free])
             reach = float(np.abs(step / _LONGEST_STEP).max())
             guess = np.clip(guess + step / max(reach, 1.0), _LOWEST, _HIGHEST)
             if reach < 0.03 and iteration:

@@ -1,4 +1,4 @@
-"""Takes off the rate commands what PX4's integrators will add to them."""
+"""Integrator compensation: subtracts from the rate commands what PX4's integrators will add to them."""
 
 import math
 
@@ -9,8 +9,11 @@ from dekc_ros.models.response import Response, rate_loop_step
 class IntegratorCompensation:
     """While a rate lags its command, PX4's integrator winds up, and a slow vehicle then turns a fifth too far.
 
-    This makes roll and pitch answer as the proportional loops that are planned with. It sees only commands, so it
-    adds no feedback, and the integrators still work against every torque.
+        τ τ_m ω̈ + τ ω̇ + ω = u,    İ = k_i (u − ω − I),    sent = u − I
+
+    u is the wanted rate, ω the modelled rate and I the integrator, in rad/s. τ and τ_m are the rate and motor lags in
+    seconds, and k_i is `rate_integral`, in 1/s. Roll and pitch then respond like the proportional loops in the
+    controllers' model. Only commands are used, so this adds no feedback, and the integrators still reject torques.
     """
 
     def __init__(self) -> None:

@@ -1,4 +1,4 @@
-"""What a control law is given, and what it answers."""
+"""The input and output of a control law."""
 
 import math
 from typing import NamedTuple, Protocol
@@ -7,7 +7,7 @@ from dekc_ros.common.types import Array, Vector
 
 
 class Situation(Protocol):
-    """The vehicle when the command takes effect, `lead` after it was measured, had there been no disturbance."""
+    """The predicted state when the command takes effect, `lead` seconds after the measurement, without disturbance."""
 
     lead: float
     position: Vector
@@ -22,12 +22,12 @@ class Situation(Protocol):
 
 
 def known_spin_up(now: Situation) -> Vector:
-    """The angular acceleration in roll and pitch, or none for a situation that does not tell."""
+    """The angular acceleration in roll and pitch, in rad/s², or zeros where the state has none."""
     return _known_pair(getattr(now, "spin_up", ()))
 
 
 def known_offsets(now: Situation) -> Vector:
-    """The same for what unexplained torques add to the rate commands."""
+    """What unmodelled torques add to the roll and pitch rate commands, in rad/s, or zeros where the state has none."""
     return _known_pair(getattr(now, "rate_offsets", ()))
 
 

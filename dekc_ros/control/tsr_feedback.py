@@ -1,4 +1,9 @@
-"""Vadali's tension law for deploying a tether, and DEKC-Feedback on top of it."""
+"""Vadali's tension law for deploying a tether, and DEKC-Feedback on top of it.
+
+    π(x) = 3 (1 + λ) + k₁ λ − ⅔ k₂ α′ (1 + α′) / (1 + λ) + k₃ λ′,    tension = max(0, π(x) − d̂)
+
+All is dimensionless. models/tsr.py defines the state x = (α, λ, α′, λ′).
+"""
 
 from dekc_ros.common.types import Vector
 

@@ -1,7 +1,7 @@
 """The torque of a load whose cable is hooked below the centre of mass.
 
 It acts as a spring between the vehicle's tilt and the cable. On a slow vehicle that spring is as strong as PX4's rate
-loops, and it makes the vehicle answer the swing late enough to feed it. Angles are of roll and pitch.
+loops, and delays the vehicle's response enough to excite the swing. Angles are of roll and pitch.
 """
 
 import math
@@ -17,12 +17,12 @@ class HookSpring:
     """The spring at one time, for one axis."""
 
     stiffness: float  # 1/s²
-    square: float  # of the swing's frequency
+    square: float  # the swing's natural frequency squared, 1/s²
     angle: float  # from the cable to the vehicle, rad
-    turning: float  # of that angle by the cable's own motion, rad/s
+    turning: float  # that angle's rate due to the cable's own motion, rad/s
     integrated: float = 0.0  # the part of `offset` that PX4's integrator has taken up
     observed: float = 0.0  # the part that a Motion's rate offsets already hold
-    unseen_spin_up: float = 0.0  # what its angular acceleration lacks, rad/s²
+    unseen_spin_up: float = 0.0  # what a Motion's angular acceleration lacks, rad/s²
 
     def offset(self, rate: float, lag: float, motor_lag: float, ahead: float = 0.0) -> float:
         """What the torque adds to the rate command, this long from now."""
@@ -43,7 +43,10 @@ class HookSpring:
 def unit_pulls(
     attitude: Vector, thrust: float, direction: Vector, turning: Vector, cable: float, mass_ratio: float
 ) -> list[HookSpring]:
-    """For a leverage of 1 rad/m. `direction` is the unit vector to the load and `turning` its slope, in the world."""
+    """The roll and pitch springs for a leverage of 1 rad/m.
+
+    `direction` is the unit vector to the load and `turning` its time derivative, in the world frame.
+    """
     to_body = conjugate(attitude)
     (x, y, z), (dx, dy, _) = rotate(to_body, direction), rotate(to_body, turning)
     tension = mass_ratio / (1 + mass_ratio) * max(cable * math.hypot(*turning) ** 2 - thrust * z, 0.0)
@@ -51,4 +54,5 @@ def unit_pulls(
 
 
 def hook_offsets(pulls: list[HookSpring], rates: Vector, response: Response, ahead: float) -> Vector:
-    return [pull.offset(rates[k], response.rate_lags[k], response.motor_lag, ahead) for k, pull in enumerate(pulls)]
+    """What the springs `pulls` add to the roll and pitch rate commands, in rad/s, `ahead` seconds from now."""
+    return [each.offset(rates[k], response.rate_lags[k], response.motor_lag, ahead) for k, each in enumerate(pulls)]

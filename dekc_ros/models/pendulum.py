@@ -23,7 +23,7 @@ def swing_extremes(
     turning: Vector = (0.0, 0.0, 0.0),
     damping: float = 0.0,
 ) -> Extremes:
-    """The worst that comes of the vehicle's accelerations, `dt` apart.
+    """The largest swing, tilt and thrust under the vehicle's accelerations, which are `dt` apart.
 
     `direction` is the cable's at first, and `turning` its derivative. The swing dies away at `damping`, in 1/s.
     """
@@ -33,8 +33,8 @@ def swing_extremes(
         az += GRAVITY
         along = ax * x + ay * y + az * z
         tension = length * (u * u + v * v + w * w) - along
-        pull = mass_ratio * max(tension, 0.0)
-        fx, fy, fz = ax - pull * x, ay - pull * y, az - pull * z
+        cable_force = mass_ratio * max(tension, 0.0)
+        fx, fy, fz = ax - cable_force * x, ay - cable_force * y, az - cable_force * z
         thrust = math.hypot(fx, fy, fz) + 1e-9
         level, most = min(level, fz / thrust), max(most, thrust)
         u = kept * u - (ax + tension * x) * dt / length

@@ -28,7 +28,7 @@ class Motion:
     attitude: Vector
     rates: Vector
     thrust: float = 0.0
-    spin_up: Vector = (0.0, 0.0)
+    spin_up: Vector = (0.0, 0.0)  # angular acceleration, rad/s²
     rate_offsets: Vector = (0.0, 0.0)  # what unexplained torques add to the rate commands
     hook_offsets: Vector = (0.0, 0.0)  # what the load's torque will add over the next cycle
 
@@ -40,7 +40,7 @@ def _lagged(value: float, command: float, span: float, lag: float) -> tuple[floa
 
 
 class NominalModel:
-    """Remembers the recent commands, and says what they do to a vehicle with no disturbance."""
+    """Keeps the recent commands, and predicts their effect on a vehicle with no disturbance."""
 
     def __init__(self, vehicle: VehicleSettings) -> None:
         self.response = Response.configured(vehicle)
@@ -49,7 +49,7 @@ class NominalModel:
 
     @property
     def observer_poles(self) -> tuple[float, float]:
-        """Those with which `observe` follows a torque, in rad/s."""
+        """The poles of the torque observer in `observe`, in rad/s."""
         return 1 / self.response.motor_lag + _SPIN_UP_BANDWIDTH, _OFFSET_BANDWIDTH / self.response.softness
 
     def sent(self, time: float, thrust: float, rates: Vector) -> None:
@@ -73,18 +73,18 @@ class NominalModel:
             rate, spin_up, offset = previous.rates[axis], previous.spin_up[axis], previous.rate_offsets[axis]
             for span, _, rates in pieces:
                 rate, spin_up, _ = self._turned(axis, rate, spin_up, rates[axis] + offset, span)
-            surprise = share * (sample.rates[axis] - rate)
-            offset += response.rate_lags[axis] * (1 + _SPIN_UP_BANDWIDTH * response.motor_lag) * bandwidth * surprise
-            spin_ups.append(spin_up + (_SPIN_UP_BANDWIDTH + bandwidth) * surprise)
+            innovation = share * (sample.rates[axis] - rate)
+            offset += response.rate_lags[axis] * (1 + _SPIN_UP_BANDWIDTH * response.motor_lag) * bandwidth * innovation
+            spin_ups.append(spin_up + (_SPIN_UP_BANDWIDTH + bandwidth) * innovation)
             offsets.append(max(-_LARGEST_OFFSET, min(_LARGEST_OFFSET, offset)))
         sample.spin_up, sample.rate_offsets = spin_ups, offsets
 
     def advanced(self, start: Motion, end: float, pulls: Sequence[HookSpring] = ()) -> Motion:
-        """Where the commands take the vehicle by `end`. `pulls` are those of a load on a low hook, at the start."""
+        """Where the commands take the vehicle by `end`. `pulls` are a low hook's springs, at the start."""
         response, offsets = self.response, start.rate_offsets
         (x, y, z), (vx, vy, vz), (roll, pitch, yaw) = start.position, start.velocity, start.rates
         attitude, thrust, (roll_up, pitch_up) = start.attitude, start.thrust, start.spin_up
-        springs, sprung = [pull.copy() for pull in pulls], start.hook_offsets
+        springs, sprung = [spring.copy() for spring in pulls], start.hook_offsets
         if springs:
             offsets = [offset - spring.observed for offset, spring in zip(offsets, springs, strict=True)]
             roll_up, pitch_up = roll_up + springs[0].unseen_spin_up, pitch_up + springs[1].unseen_spin_up

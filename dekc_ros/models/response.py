@@ -1,4 +1,4 @@
-"""How a vehicle answers its commands: a delay, lagging motors, and proportional rate loops that act through them."""
+"""A vehicle's response to its commands: a delay, a motor lag, and proportional rate loops that act through it."""
 
 import cmath
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ class Response:
     round_trip: float
     motor_lag: float
     rate_lags: Vector
-    softness: float = 1.0
+    softness: float = 1.0  # the detuning factor: 1, or more to lower the loops' bandwidth
     rate_integral: float = 0.0
 
     @classmethod
@@ -26,7 +26,7 @@ class Response:
 
     @property
     def tilt_lag(self) -> float:
-        """That of the slower of roll and pitch."""
+        """The larger of the roll and pitch rate lags."""
         return max(self.rate_lags[0], self.rate_lags[1])
 
 

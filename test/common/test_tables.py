@@ -6,7 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dekc_ros.common.errors import InputError
-from dekc_ros.common.tables import read_columns, read_table
+from dekc_ros.common.tables import read_table
+from dekc_ros.compat.files import read_columns
 
 CLEAN = "t,acc x,z[m]\n0,1.5,-2\n0.25,1e-3,4\n"
 VALUES = [[0, 1.5, -2], [0.25, 0.001, 4]]

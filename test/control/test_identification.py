@@ -18,9 +18,9 @@ def fly(estimator, true, seconds, start=0.0, probing=True, noise=0.03, torque=la
     for step in range(round(seconds / STEP)):
         time = start + step * STEP
         if step % 10 == 0:
-            # Without the probe, a controller answers the rates and their noise.
-            answer = Setpoint(9.81, [-0.5 * rng.gauss(rate, noise) for rate in rates])
-            command = probed(HOVER, time) if probing else answer
+            # Without excitation, a controller responds to the rates and their noise.
+            feedback = Setpoint(9.81, [-0.5 * rng.gauss(rate, noise) for rate in rates])
+            command = probed(HOVER, time) if probing else feedback
             estimator.command(time, command.thrust, command.rates)
         link.append(command)
         acting = link.pop(0)
@@ -46,7 +46,7 @@ def fly(estimator, true, seconds, start=0.0, probing=True, noise=0.03, torque=la
         Response(0.13, 0.04, (0.07, 0.07, 0.3), rate_integral=0.0),
     ],
 )
-def test_two_seconds_of_steps_tell_the_vehicle(true):
+def test_two_seconds_of_steps_identify_the_delay_and_lags(true):
     estimator = fly(ResponseEstimator(GUESS), true, 2.3)
     found = estimator.response
     assert estimator.identified and found.round_trip == pytest.approx(true.round_trip, abs=0.008)
@@ -55,7 +55,7 @@ def test_two_seconds_of_steps_tell_the_vehicle(true):
 
 
 @pytest.mark.parametrize("torque", [lambda time: 0.0, lambda time: 10 * math.sin(5 * time)], ids=["quiet", "swing"])
-def test_a_hover_or_a_swinging_load_moves_nothing(torque):
+def test_a_hover_or_a_swinging_load_leaves_the_estimate_unchanged(torque):
     true = Response(0.03, 0.05, (0.08, 0.08, 0.2), rate_integral=1.3)
     estimator = fly(ResponseEstimator(GUESS), true, 2.3)
     before = estimator.response
@@ -69,12 +69,12 @@ def test_the_estimate_follows_a_vehicle_that_changes():
     assert found.round_trip == pytest.approx(0.032, abs=0.005) and found.tilt_lag == pytest.approx(0.095, rel=0.12)
 
 
-def test_noise_alone_is_not_taken_for_a_vehicle():
+def test_noise_alone_identifies_nothing():
     estimator = fly(ResponseEstimator(GUESS), Response(0.01, 0.03, (50.0, 50.0, 50.0)), 5, noise=0.3)
     assert not estimator.identified and estimator.response.tilt_lag == pytest.approx(0.045)
 
 
-def test_the_probe_leaves_the_tilt_and_the_speed_as_it_found_them():
+def test_the_excitation_causes_no_net_change_of_tilt_or_speed():
     steps = [probed(HOVER, PERIOD * (k + 0.5) / 1040) for k in range(1040)]
     for values in (*zip(*(step.rates for step in steps), strict=True), [step.thrust - 9.81 for step in steps]):
         assert max(values) > 0.3 and abs(sum(values)) < 1e-6

@@ -40,7 +40,7 @@ def test_a_steady_disturbance_is_cancelled_exactly(make):
     assert thrust == pytest.approx(13.81, abs=0.01) and np.abs(rates).max() < 0.01 and not saturated
 
 
-def test_the_nmpc_leans_into_a_push_that_is_only_forecast():
+def test_the_nmpc_tilts_ahead_of_a_forecast_disturbance():
     law, forecast = nmpc(), CALM.copy()
     forecast[20:, 0] = 3.0
     converged(law, hovering(), forecast)
@@ -57,13 +57,13 @@ def test_input_bounds_are_hard_and_state_bounds_soft():
     assert math.isfinite(converged(law, hovering(velocity=(3.0, 0.0, 0.0))).thrust)  # it starts outside the bound
 
 
-def test_a_hard_pull_does_not_overrule_the_bound_on_tilt():
+def test_a_large_disturbance_does_not_overrule_the_bound_on_tilt():
     law = nmpc(max_tilt=30.0)
     converged(law, hovering(), CALM + np.array([5.0, 0.0, 0.0]))  # 27° cancels it, and catching up asks for more
     assert 29 < math.degrees(max(tilt_of(row[6:10]) for row in law.predicted_states())) < 33
 
 
-def test_the_solver_is_whole_again_after_a_nan():
+def test_the_solver_recovers_after_a_nan():
     law = nmpc()
     before = law.command(hovering(goal=(0.1, 0, 0)), CALM)
     with pytest.raises(SolverFailure):

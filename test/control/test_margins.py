@@ -26,19 +26,19 @@ def response(delay, motor_lag, rate_lag):
     return Response(delay, motor_lag, (rate_lag, rate_lag, 0.1), rate_integral=1.3)
 
 
-def tilts(kind, believed, true, gain=1.0, seconds=6.0):
+def tilts(kind, modelled, true, gain=1.0, seconds=6.0):
     """The pitch of a vehicle that begins 5 cm off, with a PI rate loop behind lagging motors and a delay."""
     nmpc, loop = kind == "nmpc", DEFAULTS.loop
     law = Nmpc(DEFAULTS.nmpc, DEFAULTS.vehicle, loop) if nmpc else None
     law = law or GeometricController(DEFAULTS.feedback, DEFAULTS.vehicle, loop)
-    model, trim, unwinding = (
+    model, trim, compensation = (
         NominalModel(DEFAULTS.vehicle),
         RateTrim(DEFAULTS.vehicle, loop.dt),
         IntegratorCompensation(),
     )
-    model.response = trim.response = believed
-    model.command_delay = believed.round_trip
-    law.adapt(believed)
+    model.response = trim.response = modelled
+    model.command_delay = modelled.round_trip
+    law.adapt(modelled)
     model.sent(-1.0, 9.81, STILL)
     x, speed, pitch, rate, spin_up, integral = 0.05, 0.0, 0.0, 0.0, 0.0, 0.0
     reference, calm = np.zeros(510, np.float32), np.zeros((50, 3))
@@ -51,13 +51,13 @@ def tilts(kind, believed, true, gain=1.0, seconds=6.0):
                 model.observe(previous, sample)
             previous = sample
         if step % 8 == 0:
-            ahead = model.advanced(sample, now + believed.round_trip)
+            ahead = model.advanced(sample, now + modelled.round_trip)
             motion = ahead.position, ahead.velocity, ahead.attitude, ahead.rates, 9.81
             state = State(0, now, 0.0, *motion, STILL, STILL, True, reference, spin_up=ahead.spin_up)
             rates = law.command(state, calm).rates
             rates = trim.correct(rates, ahead.spin_up, ahead.rate_offsets, DEFAULTS.nmpc) if nmpc else rates
             model.sent(now, 9.81, rates)
-            command = gain * (rates[1] - unwinding.integrals(rates, believed, now)[1])
+            command = gain * (rates[1] - compensation.integrals(rates, modelled, now)[1])
             seen.append(pitch)
             if abs(pitch) > 1:
                 break
@@ -80,20 +80,20 @@ def settles(*arguments, **options):
 @pytest.mark.parametrize("corner", CORNERS)
 @pytest.mark.parametrize("kind", MARGINS)
 def test_the_tuned_loops_keep_their_margins(kind, corner):
-    (delay, motor_lag, rate_lag), (later, gain, slower), believed = corner, MARGINS[kind], response(*corner)
-    assert settles(kind, believed, response(delay + later, motor_lag, rate_lag))
-    assert settles(kind, believed, believed, gain)
-    assert settles(kind, believed, response(delay, slower * motor_lag, slower * rate_lag))
+    (delay, motor_lag, rate_lag), (later, gain, slower), modelled = corner, MARGINS[kind], response(*corner)
+    assert settles(kind, modelled, response(delay + later, motor_lag, rate_lag))
+    assert settles(kind, modelled, modelled, gain)
+    assert settles(kind, modelled, response(delay, slower * motor_lag, slower * rate_lag))
 
 
 @pytest.mark.parametrize("corner", CORNERS)
 @pytest.mark.parametrize("kind", MARGINS)
-def test_the_first_take_offs_loops_hold_every_vehicle(kind, corner):
+def test_the_detuned_loops_of_a_first_take_off_stabilise_every_vehicle(kind, corner):
     assert settles(kind, untold(response(corner[0], 0.03, 0.045)), response(*corner))
 
 
 @pytest.mark.parametrize("kind", MARGINS)
-def test_loops_that_are_not_tuned_to_a_slow_vehicle_do_not_hold_it(kind):
+def test_the_default_tuning_does_not_stabilise_a_slow_vehicle(kind):
     assert not settles(kind, response(0.01, 0.03, 0.045), response(*CORNERS[-1]))
 
 

@@ -5,6 +5,7 @@ import sys
 import numpy as np
 import pytest
 
+from dekc_ros.compat.methods import apply
 from dekc_ros.control.rate_trim import RateTrim
 from dekc_ros.settings import Settings
 
@@ -17,7 +18,7 @@ def respond(wanted, offset=0.0, motor_lag=0.03, obeyed=True, **tuning):
     trim, tuning = RateTrim(DEFAULTS.vehicle, DT), dataclasses.replace(DEFAULTS.nmpc, **tuning)
     rate, acceleration, rows = 0.0, 0.0, []
     for _ in range(150):
-        command = trim.apply((wanted, 0.0, 0.0), (rate, 0.0, 0.0), tuning, obeyed)[0]
+        command = apply(trim, (wanted, 0.0, 0.0), (rate, 0.0, 0.0), tuning, obeyed)[0]
         for _ in range(20):
             acceleration += DT / 20 * ((command + offset - rate) / LAG - acceleration) / motor_lag
             rate += DT / 20 * acceleration
@@ -35,7 +36,7 @@ def test_slow_motors_ring_less():
     assert damped.max() - 1 < 0.6 * (plain.max() - 1)
 
 
-def test_commands_that_may_not_be_flown_teach_nothing():
+def test_the_trim_does_not_adapt_to_commands_that_may_not_be_flown():
     assert (respond(0.2, offset=0.8, obeyed=False)[1] == 0.2).all()
 
 
@@ -46,7 +47,7 @@ def test_the_bound_on_rates_holds():
 def test_pytorch_still_works_when_loaded_after_the_solver():
     pytest.importorskip("torch")
     program = (
-        "from dekc_ros.control.acados_install import find_acados; find_acados().load_libraries(); import torch; "
+        "from dekc_ros.control.nmpc.acados_install import find_acados; find_acados().load_libraries(); import torch; "
         "assert torch.nn.functional.linear(torch.ones(9).double(), torch.ones(64, 9).double()).sum() == 576"
     )
     subprocess.run([sys.executable, "-c", program], check=True)

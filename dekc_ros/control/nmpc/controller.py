@@ -23,7 +23,7 @@ _FLOATS = [field.name for field in dataclasses.fields(NmpcSettings) if isinstanc
 
 
 class Nmpc:
-    """One real-time iteration per call, started from the previous solution."""
+    """Solves the problem of ocp.py: one real-time iteration per call, warm-started from the previous solution."""
 
     def __init__(self, tuning: NmpcSettings, vehicle: VehicleSettings, loop: LoopSettings) -> None:
         self._vehicle, self._loop = vehicle, loop
@@ -67,7 +67,7 @@ class Nmpc:
             self._tune()
 
     def command(self, now: Situation, forecast: Array, continued: bool = True) -> Setpoint:
-        """Solve for this cycle. `continued` is false after a pause, when the last solution is no guide."""
+        """Solve for this cycle. `continued` is false after a pause, when the last solution is stale."""
         if self._easing:
             self.tuning = self._easing.pop()
             self._tune()
@@ -129,7 +129,7 @@ class Nmpc:
         bounds["upper"][:] = self._upper = [most, *rates]
         bounds["velocity"][0], bounds["tilt"][0] = tuning.max_velocity, math.radians(tuning.max_tilt)
 
-        # The rate trim's damping is part of the loop that is planned with.
+        # The model includes the rate trim's damping.
         motor, damping = response.motor_lag, tuning.rate_damping * response.motor_lag
         roll, pitch, yaw = response.rate_lags
         target["input_leads"][:] = motor, roll + damping, pitch + damping, yaw

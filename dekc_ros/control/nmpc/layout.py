@@ -1,6 +1,6 @@
 """The solver's states and parameters, declared once.
 
-ocp.py makes its symbols from this, nmpc.py its arrays, and nmpc_step.c gets it as a header.
+ocp.py makes its symbols from this, controller.py its arrays, and nmpc_step.c gets it as a header.
 """
 
 from collections.abc import Mapping

@@ -78,21 +78,21 @@ static void attitude_for(const double thrust[3], double norm, double yaw, double
 
 /* Gauss-Newton does not see that tilting away from the present thrust direction loses thrust along it. With thrust
  * at its bound that term outweighs the cost's own, and without it the solution swings between the rate bounds.
- * It is the costate's demand for thrust, as a pull towards the last solution's attitude. Two pulls on the attitude
- * are one pull towards their weighted mean, so it is folded into the stage's reference and weight. */
+ * It is the costate's demand for thrust, as a quadratic penalty about the last solution's attitude. Two such penalties
+ * are one about their weighted mean, so it is folded into the stage's reference and weight. */
 static void add_curvature(Nmpc *nmpc, int i, double bandwidth, Stage *stage) {
     State x, costate;
     get_iterate(nmpc, i, "x", &x);
     get_iterate(nmpc, i, "pi", &costate);
-    double *q = x.attitude, *pull = costate.velocity, *reference = stage->attitude;
-    double demand = -pull[0] * 2 * (q[1] * q[3] + q[0] * q[2]) - pull[1] * 2 * (q[2] * q[3] - q[0] * q[1]) -
-                    pull[2] * (1 - 2 * (q[1] * q[1] + q[2] * q[2]));
+    double *q = x.attitude, *adjoint = costate.velocity, *reference = stage->attitude;
+    double demand = -adjoint[0] * 2 * (q[1] * q[3] + q[0] * q[2]) - adjoint[1] * 2 * (q[2] * q[3] - q[0] * q[1]) -
+                    adjoint[2] * (1 - 2 * (q[1] * q[1] + q[2] * q[2]));
     double own = stage->scales.tilt[0] * stage->scales.tilt[0], added = demand * x.thrust - own;
     if (!(added > 0)) return;
-    double alike = 0, norm = 0;
-    for (int k = 0; k < 4; k++) alike += q[k] * reference[k];
+    double overlap = 0, norm = 0;
+    for (int k = 0; k < 4; k++) overlap += q[k] * reference[k];
     for (int k = 0; k < 4; k++) {
-        reference[k] = own * reference[k] + copysign(added, alike) * q[k];
+        reference[k] = own * reference[k] + copysign(added, overlap) * q[k];
         norm += reference[k] * reference[k];
     }
     for (int k = 0; k < 4; k++) reference[k] /= sqrt(norm);
@@ -195,9 +195,9 @@ static void guess(Nmpc *nmpc, State *state) {
         if (nmpc->warm && i == N) get_iterate(nmpc, N, "x", &x);
         if (nmpc->warm && i < N - 1) shift(nmpc, i, "u", NU, u);
         if (i == 0) { /* of q and -q, take the one that the guess continues */
-            double alike = 0;
-            for (int k = 0; k < 4; k++) alike += x.attitude[k] * state->attitude[k];
-            for (int k = 0; k < 4; k++) state->attitude[k] *= alike < 0 ? -1 : 1;
+            double overlap = 0;
+            for (int k = 0; k < 4; k++) overlap += x.attitude[k] * state->attitude[k];
+            for (int k = 0; k < 4; k++) state->attitude[k] *= overlap < 0 ? -1 : 1;
         }
         set_iterate(nmpc, i, "x", i == 0 ? state : &x);
         if (i < N) set_iterate(nmpc, i, "u", u);

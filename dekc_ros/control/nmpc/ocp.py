@@ -1,5 +1,12 @@
 """The paper's optimal control problem, for acados to turn into C.
 
+    minimise  Σ Δt_k (‖p − p_r‖² + ‖v − v_r‖² + ‖attitude error‖² + ‖u − u_r‖²), each term weighted, and a terminal cost
+    ṗ = v,    v̇ = T z(q) − g + d̂_k,    q̇ = ½ q ⊗ ω,    τ_m Ṫ = u_T − T
+    roll and pitch:  τ τ_m ω̈ + (τ + c τ_m) ω̇ + ω = u_ω,    yaw:  τ_z ω̇ + ω = u_ω
+
+The thrust T and the forecast d̂ are in m/s², rates in rad/s and the lags τ in seconds; c is nmpc.rate_damping. The
+attitude and input references cancel d̂. Inputs have hard bounds, and velocity and tilt soft ones.
+
 Run as a program in an empty folder, with the number of stages and the cycle's length: generation prints, and writes
 into the working directory. Weights, lags, references and each stage's length are stage parameters, so no tuning
 regenerates the solver.
@@ -74,9 +81,9 @@ def build_ocp(horizon: int, dt: float) -> Any:
     # The vector part of the error quaternion only changes sign with q, so its square treats q and -q alike.
     turn = 2 * _multiply(ca, ca.vertcat(q_ref[0], -q_ref[1:]), q)[1:]
     excess = model.u - stage["input"]
-    misses = {name: now[name] - stage[name] for name in ("position", "velocity")}
-    misses |= {"tilt": turn[:2], "yaw": turn[2], "thrust": excess[0], "rates": excess[1:]}
-    errors = ca.vertcat(*(stage["scales"][name] * miss for name, miss in misses.items()))
+    deviations = {name: now[name] - stage[name] for name in ("position", "velocity")}
+    deviations |= {"tilt": turn[:2], "yaw": turn[2], "thrust": excess[0], "rates": excess[1:]}
+    errors = ca.vertcat(*(stage["scales"][name] * deviation for name, deviation in deviations.items()))
     model.disc_dyn_expr = _next_state(ca, now, model.u, stage)
     model.cost_y_expr, model.cost_y_expr_e = errors, errors[:9]
     model.con_h_expr = ca.sqrt(stage["lags"]["length"] / dt) * (q[1] * q[1] + q[2] * q[2] - stage["tilt_bound"])

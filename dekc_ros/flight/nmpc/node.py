@@ -19,7 +19,7 @@ from dekc_ros.models.rotations import IDENTITY
 from dekc_ros.settings import Settings
 from dekc_ros.settings.groups import GRAVITY
 
-_STALE_SOLUTION = 0.2  # s after which the last solution is no guide to the next
+_STALE_SOLUTION = 0.2  # s after which the last solution is too old for a warm start
 _STILL = (0.0, 0.0, 0.0)
 
 
@@ -40,7 +40,7 @@ class NmpcComponent(Component):
         self.solved_at = -math.inf
         self._trim = RateTrim(settings.vehicle, settings.loop.dt)
         self._failure = ""
-        self._told: tuple[object, ...] = ()  # the response in the last state
+        self._last_lags: tuple[object, ...] = ()  # the lags and detuning in the last state
         self._compute_time = self._warm_up()
 
     def inputs(self) -> Mapping[Topic, Handler]:
@@ -59,18 +59,18 @@ class NmpcComponent(Component):
         if isinstance(self.law, Nmpc):
             self.law.retune(settings.nmpc)
         else:
-            self.law, self._told = GeometricController(settings.feedback, settings.vehicle, settings.loop), ()
+            self.law, self._last_lags = GeometricController(settings.feedback, settings.vehicle, settings.loop), ()
 
     def on_forecast(self, forecast: Forecast, now: float) -> None:
         started, state = time.perf_counter(), forecast.state
         self.sequence, failed_before = state.sequence, self._failure
         try:
             self._adapt(state)
-            answered = forecast.rows + np.array(forecast.make_up, np.float32)
-            thrust, rates, saturated = self.law.command(state, answered, now - self.solved_at < _STALE_SOLUTION)
+            corrected = forecast.rows + np.array(forecast.make_up, np.float32)
+            thrust, rates, saturated = self.law.command(state, corrected, now - self.solved_at < _STALE_SOLUTION)
             if isinstance(self.law, Nmpc):
                 rates = self._trim.correct(rates, known_spin_up(state), known_offsets(state), self.law.tuning)
-            else:  # which damps by itself
+            else:  # the geometric controller has its own damping
                 rates = self._trim.correct(rates, _STILL, known_offsets(state), self.settings.nmpc)
             self._failure, self.forecast, self.solved_at = "", forecast, now
         except SolverFailure as failure:
@@ -85,9 +85,9 @@ class NmpcComponent(Component):
             self.report(now, "error", f"{self._failure}; the solver was reset")
 
     def _adapt(self, state: State) -> None:
-        told = state.round_trip, state.motor_lag, state.rate_lags, state.softness
-        if told != self._told and math.isfinite(state.round_trip):
-            self._told = told
+        lags = state.round_trip, state.motor_lag, state.rate_lags, state.softness
+        if lags != self._last_lags and math.isfinite(state.round_trip):
+            self._last_lags = lags
             self._trim.response = response = Response(
                 round_trip=state.round_trip,
                 motor_lag=state.motor_lag,
