@@ -19,12 +19,12 @@ def sight_target(seconds: float) -> tuple[float, float]:
 
 with Vehicle.simulated() as vehicle:
     vehicle.take_off()
-    began, misses = vehicle.time, []
+    began, distances = vehicle.time, []
     sightings: deque[tuple[float, float, float]] = deque(maxlen=6)
     while (seconds := vehicle.time - began) < 8:
         target = sight_target(seconds)
         sightings.append((seconds, *target))
-        misses.append(math.dist(vehicle.position[:2], target))
+        distances.append(math.dist(vehicle.position[:2], target))
         if len(sightings) == sightings.maxlen:
             seen = np.array(sightings)
             course = np.polynomial.polynomial.polyfit(seen[:, 0] - seconds, seen[:, 1:], 2)
@@ -34,4 +34,4 @@ with Vehicle.simulated() as vehicle:
         time.sleep(0.1)
     vehicle.hold()
     vehicle.land()
-    print(f"From {100 * misses[0]:.0f} cm away to {100 * max(misses[-20:]):.0f} cm at most")
+    print(f"From {100 * distances[0]:.0f} cm away to {100 * max(distances[-20:]):.0f} cm at most")

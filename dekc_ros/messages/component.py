@@ -1,4 +1,4 @@
-"""What a node is without ROS: handlers for topics, a tick, and settings that may change."""
+"""A node's logic without ROS: handlers for topics, a tick, and settings that may change."""
 
 import hashlib
 import json

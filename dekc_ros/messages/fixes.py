@@ -1,4 +1,4 @@
-"""A pose as a localisation system gives it, with whatever else that system tells."""
+"""A pose from a localisation system, with its stamp, velocity and variances where it gives them."""
 
 import math
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from dekc_ros.messages.records import Pose
 
 @dataclass(slots=True)
 class Fix(Pose):
-    """It travels on topics.POSE, where a bare Pose is also welcome."""
+    """It travels on topics.POSE, which also accepts a bare Pose."""
 
     stamp: float = math.nan  # the header's, moved by the difference between ROS's clock and the nodes'
     velocity: Vector = UNKNOWN  # m/s, in the tracked body's own axes

@@ -21,7 +21,7 @@ class State:
     rates: Vector
     thrust: float
     residual: Vector
-    held: Vector
+    held: Vector  # the filtered disturbance
     learn: bool
     reference: Array  # float32, flat
     sampled_position: Vector = UNKNOWN
@@ -29,13 +29,13 @@ class State:
     sampled_attitude: Vector = (math.nan, *UNKNOWN)
     sampled_thrust: float = math.nan
     specific_force: Vector = UNKNOWN
-    felt: Vector = UNKNOWN
+    felt: Vector = UNKNOWN  # the IMU residual
     vibration: float = math.nan
     round_trip: float = math.nan
     motor_lag: float = math.nan
     rate_lags: Vector = UNKNOWN
-    softness: float = math.nan
-    spin_up: Vector = (math.nan, math.nan)
+    softness: float = math.nan  # the detuning factor
+    spin_up: Vector = (math.nan, math.nan)  # angular acceleration
     rate_offsets: Vector = (math.nan, math.nan)
 
     @property
@@ -52,7 +52,7 @@ class Forecast:
     trust: float
     compute_time: float
     disturbance: Array  # float32, flat
-    make_up: Vector = (0.0, 0.0, 0.0)
+    make_up: Vector = (0.0, 0.0, 0.0)  # prediction-error feedback
     pendulum: Vector = (math.nan,) * 10
 
     @property
@@ -113,7 +113,7 @@ class Load:
     reach: float = math.nan
     drag: float = math.nan
     wind: Vector = UNKNOWN
-    doubt: float = math.nan
+    doubt: float = math.nan  # standard deviation of cable + hook
     compute_time: float = math.nan
 
 
@@ -126,7 +126,7 @@ class Dynamics:
     round_trip: float
     motor_lag: float
     rate_lags: Vector
-    softness: float
+    softness: float  # the detuning factor
     rate_integral: float = math.nan
 
 
@@ -165,7 +165,7 @@ class MocapStatus:
     position: Vector
     attitude: Vector
     mount_yaw: float = math.nan
-    twist: float = math.nan
+    twist: float = math.nan  # yaw misalignment
     drift: float = math.nan
 
 

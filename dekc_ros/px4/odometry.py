@@ -9,13 +9,13 @@ from dekc_ros.px4 import records as px4
 from dekc_ros.px4.frames import swap_attitude, swap_body, swap_world
 
 _JUMP = 0.08  # s by which a stamp may outrun its arrival
-_WINDOW = 0.1  # s; if even the promptest sample in this time seems late, PX4's clock has fallen behind ours
+_WINDOW = 0.1  # s; if even the least delayed sample in this time seems late, PX4's clock has fallen behind ours
 _TOLERANCE = 0.004  # s of such lateness
 _DRIFT = 0.005  # s/s by which the offset may creep up
 
 
 class RemoteClock:
-    """The offset of PX4's stamps from our clock, taken from the promptest samples.
+    """The offset of PX4's stamps from our clock, taken from the least delayed samples.
 
     The stamps may be on any clock, and may jump when PX4's time synchronisation resets.
     """
@@ -65,7 +65,7 @@ class OdometryReader:
         self.problem = ""  # with the newest message
         self.discontinuity = ""  # between the two newest usable samples
         self.interval = math.nan  # between them, by PX4's clock
-        self.delay = delay  # the age of the promptest sample on arrival
+        self.delay = delay  # the age of the least delayed sample on arrival
         self._previous: px4.VehicleOdometry | None = None
 
     def read(self, message: px4.VehicleOdometry, now: float) -> Motion | None:

@@ -32,7 +32,7 @@ class VehicleSettings:
     rate_lag: float = parameter(0.045, "Time constant of PX4's roll and pitch rate loops", "s", (0.01, 0.3))
     yaw_rate_lag: float = parameter(0.1, "Time constant of PX4's yaw rate loop", "s", (0.01, 1))
     command_delay: float = parameter(0.005, "From publishing a setpoint to PX4 using it", "s", (0, 0.15))
-    odometry_delay: float = parameter(0.005, "Age of the promptest odometry on arrival", "s", (0, 0.15))
+    odometry_delay: float = parameter(0.005, "Least age of odometry on arrival", "s", (0, 0.15))
     rate_integral: float = parameter(1.3, "MC_ROLLRATE_I over MC_ROLLRATE_P, and the same for pitch", "1/s", (0, 4))
     identify: bool = parameter(True, "Measure the lags and delays, from these first guesses; false pins them")
 

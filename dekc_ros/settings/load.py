@@ -14,7 +14,7 @@ class LoadSettings:
 
     follow: str = parameter(
         "vehicle",
-        "What paths, goals and streams are for; in flight, change it in a hover",
+        "What tracks paths, goals and streams; in flight, change it in a hover",
         choices=FOLLOWED,
         change="flight",
     )
@@ -22,12 +22,8 @@ class LoadSettings:
     cable: float = parameter(
         0.0, "From the hook to the load's centre; 0 if it is not known", "m", (0, 5), change="ground"
     )
-    damping: float = parameter(
-        2.5, "Rate at which a swing is made to die away; 0 leaves it alone", "1/s", (0, 3), change="flight"
-    )
-    max_swing: float = parameter(
-        75.0, "The cable's angle at which the vehicle gives way on its path", "deg", (10, 85), change="flight"
-    )
+    damping: float = parameter(2.5, "Decay rate of the active swing damping; 0 is off", "1/s", (0, 3), change="flight")
+    max_swing: float = parameter(75.0, "Cable angle at which the swing limiter acts", "deg", (10, 85), change="flight")
     clearance: float = parameter(0.1, "The load's least height above the floor", "m", (0.05, 2), change="ground")
 
     def __post_init__(self) -> None:

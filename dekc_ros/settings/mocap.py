@@ -41,6 +41,6 @@ class MocapSettings:
         change="ground",
     )
     latency: float = parameter(
-        0.01, "From exposure to a pose's arrival, where its stamp does not tell", "s", (0, 0.2), change="ground"
+        0.01, "From exposure to a pose's arrival, where its stamp is unusable", "s", (0, 0.2), change="ground"
     )
     max_jump: float = parameter(0.1, "Largest unexplained step between poses", "m", (0.02, 1), change="flight")

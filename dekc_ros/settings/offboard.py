@@ -59,7 +59,7 @@ class OffboardSettings:
         1.0, "Flight on the backup controller before landing", "s", (0.1, 10), change="flight"
     )
     backup_bandwidth: float = parameter(
-        8.0, "Bandwidth of the held estimate that the fallbacks use", "rad/s", (1, 30), change="ground"
+        8.0, "Bandwidth of the filtered disturbance that the fallbacks use", "rad/s", (1, 30), change="ground"
     )
     require_realtime: bool = parameter(
         True, "Refuse to fly if a flight node was denied real-time priority", change="ground"

@@ -20,7 +20,7 @@ class TsrSettings:
         EstimatorSettings.learning_rate, "Step size of dekc and paper", "", (0, 0.5), change="flight"
     )
     dekc_gain: float = parameter(
-        50.0, "Feedback of dekc's summed error; 0 leaves the plain forecast", "1/s", (0, 100), change="flight"
+        50.0, "Gain on dekc's integrated prediction error; 0 is off", "1/s", (0, 100), change="flight"
     )
     hold_bandwidth: float = parameter(
         10_000.0, "Bandwidth of hold; the largest is no filter", "rad/s", (0.5, 10_000), change="flight"

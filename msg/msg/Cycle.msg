@@ -2,7 +2,7 @@
 float64 stamp          # when the odometry was sampled, s on the nodes' clock
 float64 sent           # when the setpoint was published
 string phase
-string source          # estimator, held or backup
+string source          # estimator, held (the filtered disturbance in place of a forecast) or backup
 float64[3] position    # at the stamp, as are the next four
 float64[3] velocity
 float64[4] attitude    # w, x, y, z

@@ -1,7 +1,7 @@
 # The supervisor's state, at 10 Hz and on every change.
 float64 stamp
 string phase           # preflight, arming, takeoff, hold, transit, track, landing, disarming, handed_over, stopped
-string source          # estimator, held or backup
+string source          # estimator, held (the filtered disturbance in place of a forecast) or backup
 bool armed
 bool ready             # a take-off request would be accepted
 string[] problems      # failed checks, each with its remedy

@@ -45,7 +45,7 @@ def to_vehicle_axes(vector: Vector, settings: MocapSettings) -> Vector:
 
 
 class MocapGate:
-    """Follows one body. A track that began with a jump stays foreign, however long and smooth it is."""
+    """Follows one body. A track that began with a jump stays rejected, however long and smooth it is."""
 
     short_gap = 0.1  # s for which extrapolating is good enough
     allowance = 0.0  # m beyond mocap.max_jump, for the source's noise

@@ -10,7 +10,7 @@ from dekc_ros.models.quadrotor import Motion
 from dekc_ros.models.rotations import turned
 
 _SAMPLES = 250  # a second or more
-_REACH = 0.3  # s for which an estimate is carried on
+_REACH = 0.3  # s for which an estimate is extrapolated
 
 
 class History:
@@ -34,7 +34,7 @@ class History:
         return self.samples[index], max(-_REACH, min(_REACH, time - self.times[index]))
 
     def least_difference(self, velocity: Vector, span: float) -> float:
-        """From this horizontal velocity to the likest of the estimates in the last `span` seconds."""
+        """The least horizontal difference between this velocity and EKF2's in the last `span` seconds."""
         recent = (each for time, each in zip(self.times, self.samples, strict=True) if time >= self.times[-1] - span)
         return min(math.dist(velocity[:2], each.velocity[:2]) for each in recent)
 

@@ -1,4 +1,4 @@
-"""The mocap node's logic: poses are dated, thinned and gated, and go into PX4's vision input."""
+"""The mocap node's logic: poses are timestamped, decimated and gated, and go into PX4's vision input."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -24,12 +24,12 @@ from dekc_ros.settings import Settings
 
 _UNLINKED = 0.2  # s without odometry, after which PX4's clock and estimate are not relied on
 _STATUS_PERIOD = 0.1  # s
-_PARTED, _HURRY = 0.4, 3.0  # m from EKF2, and the s for which a status then goes out at each tick, to be flown on
+_DIVERGED, _FAST_STATUS = 0.4, 3.0  # m from EKF2, and the s for which a status then goes out at each tick, to fly on
 _SPACING = 0.0095  # s between poses to PX4. EKF2 drops closer ones, and they would crowd a serial link.
 _STALE = 0.5  # s; EKF2 has no use for an older pose
 _NOTABLE_SHIFT = 0.015  # s
 _LINK_STEP, _REMEASURING = 0.01, 5.0  # s: a step in PX4's apparent clock that is blamed on the link, and for how long
-_LONGEST_LANDING, _PX4_GONE = 50.0, 3.0  # s for which forwarding outlives a request to stop, and PX4's last word
+_LONGEST_LANDING, _PX4_GONE = 50.0, 3.0  # s that forwarding goes on: after a stop request; after PX4's last status
 
 
 @dataclass(frozen=True)
@@ -65,8 +65,8 @@ class Mocap(Component):
         self._to_px4, self._followed_at = math.nan, -math.inf  # from our clock to PX4's, and when that was renewed
         self._received, self._accepted = ArrivalRate(), ArrivalRate()
         self._px4_armed, self._px4_at = False, -math.inf
-        self._problem, self._shift_told = "", False
-        self._status_due = self._hurry_until = -math.inf
+        self._problem, self._shift_reported = "", False
+        self._status_due = self._fast_until = -math.inf
 
     def inputs(self) -> Mapping[Topic, Handler]:
         return {
@@ -105,15 +105,15 @@ class Mocap(Component):
 
     def tick(self, now: float) -> None:
         self._forward(self._clock.overdue(now), now)
-        problem = self._verdict(now)
+        problem = self._current_problem(now)
         changed, self._problem = problem != self._problem, problem
-        if changed or now >= self._status_due or now < self._hurry_until:
+        if changed or now >= self._status_due or now < self._fast_until:
             self._status_due = now + 0.9 * _STATUS_PERIOD
             self.publish(topics.MOCAP_STATUS, self._status(now))
         if changed and self.armed:
             self.report(now, "warning" if problem else "info", problem or "mocap is good again")
-        if self.alignment.least_shift > _NOTABLE_SHIFT and not self._shift_told:
-            self._shift_told = True
+        if self.alignment.least_shift > _NOTABLE_SHIFT and not self._shift_reported:
+            self._shift_reported = True
             check = "the two computers' clocks" if self._clock.believed else "mocap.latency"
             self.report(now, "warning", f"poses are out of step with PX4's gyroscopes, and are re-dated; check {check}")
         super().tick(now)
@@ -142,9 +142,9 @@ class Mocap(Component):
     def _status(self, now: float) -> MocapStatus:
         pose = self._gate.pose or Pose(UNKNOWN, IDENTITY)
         comparable = self._linked(now) and not self._problem and self._gate.pose
-        position = self._carried(pose.position) if comparable else pose.position
-        parted = comparable and math.dist(position, self._history.samples[-1].position) > _PARTED
-        self._hurry_until = now + _HURRY if parted and self.armed else self._hurry_until
+        position = self._extrapolated(pose.position) if comparable else pose.position
+        apart = comparable and math.dist(position, self._history.samples[-1].position) > _DIVERGED
+        self._fast_until = now + _FAST_STATUS if apart and self.armed else self._fast_until
         return MocapStatus(
             stamp=now,
             ok=not self._problem,
@@ -154,10 +154,10 @@ class Mocap(Component):
             attitude=pose.attitude,
             mount_yaw=math.radians(self.settings.mocap.mount_rotation[2]),
             twist=self.alignment.twist,
-            drift=self._history.least_difference(seen[1], _STALE) if parted and (seen := self._gate.motion()) else 0.0,
+            drift=self._history.least_difference(seen[1], _STALE) if apart and (seen := self._gate.motion()) else 0.0,
         )
 
-    def _carried(self, position: Vector) -> Vector:
+    def _extrapolated(self, position: Vector) -> Vector:
         """The last pose's position at the time of the newest odometry, even if EKF2 resets or has a wrong velocity."""
         history, to_px4 = self._history, self._to_px4 + self.alignment.shift
         then = self._gate.accepted_at + to_px4
@@ -165,11 +165,11 @@ class Mocap(Component):
         ends = zip(history.before(then)[0].velocity, history.samples[-1].velocity, strict=True)
         velocity = [(old + new) / 2 for old, new in ends]
         if self.settings.localisation.source == "mocap" and (seen := self._gate.motion()):
-            told = history.before(seen[0] + to_px4)[0].velocity
-            velocity = [mean + own - theirs for mean, own, theirs in zip(velocity, seen[1], told, strict=True)]
+            ekf_velocity = history.before(seen[0] + to_px4)[0].velocity
+            velocity = [mean + own - ekf for mean, own, ekf in zip(velocity, seen[1], ekf_velocity, strict=True)]
         return [at + speed * span for at, speed in zip(position, velocity, strict=True)]
 
-    def _verdict(self, now: float) -> str:
+    def _current_problem(self, now: float) -> str:
         if self._received.age(now) > self._source.silence:
             return self.silence or "no poses arrive"
         if self.pose_publishers > 1 and not self.armed:

@@ -9,7 +9,7 @@ from dekc_ros.settings.groups import MocapSettings
 
 _STEADY = 0.35  # s for which a step must last, to be a correction and not a glitch
 _MAX_STEP, _MAX_TURN = 0.5, 0.2  # m, rad
-_BETWEEN_STEPS = 5.0  # s; a source that steps more often has lost its way
+_BETWEEN_STEPS = 5.0  # s; a source that steps more often has lost tracking
 
 
 class OdometryGate(MocapGate):

@@ -5,18 +5,18 @@ from collections import deque
 
 from dekc_ros.messages.fixes import Fix
 
-_WINDOW = 2.0  # s over which the promptest pose is remembered
+_WINDOW = 2.0  # s over which the least age of a pose is kept
 _ON_RECEIPT = 0.002  # s; stamps that are ever this young were made by the driver, not by the cameras
-_BUNCHED, _BUNCHED_SHARE = 0.002, 0.3  # poses closer than this, in s and in frames, were held up together
-_LONGEST_HOLD = 0.003  # s that a bunch waits for more of itself
+_BUNCHED, _BUNCHED_SHARE = 0.002, 0.3  # poses closer than this, in s and in frames, arrived in one burst
+_LONGEST_HOLD = 0.003  # s to wait for the rest of a burst
 _FRAMES = 200  # over which the frame period is averaged
 
 
 class PoseClock:
-    """Header stamps are believed where they show a plausible age, and otherwise give the intervals only.
+    """Header stamps are used where they show a plausible age, and otherwise give the intervals only.
 
-    Poses without stamps, or stamped on receipt, can come in a bunch. The last is then the fresh one, and the others
-    are dated a frame apart before it. So a pose that follows a gap waits a moment, which costs nothing: EKF2 fuses
+    Poses without stamps, or stamped on receipt, can come in a burst. The last is then the fresh one, and the others
+    are stamped a frame apart before it. So a pose that follows a gap waits a moment, which costs nothing: EKF2 fuses
     in the past.
     """
 
@@ -42,7 +42,7 @@ class PoseClock:
         return ready if bunched or interval > 1.5 * period else ready + self._release()
 
     def overdue(self, now: float) -> list[tuple[Fix, float]]:
-        """The poses that have waited long enough for more of their bunch."""
+        """The poses that have waited long enough for the rest of their burst."""
         return self._release() if now - self._arrival > _LONGEST_HOLD else []
 
     def _period(self) -> float:
@@ -69,6 +69,6 @@ class PoseClock:
         while ages[0][0] < now - _WINDOW:
             ages.popleft()
         promptest = ages[0][1]
-        # In flight, stamps that were believed and now seem too old tell of a backlog.
+        # In flight, stamps that were in use and now seem too old indicate a backlog.
         self.believed = promptest >= _ON_RECEIPT and (promptest <= self._oldest or (self.believed and armed))
         return stamp if self.believed else stamp + promptest - latency

@@ -30,7 +30,7 @@ def wobble(time):
     )
 
 
-def forwarded(arrival, stamp, rate=100, link=0.005, told=True, flying=False, twist=0.0, seconds=4.0):
+def forwarded(arrival, stamp, rate=100, link=0.005, told=True, flying=False, yaw=0.0, seconds=4.0):
     """The node, and for the last second the error of each vision stamp. A pose's x tells when it was exposed."""
     visions, events = [], []
     node = Mocap(Settings(), lambda topic, record: topic is topics.VISION and visions.append(record))
@@ -45,7 +45,7 @@ def forwarded(arrival, stamp, rate=100, link=0.005, told=True, flying=False, twi
         )
         events.append((time + link, node.inputs()[topics.ODOMETRY], odometry))
     for frame, time in enumerate(np.arange(0, seconds, 1 / rate)):
-        attitude = multiply(wobble(time)[0] if flying else IDENTITY, about(2, twist))
+        attitude = multiply(wobble(time)[0] if flying else IDENTITY, about(2, yaw))
         now = arrival(time) + frame * 1e-7
         events.append((now, node.on_pose, Fix((time / 10, 0, 0), attitude, stamp=stamp(time, now))))
     events += [(time, lambda _, now: node.tick(now), None) for time in np.arange(0, seconds, node.tick_period)]
@@ -75,7 +75,7 @@ def test_true_stamps_place_late_and_bunched_poses_over_any_link(latency, link):
 
 
 @pytest.mark.parametrize("kind", STAMPS)
-def test_without_true_stamps_a_bunch_is_spread_out_behind_the_configured_latency(kind):
+def test_without_true_stamps_a_burst_is_spread_out_behind_the_configured_latency(kind):
     _, errors = forwarded(bursts(0.01), STAMPS[kind])
     assert len(errors) >= 80 and np.abs(errors).max() < 0.003
 
@@ -93,17 +93,17 @@ def test_px4_gets_at_most_about_100_hz(rate):
         {"arrival": lambda time: time + 0.01, "stamp": lambda time, now: time, "link": 0.045, "told": False},
     ],
 )
-def test_in_flight_the_gyroscopes_correct_what_nobody_told(untold):
+def test_in_flight_the_gyroscopes_correct_an_unknown_time_offset(untold):
     assert np.abs(forwarded(**untold)[1]).min() > 0.025
     assert np.abs(forwarded(**untold, flying=True)[1]).max() < 0.002
 
 
 @pytest.mark.parametrize("degrees", [0, 20, -90, 179])
-def test_a_turned_rigid_body_is_measured_within_a_second(degrees):
+def test_a_yaw_misalignment_is_measured_within_a_second(degrees):
     prompt = lambda time: time + 0.01, lambda time, now: time
-    node, _ = forwarded(*prompt, flying=True, twist=math.radians(degrees), seconds=1.0)
+    node, _ = forwarded(*prompt, flying=True, yaw=math.radians(degrees), seconds=1.0)
     assert math.degrees(node.alignment.twist) == pytest.approx(degrees, abs=1)
-    assert math.isnan(forwarded(*prompt, twist=math.radians(degrees), seconds=1.0)[0].alignment.twist)
+    assert math.isnan(forwarded(*prompt, yaw=math.radians(degrees), seconds=1.0)[0].alignment.twist)
 
 
 @pytest.mark.parametrize("held_up", [False, True])
