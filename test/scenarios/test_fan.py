@@ -1,4 +1,4 @@
-"""A room is mapped in flight, replayed, drawn, saved, and used by a heavier vehicle."""
+"""The wind is mapped in flight, replayed, drawn, saved, and used by a heavier vehicle."""
 
 import json
 from pathlib import Path
@@ -55,7 +55,7 @@ def test_the_map_is_drawn_with_its_peak_at_the_fan(log):
     assert left + (right - left) * columns.argmax() / (len(columns) - 1) == pytest.approx(0.7, abs=0.1)
 
 
-def test_two_vehicles_logs_make_one_room_that_helps_the_first_pass(log, tmp_path):
+def test_two_vehicles_logs_make_one_wind_map_that_helps_the_first_pass(log, tmp_path):
     pytest.importorskip("torch")
     learned = call("train", logged(tmp_path, 8, FAN | HEAVY), log, "--iterations", 2, "--out", tmp_path)
     (jet,) = learned["jets"]

@@ -38,13 +38,13 @@ def test_the_load_flies_the_path_and_is_set_down_gently_beside_the_vehicle():
 def test_a_resonant_path_is_warned_of_and_completed_with_the_load_off_the_floor():
     rig = Rig(payload=0.26, cable=1.5)
     assert rig.fly(TrajectoryRequest("lemniscate", 10)).succeeded
-    assert "near its resonance" in events(rig) and "giving way" in events(rig)
+    assert "near its resonance" in events(rig) and "swing limiter" in events(rig)
     flown = rig.records(topics.TRUTH, rig.supervisor.track_begin, rig.supervisor.track_end)
     assert min(truth.load_position[2] for truth in flown) > 0.1
     assert max(truth.swing for truth in flown) < math.radians(85)
 
 
-def test_a_push_dies_away_under_a_deep_hook():
+def test_a_swing_dies_away_under_a_deep_hook():
     outcome = fly(Settings(), Case("push", "push", "vehicle", 0.26, 0.5, {"hook": 0.08}), seed=0)
     assert outcome.swing[:, 1].max() > 17 and outcome.settling_time < 5
 

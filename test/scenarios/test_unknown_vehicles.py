@@ -59,7 +59,7 @@ def test_it_measures_itself_within_seconds_and_a_hands_breadth_and_does_not_drif
     assert found.softness == 1
 
 
-def test_pinned_values_are_flown_as_they_are_and_without_a_probe():
+def test_pinned_values_are_flown_as_they_are_and_without_excitation():
     rig = Rig({"vehicle.identify": False}, rate_lag=0.055).hover()
     last = rig.records(topics.DYNAMICS)[-1]
     assert not last.identified and last.rate_lags == pytest.approx((0.045, 0.045, 0.1))
@@ -74,7 +74,7 @@ def test_preflight_refuses_a_link_that_cannot_be_flown(link):
     assert re.search(r"link: the round trip to PX4 takes \d+ ms, and varies by \d+ ms", rig.problems)
 
 
-def test_lags_beyond_the_range_end_in_a_soft_landing_that_names_them():
+def test_lags_beyond_the_range_end_in_a_gentle_landing_that_names_them():
     _, result = fly(motor_lag=0.2, rate_lag=0.2)
     assert result.outcome == "landed" and result.touchdown_speed < 1 and "lags are too long" in result.reason
 
@@ -103,14 +103,14 @@ def test_a_jump_in_delay_is_noticed_at_once_and_measured():
 
 def test_one_hiccup_of_the_link_counts_once():
     rig, result = fly(faults="link-delay@2+0.3")
-    assert result.succeeded and events(rig).count("the loops are softened") == 1
+    assert result.succeeded and events(rig).count("the controllers are detuned") == 1
 
 
-def test_an_oscillation_is_softened_and_ends_on_the_ground_if_it_returns():
+def test_an_oscillation_detunes_the_controllers_and_ends_on_the_ground_if_it_returns():
     rig = Rig({"vehicle.identify": False}, motor_lag=0.06, rate_lag=0.1, link_delay=0.015).take_off()
     rig.until(lambda: tilt_of(rig.plant.attitude) > math.radians(5))
     began = rig.now
-    rig.until(lambda: "the loops are softened" in events(rig))
+    rig.until(lambda: "the controllers are detuned" in events(rig))
     assert rig.now - began < 1.5 and "oscillates" in rig.supervisor.reason
     rig.run(12.0)
     if rig.supervisor.phase is Phase.HOLD:

@@ -49,7 +49,7 @@ CAUSES = {
             title="The vehicle oscillated",
             advice="Tune PX4's rate loops, shorten the link's delay, and hang any load closer to the centre of mass. "
             "If you raised gains or weights, put them back.",
-            pattern=r"oscillat|softening the loops",
+            pattern=r"oscillat|softening the loops|repeated detuning",
             role="either",
         ),
         Cause(

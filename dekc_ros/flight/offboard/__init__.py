@@ -2,20 +2,21 @@
 
 One odometry sample, from top to bottom:
 
-    node        receives it, and joins the parts below
-    sensing     checks it, measures the `residual`, the accelerometer (`inertial`) and the `hook`'s torque,
-                and carries the vehicle forward into a State
-    piloting    adds the reference, and chooses who answers: the NMPC or the backup, as the `ladder` says
-    autopilot   bounds the answer, and sends it to PX4 with the heartbeat
-    reporting   tells the log and the operator
+    node             receives it, and joins the packages below
+    state.predictor  checks it, measures the disturbance, and predicts the state to when the next command will act
+    control.arbiter  adds the reference, and asks the NMPC or the backup controller, as `control.fallback` chooses
+    link.bridge      bounds the answer, and sends it to PX4 with the heartbeat
+    telemetry        tells the log and the operator
 
-Beside that path, from all that `senses` knows:
+Each package imports only from those below it:
 
-    supervisor  takes requests; its `machine` moves between the phases, and gives `orders` only on `freshness`
-    navigation  sets the path (`guidance`), which `load/` turns into the vehicle's reference
-    adapting    measures the `link` and, with the `probe`, the vehicle, and tunes the loops to them
-    guarding    softens them, lands or hands over when its `signs` say that they no longer fit,
-                and calls on the `rescue` when EKF2 has parted from mocap
+    control    which controller flies; identification in flight, and detuning
+    commander  the state machine, the operator's requests and the arming checks
+    load       turns the path into the vehicle's reference, to lead a slung load and damp its swing
+    state      the vehicle's status, motion and disturbance; the land detector
+    link       setpoints and vehicle commands to PX4; the link's delay, and the freshness of PX4's status
+    reference  the path, and how the next one joins it
+    failsafe   health monitors and flight limits
 """
 
 from dekc_ros.flight.offboard.node import Offboard

@@ -1,4 +1,4 @@
-"""The offboard node's parts, joined."""
+"""The offboard node: joins the packages beside this file into one component."""
 
 import math
 from collections.abc import Mapping
@@ -42,28 +42,28 @@ class Offboard(Component):
 
     def __init__(self, settings: Settings, publish: Publish) -> None:
         super().__init__(settings, publish)
-        self._sensing = sensing = StatePredictor(settings)
-        self._autopilot = Px4Bridge(settings, publish)
-        self.senses = VehicleStatus(self._autopilot, sensing.odometry, sensing.meter)
+        self._predictor = sensing = StatePredictor(settings)
+        self._bridge = Px4Bridge(settings, publish)
+        self.senses = VehicleStatus(self._bridge, sensing.odometry, sensing.meter)
         self.supervisor = Supervisor(settings, self.senses, self.report)
-        self._piloting = Arbiter(self, sensing, self.senses, self.supervisor, self._send)
-        self._unwinding = IntegratorCompensation()
-        self._adapting = Autotuner(self, sensing, self.senses, self.supervisor)
-        self._guarding: Detuner | None = None  # while the vehicle is flown
-        self._reporting = Telemetry(self.senses, self.supervisor, self.problems, publish)
+        self._arbiter = Arbiter(self, sensing, self.senses, self.supervisor, self._send)
+        self._integrators = IntegratorCompensation()
+        self._autotuner = Autotuner(self, sensing, self.senses, self.supervisor)
+        self._detuner: Detuner | None = None  # while the vehicle is flown
+        self._telemetry = Telemetry(self.senses, self.supervisor, self.problems, publish)
         self._recorder_due = math.inf
         self._signatures = {node: self.signature(node) for node in ("estimator", "nmpc")}
 
     def inputs(self) -> Mapping[Topic, Handler]:
         return {
             topics.ODOMETRY: self._on_odometry,
-            topics.IMU: self._sensing.accelerometer.on_sample,
+            topics.IMU: self._predictor.accelerometer.on_sample,
             topics.COMMAND: self._on_command,
             topics.VEHICLE_STATUS: self._on_vehicle_status,
             topics.COMMAND_ACK: self._on_ack,
-            topics.BATTERY: self._autopilot.on_battery,
-            topics.FUSION: self._autopilot.on_fusion,
-            topics.FAILSAFE_FLAGS: self._autopilot.timeout.on_flags,
+            topics.BATTERY: self._bridge.on_battery,
+            topics.FUSION: self._bridge.on_fusion,
+            topics.FAILSAFE_FLAGS: self._bridge.timeout.on_flags,
             topics.MOCAP_STATUS: self._on_mocap,
             topics.HEALTH: self.senses.on_health,
             topics.LOAD: self.supervisor.carrying.on_load,
@@ -72,8 +72,8 @@ class Offboard(Component):
     # From a sample to its setpoint.
 
     def _on_odometry(self, message: px4.VehicleOdometry, now: float) -> None:
-        sensing, supervisor = self._sensing, self.supervisor
-        self._autopilot.on_odometry(message, now)
+        sensing, supervisor = self._predictor, self.supervisor
+        self._bridge.on_odometry(message, now)
         if (sample := sensing.read(message, now)) is None:
             return
         supervisor.on_sample(sample, now)
@@ -81,7 +81,7 @@ class Offboard(Component):
             self.report(now, "warning", f"{sensing.odometry.discontinuity}; learning is paused")
         grounded = supervisor.on_ground(sample.position[2] - supervisor.guidance.ground)
         airborne = supervisor.phase in FLYING and not grounded
-        self._adapting.on_sample(sample, airborne, now)
+        self._autotuner.on_sample(sample, airborne, now)
         if sensing.begins_cycle(sample):
             bandwidth = supervisor.bandwidth(self.settings.offboard.backup_bandwidth, now)
             blown_away = supervisor.phase is Phase.TAKEOFF and math.hypot(*sample.velocity[:2]) > _SLIDING
@@ -89,39 +89,39 @@ class Offboard(Component):
             if supervisor.phase is Phase.STANDBY:
                 sensing.model.sent(now, supervisor.engagement.assumed_thrust(sample), sample.rates)
             if self._may_send(now):
-                self._piloting.cycle(sample, residual, now)
-        if self._guarding:  # while the other nodes work
-            self._guarding.on_sample(sample, airborne, now)
+                self._arbiter.cycle(sample, residual, now)
+        if self._detuner:  # while the other nodes work
+            self._detuner.on_sample(sample, airborne, now)
 
     def _on_command(self, command: Command, now: float) -> None:
-        if self._piloting.ladder and self._may_send(now) and (ladder := self._piloting.ladder):
-            self._piloting.on_command(ladder, command, now)
+        if self._arbiter.ladder and self._may_send(now) and (ladder := self._arbiter.ladder):
+            self._arbiter.on_command(ladder, command, now)
 
     def _send(self, wanted: Setpoint, source: Source, asked: ControlRequest, solve: float, now: float) -> None:
-        wanted = self._adapting.excite(wanted, now)
-        model, (roll, pitch, yaw) = self._sensing.model, wanted.rates
-        wound = self._unwinding.integrals(wanted.rates, model.response, now)
+        wanted = self._autotuner.excite(wanted, now)
+        model, (roll, pitch, yaw) = self._predictor.model, wanted.rates
+        wound = self._integrators.integrals(wanted.rates, model.response, now)
         hook = asked.hook_offsets if self.supervisor.phase in FLYING else (0.0, 0.0)
         rates = (roll - wound[0] - hook[0], pitch - wound[1] - hook[1], yaw)
-        sent, throttle = self._autopilot.send(wanted.thrust, rates, now)
+        sent, throttle = self._bridge.send(wanted.thrust, rates, now)
         model.sent(now, sent.thrust, (sent.rates[0] + wound[0], sent.rates[1] + wound[1], sent.rates[2]))
         self.senses.thrust = sent.thrust
         flown = sent._replace(saturated=wanted.saturated or sent.saturated)
-        self._reporting.cycle(flown, throttle, source, asked, solve, now)
-        self._adapting.on_sent(sent, asked, now)
-        if self._guarding and self.supervisor.phase in FLYING:
-            self._guarding.on_sent(asked, self._piloting.push, now)
+        self._telemetry.cycle(flown, throttle, source, asked, solve, now)
+        self._autotuner.on_sent(sent, asked, now)
+        if self._detuner and self.supervisor.phase in FLYING:
+            self._detuner.on_sent(asked, self._arbiter.push, now)
 
-    # The watch over that path.
+    # Supervision.
 
     def tick(self, now: float) -> None:
         self._supervise(now)
-        overdue = now - self._autopilot.sent_at > self.settings.loop.dt + _OVERDUE
-        if overdue and self.supervisor.phase in IN_CONTROL and (sample := self._sensing.meter.latest):
-            self._piloting.fill_in(sample, now)
-        if now >= self._reporting.status_due:
-            self._reporting.status(self.source, now)
-        self._adapting.tick(now)
+        overdue = now - self._bridge.sent_at > self.settings.loop.dt + _OVERDUE
+        if overdue and self.supervisor.phase in IN_CONTROL and (sample := self._predictor.meter.latest):
+            self._arbiter.fill_in(sample, now)
+        if now >= self._telemetry.status_due:
+            self._telemetry.status(self.source, now)
+        self._autotuner.tick(now)
         if now >= self._recorder_due:
             self._recorder_due = math.inf
             if self.senses.health("recorder", now) is None:
@@ -130,32 +130,32 @@ class Offboard(Component):
 
     def _on_mocap(self, status: MocapStatus, now: float) -> None:
         self.senses.on_mocap(status, now)
-        if self._guarding and status.ok:
-            self._guarding.on_mocap(status, now)
+        if self._detuner and status.ok:
+            self._detuner.on_mocap(status, now)
 
     def _on_ack(self, ack: px4.VehicleCommandAck, now: float) -> None:
-        self._autopilot.on_ack(ack, now)
-        self._adapting.link.on_ack(ack, now)
+        self._bridge.on_ack(ack, now)
+        self._autotuner.link.on_ack(ack, now)
 
     def _on_vehicle_status(self, status: px4.VehicleStatus, now: float) -> None:
-        self._autopilot.on_status(status, now)
+        self._bridge.on_status(status, now)
         self._supervise(now)
 
     def _supervise(self, now: float) -> None:
-        self._autopilot.order(self.supervisor.update(self._piloting.solver_silence(now), now), now)
-        self.armed = self._autopilot.armed or self.supervisor.phase is not Phase.PREFLIGHT
+        self._bridge.order(self.supervisor.update(self._arbiter.solver_silence(now), now), now)
+        self.armed = self._bridge.armed or self.supervisor.phase is not Phase.PREFLIGHT
         if self.supervisor.phase not in CRUISING:
-            self._piloting.ladder = None
-        if self.supervisor.phase in FLYING and not self._guarding:
-            self._guarding = Detuner(self, self._sensing, self.senses, self.supervisor, self._adapting)
-        elif self._guarding and self.supervisor.phase not in (*FLYING, Phase.DISARMING):
-            self._guarding = None
-            self._adapting.prepare_flight()
-        self._reporting.status_if_changed(self.source, now)
+            self._arbiter.ladder = None
+        if self.supervisor.phase in FLYING and not self._detuner:
+            self._detuner = Detuner(self, self._predictor, self.senses, self.supervisor, self._autotuner)
+        elif self._detuner and self.supervisor.phase not in (*FLYING, Phase.DISARMING):
+            self._detuner = None
+            self._autotuner.prepare_flight()
+        self._telemetry.status_if_changed(self.source, now)
 
     def _may_send(self, now: float) -> bool:
         """After a stall the supervisor must look first, as PX4 may have taken over in the meantime."""
-        if self.supervisor.phase in IN_CONTROL and now - self._autopilot.sent_at > self.settings.px4.offboard_timeout:
+        if self.supervisor.phase in IN_CONTROL and now - self._bridge.sent_at > self.settings.px4.offboard_timeout:
             self._supervise(now)
         return self.supervisor.phase in IN_CONTROL
 
@@ -163,11 +163,11 @@ class Offboard(Component):
 
     @property
     def source(self) -> Source:
-        return self._piloting.source
+        return self._arbiter.source
 
     def problems(self, now: float) -> list[str]:
         """The preflight checks that fail."""
-        return preflight_problems(self.senses, self.settings, self._signatures, now, self._adapting.problems())
+        return preflight_problems(self.senses, self.settings, self._signatures, now, self._autotuner.problems())
 
     def take_off(self, now: float) -> None:
         self.supervisor.take_off(self.problems(now), now)
@@ -182,10 +182,10 @@ class Offboard(Component):
         self._supervise(now)
 
     def health(self, now: float) -> tuple[bool, str]:
-        return self._reporting.health(self.source, self._piloting.ladder is not None, now)
+        return self._telemetry.health(self.source, self._arbiter.ladder is not None, now)
 
     def adopt(self, settings: Settings, now: float) -> None:
-        guidance, vehicle = self.supervisor.guidance, self._sensing.meter.latest
+        guidance, vehicle = self.supervisor.guidance, self._predictor.meter.latest
         if self.supervisor.phase in CRUISING and vehicle and settings.limits != self.settings.limits:
             # Half a minute ahead, so that a long trajectory cannot stall the loop. Beyond it, the limits land.
             first = min(round((now - guidance.start) / STEP), len(guidance.trajectory.rows) - 1)
@@ -194,5 +194,5 @@ class Offboard(Component):
             if problem := problem or first_violation(ahead, settings.limits, settings.vehicle):
                 raise InputError(f"the present flight would break that limit: {problem}")
         self.supervisor.carrying.adopt(settings, self.supervisor.phase)
-        self.supervisor.settings = self._autopilot.settings = settings
-        self._piloting.adopt(settings)
+        self.supervisor.settings = self._bridge.settings = settings
+        self._arbiter.adopt(settings)

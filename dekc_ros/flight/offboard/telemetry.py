@@ -22,7 +22,7 @@ class Telemetry:
         self, senses: VehicleStatus, supervisor: Supervisor, problems: Callable[[float], list[str]], publish: Publish
     ) -> None:
         self.status_due = -math.inf
-        self._senses, self._supervisor, self._problems, self._publish = senses, supervisor, problems, publish
+        self._status, self._supervisor, self._problems, self._publish = senses, supervisor, problems, publish
         self._announced_as = (Phase.PREFLIGHT, Source.BACKUP)
 
     def cycle(
@@ -43,7 +43,7 @@ class Telemetry:
             throttle=throttle,
             rates=sent.rates,
             saturated=sent.saturated,
-            voltage=self._senses.autopilot.voltage,
+            voltage=self._status.autopilot.voltage,
             latency=now - asked.arrival,
             solve_time=solve,
             measured_rates=sample.rates,
@@ -69,7 +69,7 @@ class Telemetry:
             stamp=now,
             phase=supervisor.phase.value,
             source=source.value,
-            armed=self._senses.autopilot.armed,
+            armed=self._status.autopilot.armed,
             ready=waiting and not problems,
             problems=problems,
             outcome=supervisor.outcome,

@@ -179,6 +179,7 @@ def test_a_log_of_the_first_release_gives_a_page(tmp_path):
     [
         ("mocap was lost: the pose jumped, or is another body's", "mocap_loss"),
         ("the tilt oscillates by 20°, and softer loops did not settle it", "oscillation"),
+        ("repeated detuning did not settle the controllers", "oscillation"),
         ("setpoints were late for 0.40 s of the last few: the computer is overloaded, or the link delays", "overload"),
         ("the delay to PX4 and back is too long to fly on: a round trip of 240 ms", "link_delay"),
         ("the vehicle's lags are too long to fly on: a round trip of 10 ms", "slow_vehicle"),

@@ -37,7 +37,7 @@ def preflight_problems(
 ) -> list[str]:
     """Every failed check, as "check: what is wrong and what to do".
 
-    `signatures` are those that the nodes must have, and `more` are the failures that other parts have found.
+    `signatures` are the hashes of the settings that each node must share with us. `more` are failures found elsewhere.
     """
     failures = [
         *_publishers(senses),

@@ -18,7 +18,7 @@ SETTLING = 1.0  # s for which the backup flies, before the solver is asked
 _HEARTBEAT_PERIOD = 0.035  # s
 _MAX_SPEED, _MAX_TILT = 2.0, math.radians(30)
 _UNTOLD = -1.3  # m/s²; midway between strong rotors with no load, and weak ones with a heavy load
-_QUICK, _QUICK_TIME = 25.0, 0.3  # rad/s added to the held estimate's bandwidth, and s in which that fades
+_QUICK, _QUICK_TIME = 25.0, 0.3  # rad/s added to the disturbance filter's bandwidth, and s in which that fades
 
 
 class Engagement:
@@ -28,7 +28,7 @@ class Engagement:
         self.requested = self.offering = False
         self.engaged_at = -math.inf
         self.stood_at = math.nan  # the height at which the vehicle was last disarmed
-        self._senses, self._report = senses, report
+        self._status, self._report = senses, report
         self._failsafe_seen = self._was_armed = False
         self._offered_at = -math.inf
         self._hindered = ""
@@ -37,7 +37,7 @@ class Engagement:
     def objections(self, problems: Sequence[str]) -> list[str]:
         """Why the request must be refused, given the preflight problems."""
         found = [problem for problem in problems if not problem.startswith("vehicle:")]
-        if self._senses.autopilot.armed:  # too late for what is measured on the ground, or asked of a take-off
+        if self._status.autopilot.armed:  # too late for what is measured on the ground, or asked of a take-off
             found = [each for each in found if "being measured" not in each and "limits.takeoff_battery" not in each]
         if self._failsafe_seen:
             found.append("PX4 has been in a failsafe; land and disarm first")
@@ -49,7 +49,7 @@ class Engagement:
         self.requested, self._was_armed, self._offered_at, self._hindered = True, False, -math.inf, ""
 
     def observe(self, flying: bool, now: float) -> None:
-        autopilot, meter = self._senses.autopilot, self._senses.meter
+        autopilot, meter = self._status.autopilot, self._status.meter
         if autopilot.known_disarmed(now) and meter.latest:
             self._failsafe_seen, self.stood_at, self._lift = False, meter.latest.position[2], _UNTOLD
         elif autopilot.armed and autopilot.in_failsafe:
@@ -65,7 +65,7 @@ class Engagement:
 
     def wait(self, vehicle: Motion, settings: Settings, now: float) -> Transition | None:
         """Send the heartbeat alone, since a setpoint would fight PX4's own controllers. Return the step that is due."""
-        autopilot = self._senses.autopilot
+        autopilot = self._status.autopilot
         self._was_armed |= autopilot.armed
         if self._failsafe_seen:
             return Transition(Phase.HANDED_OVER, "a PX4 failsafe ended the request to engage")
@@ -87,7 +87,7 @@ class Engagement:
         return None
 
     def _hindrance(self, vehicle: Motion, settings: Settings, now: float) -> str:
-        senses, limits = self._senses, settings.limits
+        senses, limits = self._status, settings.limits
         if senses.without_odometry(now) > settings.px4.offboard_timeout or senses.mocap_problem(now):
             return "the vehicle's position is not known"
         if vehicle.position[2] < self.ground(vehicle, limits) + CLEARANCE:
@@ -102,7 +102,7 @@ class Engagement:
         return "" if well else "the estimator or the solver is not running"
 
     def _switched(self) -> bool:
-        autopilot = self._senses.autopilot
+        autopilot = self._status.autopilot
         return autopilot.armed and autopilot.status is not None and autopilot.status.nav_state == px4.NAV_OFFBOARD
 
     def assumed_thrust(self, vehicle: Motion) -> float:
@@ -111,5 +111,5 @@ class Engagement:
 
 
 def quickened(bandwidth: float, elapsed: float) -> float:
-    """The held estimate's bandwidth this long after engaging, when an untold load must be found before it pulls."""
+    """The disturbance filter's bandwidth this long after engaging, when an unknown load's weight must be found fast."""
     return bandwidth + _QUICK * max(1 - elapsed / _QUICK_TIME, 0.0)

@@ -28,20 +28,20 @@ class Transition(NamedTuple):
 
 class Landing:
     def __init__(self, senses: VehicleStatus, guidance: Guidance, carrying: LoadManager) -> None:
-        self._senses, self._guidance, self._carrying = senses, guidance, carrying
+        self._status, self._guidance, self._load_manager = senses, guidance, carrying
         self._settling_since: float | None = None  # while the descent waits for the swing to end
         self._touchdown = TouchdownDetector(0.0)
         self._on_course_at = -math.inf
 
     def begin(self, settings: Settings, now: float, *, reason: str, again: bool) -> None:
         """Set the reference. `reason` is empty if the operator asked, and `again` follows a false touchdown."""
-        meter = self._senses.meter
+        meter = self._status.meter
         assert meter.latest is not None  # no phase in the air is entered without odometry
-        self._carrying.release(now)
+        self._load_manager.release(now)
         self._guidance.land(meter.latest, settings.offboard.landing_speed, now)
         self._settling_since = None
         # Without mocap, every second adds drift, and the height is not good enough to know when the load is down.
-        if self._carrying.load and not again and not self._senses.mocap_problem(now):
+        if self._load_manager.load and not again and not self._status.mocap_problem(now):
             self._guidance.stop(now)
             self._settling_since = -math.inf if reason else self._guidance.end
         if not again:
@@ -50,10 +50,10 @@ class Landing:
         self._on_course_at = now
 
     def feels_ground(self) -> bool:
-        return self._touchdown.feels_ground(self._senses.meter.held[2])
+        return self._touchdown.feels_ground(self._status.meter.held[2])
 
     def descend(self, vehicle: Motion, now: float) -> Transition | None:
-        senses = self._senses
+        senses = self._status
         astray = math.dist(vehicle.position[:2], self._guidance.at(now)[:2]) > 1.5 and not senses.rescued
         if not astray and tilt_of(vehicle.attitude) < math.radians(80):
             self._on_course_at = now
@@ -69,7 +69,7 @@ class Landing:
 
     def _settle(self, since: float, now: float) -> None:
         """Once the vehicle has stopped, and the load has too or cannot be waited for, begin to descend."""
-        guidance, carrying, blind = self._guidance, self._carrying, self._senses.mocap_problem(now)
+        guidance, carrying, blind = self._guidance, self._load_manager, self._status.mocap_problem(now)
         if now < guidance.end or (carrying.swinging(since, now) and not blind):
             return
         self._settling_since, settings = None, carrying.settings
@@ -80,7 +80,7 @@ class Landing:
 
     def disarm(self, vehicle: Motion, without_thrust: float) -> Transition | None:
         """Thrust is cut, which lets PX4's own land detector agree. Only then does it accept disarming."""
-        if vehicle.velocity[2] < -0.8 and self._senses.meter.held[2] < _SUPPORTED:
+        if vehicle.velocity[2] < -0.8 and self._status.meter.held[2] < _SUPPORTED:
             return Transition(Phase.LANDING, "the touchdown was false")
         if without_thrust > _DISARMING_TIMEOUT:
             return Transition(Phase.HANDED_OVER, "PX4 does not detect the landing")
@@ -92,4 +92,4 @@ class Landing:
         After mocap is lost, a drifting velocity can hide the landing from PX4. A vehicle that has had no thrust for
         this long without falling is on the ground all the same.
         """
-        return without_thrust > _PROVEN_LANDING and self._senses.meter.held[2] > _SUPPORTED
+        return without_thrust > _PROVEN_LANDING and self._status.meter.held[2] > _SUPPORTED

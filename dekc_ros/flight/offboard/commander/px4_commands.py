@@ -1,4 +1,4 @@
-"""What PX4 is asked to do in each phase, and why arming is given up."""
+"""Which vehicle command PX4 is sent in each phase, and why arming is abandoned."""
 
 from dekc_ros.flight.offboard.link.bridge import Px4Command
 from dekc_ros.flight.offboard.state.vehicle_status import VehicleStatus
@@ -6,28 +6,28 @@ from dekc_ros.messages.phases import Phase
 from dekc_ros.px4 import records as px4
 from dekc_ros.settings import Settings
 
-PARTING_TIME = 1.5  # s in which a last order may go; later, somebody else may be flying
+PARTING_TIME = 1.5  # s in which a last command may go; later, somebody else may be flying
 _PRIMING = 1.1  # s of heartbeat that PX4 asks for before offboard mode
 _ARMING_TIMEOUT = 6.0  # s
 
 
 class CommandSequencer:
-    """Each order rests on a status known to be fresh. Only the operator's emergency stop needs none."""
+    """Each command rests on a status known to be fresh. Only the operator's emergency stop needs none."""
 
     def __init__(self, senses: VehicleStatus) -> None:
         self.parting: Px4Command | None = None  # to follow a hand-over
-        self._senses = senses
+        self._status = senses
 
     def due(self, phase: Phase, elapsed: float, down: bool, now: float) -> Px4Command | None:
         """`elapsed` is the time in this phase, and `down` says that the vehicle is proven to be on the ground."""
-        autopilot = self._senses.autopilot
+        autopilot = self._status.autopilot
         if phase is Phase.STOPPED:
             return None if elapsed > PARTING_TIME and autopilot.known_disarmed(now) else Px4Command.KILL
         if not autopilot.in_offboard:
             self.parting = None  # even an old status is enough to stay silent
         if autopilot.current(now) is None:
             return None
-        if phase is Phase.ARMING and elapsed >= _PRIMING and not self._senses.mocap_problem(now):
+        if phase is Phase.ARMING and elapsed >= _PRIMING and not self._status.mocap_problem(now):
             return None if autopilot.armed else Px4Command.ARM if autopilot.in_offboard else Px4Command.OFFBOARD
         if phase is Phase.DISARMING:
             return Px4Command.KILL if down else Px4Command.DISARM

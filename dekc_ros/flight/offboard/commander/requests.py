@@ -108,12 +108,12 @@ class Supervisor(StateMachine):
         self.completed, self.track_begin, self.track_end = False, math.nan, math.nan
         self.engagement.requested = False
         self._enter(phase, now)
-        if not self._senses.autopilot.timeout.right:
+        if not self._status.autopilot.timeout.right:
             self._report(now, "warning", "PX4's offboard timeout could not be measured; check COM_OF_LOSS_T yourself")
 
     def _require_steerable(self, now: float) -> None:
         self._require(STEERABLE, "start a move")
-        if problem := self._senses.mocap_problem(now):
+        if problem := self._status.mocap_problem(now):
             raise Refused(f"mocap is not good: {problem}")
         if problem := self.carrying.missing(now):
             raise Refused(problem)

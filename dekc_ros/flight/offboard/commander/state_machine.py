@@ -1,4 +1,4 @@
-"""The state machine that decides who flies, where to, and when to give up."""
+"""The flight's state machine: who controls the vehicle, in which phase, and when a failsafe ends the flight."""
 
 import math
 from collections.abc import Callable
@@ -41,9 +41,9 @@ class StateMachine:
         self.outcome = self.reason = ""
         self.completed = False
         self.track_begin = self.track_end = math.nan
-        self._senses, self._report = senses, report
-        self._navigation, self._orders = Navigation(self.guidance), CommandSequencer(senses)
-        self._grounding = ThrustLossDetector(settings.vehicle)
+        self._status, self._report = senses, report
+        self._navigation, self._commands = Navigation(self.guidance), CommandSequencer(senses)
+        self._thrust_loss = ThrustLossDetector(settings.vehicle)
         self._sample: Motion | None = None
         self._cut = False  # the thrust was cut because it had no effect
         self._planned = False  # the transit leads into a trajectory
@@ -62,8 +62,8 @@ class StateMachine:
         """End the setpoints and the heartbeat, for the rest of this flight."""
         if self.phase in IN_CONTROL or self.phase is Phase.STANDBY:
             if self.phase in FLYING and parting:
-                self._senses.autopilot.stop_turning(now)
-            self._orders.parting, self.outcome = parting if self.phase in IN_CONTROL else None, "handed_over"
+                self._status.autopilot.stop_turning(now)
+            self._commands.parting, self.outcome = parting if self.phase in IN_CONTROL else None, "handed_over"
             self._enter(Phase.HANDED_OVER, now, reason)
 
     def on_ground(self, height: float) -> bool:
@@ -75,11 +75,11 @@ class StateMachine:
         return self.phase not in FLYING or (self.phase is Phase.TAKEOFF and height < _LIFTED)
 
     def bandwidth(self, usual: float, now: float) -> float:
-        """That of the held estimate."""
+        """The disturbance filter's bandwidth in rad/s, which is raised just after an engagement."""
         return quickened(usual, now - self.since) if self.phase is Phase.ENGAGING else usual
 
     def on_sample(self, sample: Motion, now: float) -> None:
-        before, self._sample, senses = self._sample, sample, self._senses
+        before, self._sample, senses = self._sample, sample, self._status
         if before is None or "reset" not in senses.odometry.discontinuity:
             return
         if senses.source != "mocap":
@@ -89,7 +89,7 @@ class StateMachine:
 
     def update(self, solver_silence: float, now: float) -> Px4Command | None:
         """Make the transition that is due, and return what PX4 should be asked to do."""
-        autopilot, vehicle = self._senses.autopilot, self._senses.meter.latest
+        autopilot, vehicle = self._status.autopilot, self._status.meter.latest
         self.engagement.observe(self.phase in STEERABLE, now)
         if self.phase is Phase.PREFLIGHT:
             autopilot.time_the_timeout(now)
@@ -104,13 +104,13 @@ class StateMachine:
             elif self._still_ours(autopilot.status, now):
                 self._fly(vehicle, solver_silence, now)
         down = self.phase is Phase.DISARMING and self.landing.proven(now - self.since)
-        return self._orders.due(self.phase, now - self.since, down, now)
+        return self._commands.due(self.phase, now - self.since, down, now)
 
     def _arm(self, vehicle: Motion, now: float) -> None:
-        autopilot, offboard = self._senses.autopilot, self.settings.offboard
+        autopilot, offboard = self._status.autopilot, self.settings.offboard
         if autopilot.armed and not autopilot.in_offboard:
             self.hand_over("somebody else armed the vehicle", now, parting=None)
-        elif reason := arming_failure(self._senses, self.settings, self.since, now):
+        elif reason := arming_failure(self._status, self.settings, self.since, now):
             self._abandon_arming(reason, now)
         elif autopilot.armed and autopilot.current(now):
             pause = self.settings.vehicle.identify
@@ -118,7 +118,7 @@ class StateMachine:
             self._enter(Phase.TAKEOFF, now)
 
     def _abandon_arming(self, reason: str, now: float) -> None:
-        self.hand_over(reason, now, parting=Px4Command.DISARM)  # in case an order to arm is still on its way
+        self.hand_over(reason, now, parting=Px4Command.DISARM)  # in case a command to arm is still on its way
         self.outcome = "refused"
 
     def _stand_by(self, vehicle: Motion | None, now: float) -> None:
@@ -131,7 +131,7 @@ class StateMachine:
         self._go(step, now)
 
     def _still_ours(self, status: px4.VehicleStatus, now: float) -> bool:
-        senses, timeout = self._senses, self.settings.px4.offboard_timeout
+        senses, timeout = self._status, self.settings.px4.offboard_timeout
         if not senses.autopilot.armed:
             expected = self.phase in (Phase.LANDING, Phase.DISARMING)
             self.outcome = "landed" if expected else "stopped"
@@ -161,7 +161,7 @@ class StateMachine:
             bouncing = self._cut and step and step.phase is Phase.LANDING and height > -_BOUNCE
             self._go(None if bouncing else step, now)
             return
-        finding = self._grounding.update(vehicle, self._senses.thrust, height, sag)
+        finding = self._thrust_loss.update(vehicle, self._status.thrust, height, sag)
         self._cut = finding is not None and finding.down
         if finding and self._cut:
             self._enter(Phase.DISARMING, now, finding.reason)
@@ -188,7 +188,7 @@ class StateMachine:
             self._arrive(now)
 
     def _arrive(self, now: float) -> None:
-        """Whoever waits for a hover is then able to stream, so what is left to measure is done in transit."""
+        """Whoever waits for a hover is then able to stream, so any identification that is left is done in transit."""
         if self.phase not in (Phase.ENGAGING, Phase.TRANSIT) or not awaited(self.start_waits, now):
             self.completed |= self.phase is Phase.TRACK
             self._enter(Phase.HOLD, now)
@@ -206,7 +206,7 @@ class StateMachine:
             self._enter(Phase.HOLD, now, f"the trajectory could not begin: {reason}")
 
     def _reason_to_land(self, vehicle: Motion, solver_silence: float, now: float) -> str:
-        senses, settings = self._senses, self.settings
+        senses, settings = self._status, self.settings
         if senses.without_mocap(now) > settings.offboard.mocap_timeout:
             return f"{'mocap' if senses.source == 'mocap' else 'localisation'} was lost: {senses.mocap_problem(now)}"
         if senses.mocap_offset > MAX_MOCAP_OFFSET or senses.rescued:
@@ -237,6 +237,6 @@ class StateMachine:
         if phase not in STEERABLE:
             self._navigation.interrupt()
         if phase not in FLYING:
-            self._grounding = ThrustLossDetector(self.settings.vehicle)
+            self._thrust_loss = ThrustLossDetector(self.settings.vehicle)
         self.note(reason)
         self._report(now, "warning" if reason else "info", f"{phase.value}: {reason}" if reason else phase.value)

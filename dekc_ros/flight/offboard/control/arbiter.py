@@ -1,4 +1,4 @@
-"""Who answers each state: the estimator and the NMPC, the NMPC on a held estimate, or the backup."""
+"""Gets each cycle's setpoint: from the NMPC, on the forecast or on the filtered disturbance, or from the backup."""
 
 import math
 from collections import deque
@@ -27,7 +27,7 @@ _CLEAR = 0.25  # m above the take-off point: the NMPC takes over, and learning b
 _FORECAST_LIFE = 0.12  # s
 _STILL = (0.0, 0.0, 0.0)
 
-# Takes the setpoint, who made it, the question that it answers, the solver's time and the present time.
+# Takes the setpoint, who made it, the control request that it answers, the solver's time and the present time.
 Send = Callable[[Setpoint, Source, ControlRequest, float, float], None]
 
 
@@ -36,7 +36,13 @@ class Arbiter:
         self, node: Component, sensing: StatePredictor, senses: VehicleStatus, supervisor: Supervisor, send: Send
     ) -> None:
         self.ladder: ControllerFallback | None = None  # while the other nodes are asked for commands
-        self._node, self._sensing, self._senses, self._supervisor, self._send = node, sensing, senses, supervisor, send
+        self._node, self._predictor, self._status, self._supervisor, self._send = (
+            node,
+            sensing,
+            senses,
+            supervisor,
+            send,
+        )
         self._asked: deque[ControlRequest] = deque(maxlen=2)
         self._latency = 0.0
         self._expected: Vector = _STILL  # the disturbance for which the last command was solved
@@ -48,8 +54,8 @@ class Arbiter:
 
     @property
     def push(self) -> Vector:
-        """The disturbance that is being answered."""
-        return self._expected if self.source is not Source.BACKUP else self._sensing.meter.held
+        """The disturbance that the controller is compensating, in m/s²."""
+        return self._expected if self.source is not Source.BACKUP else self._predictor.meter.held
 
     def adopt(self, settings: Settings) -> None:
         self._backup = GeometricController(settings.feedback, settings.vehicle, settings.loop)
@@ -58,19 +64,22 @@ class Arbiter:
         return now - self.ladder.flown_at if self.ladder else 0.0
 
     def cycle(self, sample: Motion, residual: Vector, now: float) -> None:
-        """Ask the other nodes about this sample, or answer it here."""
+        """Request this sample's command from the other nodes, or compute it with the backup."""
         supervisor = self._supervisor
         clear = sample.position[2] - supervisor.guidance.ground > _CLEAR
         if self.ladder is None and supervisor.phase in CRUISING and clear:
-            self.ladder, self._expected = ControllerFallback(self._node.settings.loop.dt, now), self._sensing.meter.held
+            self.ladder, self._expected = (
+                ControllerFallback(self._node.settings.loop.dt, now),
+                self._predictor.meter.held,
+            )
         if self.ladder is None:
-            self._fly_backup(self._question(sample, residual, now, now), now)
+            self._fly_backup(self._request(sample, residual, now, now), now)
         else:
             self._ask(self.ladder, sample, residual, now)
 
     def fill_in(self, sample: Motion, now: float) -> None:
         """Answer a cycle for which no odometry or no command has come."""
-        self._fly_backup(self._question(sample, UNKNOWN, math.nan, now), now)
+        self._fly_backup(self._request(sample, UNKNOWN, math.nan, now), now)
 
     def on_command(self, ladder: ControllerFallback, command: Command, now: float) -> None:
         usable = command.solved and math.isfinite(command.thrust + sum(command.rates) + sum(command.disturbance))
@@ -83,7 +92,7 @@ class Arbiter:
             self._asked.popleft()
         self._latency += _LATENCY_GAIN * (now - asked.arrival - self._latency)
         if ladder.source is Source.BACKUP:
-            return  # its answers only earn the solver its way back
+            return  # its answers are only counted, until there are enough to fly on it again
         if usable:
             self._expected = command.disturbance
             setpoint = Setpoint(command.thrust, command.rates, command.saturated)
@@ -93,21 +102,21 @@ class Arbiter:
         else:
             self._fly_backup(asked, now)
 
-    def _question(self, sample: Motion, residual: Vector, arrival: float, now: float) -> ControlRequest:
-        due = now + (self._latency if self.ladder else 0.0) + self._sensing.model.command_delay
+    def _request(self, sample: Motion, residual: Vector, arrival: float, now: float) -> ControlRequest:
+        due = now + (self._latency if self.ladder else 0.0) + self._predictor.model.command_delay
         reference = self._supervisor.carrying.window(due, self._supervisor.phase, self._supervisor.track_begin)
-        return self._sensing.question(self._node.sequence, sample, residual, arrival, due, reference)
+        return self._predictor.question(self._node.sequence, sample, residual, arrival, due, reference)
 
     def _ask(self, ladder: ControllerFallback, sample: Motion, residual: Vector, now: float) -> None:
         node = self._node
-        ladder.next_cycle(self._senses.well_at("estimator"), now)
-        if self._senses.mocap_problem(now):
-            self._sensing.pause_learning(now)
+        ladder.next_cycle(self._status.well_at("estimator"), now)
+        if self._status.mocap_problem(now):
+            self._predictor.pause_learning(now)
         node.sequence += 1
-        question = self._question(sample, residual, now, now)
-        state = question.state
-        state.learn = self._sensing.may_learn(now)
-        self._asked.append(question)
+        request = self._request(sample, residual, now, now)
+        state = request.state
+        state.learn = self._predictor.may_learn(now)
+        self._asked.append(request)
         if ladder.source is Source.ESTIMATOR:
             node.publish(topics.STATE, state)
         else:
@@ -117,7 +126,7 @@ class Arbiter:
                 Forecast(state=state, estimator="hold", fallback=True, trust=0.0, compute_time=0.0, disturbance=held),
             )
         if ladder.source is Source.BACKUP:
-            self._fly_backup(question, now)
+            self._fly_backup(request, now)
         if ladder.news:
             node.report(now, "warning", ladder.news)
             ladder.news = ""
@@ -126,9 +135,9 @@ class Arbiter:
         return np.full((self._node.settings.loop.horizon, 3), disturbance, np.float32)
 
     def _held(self, state: State) -> Array:
-        """The held estimate over the horizon.
+        """The filtered disturbance over the horizon.
 
-        A soft tilt loop would meet a gust late. So it is also given the estimate's slope, which it feeds forward.
+        A detuned tilt loop would answer a gust late. So it is also given the filter's slope, which it feeds forward.
         """
         rows, settings = self._constant(state.held), self._node.settings
         if state.softness > 1 and any(state.held[:2]) and not self._supervisor.carrying.load:
@@ -137,20 +146,20 @@ class Arbiter:
             rows[:, :2] += np.arange(len(rows))[:, None] * (gain * slope)
         return rows
 
-    def _fly_backup(self, question: ControlRequest, now: float) -> None:
-        supervisor, state = self._supervisor, question.state
+    def _fly_backup(self, request: ControlRequest, now: float) -> None:
+        supervisor, state = self._supervisor, request.state
         spooled = (now - supervisor.since) / SPOOL_UP
         if supervisor.phase not in FLYING:
             setpoint = Setpoint(0.0, _STILL)
         elif supervisor.phase is Phase.TAKEOFF and spooled < 1:
             setpoint = Setpoint(0.6 * GRAVITY * spooled, _STILL)
         else:
-            # To fill in for a late cycle, the last forecast is better than the held estimate, which lags.
+            # To fill in for a late cycle, the last forecast is better than the filtered disturbance, which lags.
             filling_in = self.ladder is not None and now - self.ladder.flown_at < _FORECAST_LIFE
-            if self._backup.response is not self._sensing.model.response:
-                self._backup.adapt(self._sensing.model.response)
-            height = question.sample.position[2] - supervisor.guidance.ground
+            if self._backup.response is not self._predictor.model.response:
+                self._backup.adapt(self._predictor.model.response)
+            height = request.sample.position[2] - supervisor.guidance.ground
             self._backup.grounded = grounded = supervisor.on_ground(height)
-            self._backup.level = bool(self._sensing.twist) or (grounded and supervisor.phase is Phase.LANDING)
+            self._backup.level = bool(self._predictor.twist) or (grounded and supervisor.phase is Phase.LANDING)
             setpoint = self._backup.command(state, self._constant(self._expected) if filling_in else self._held(state))
-        self._send(setpoint, Source.BACKUP, question, math.nan, now)
+        self._send(setpoint, Source.BACKUP, request, math.nan, now)

@@ -1,4 +1,4 @@
-"""Small steps added to the commands, from which the vehicle's response is measured."""
+"""Excitation for system identification: small steps that are added to the rate and thrust commands."""
 
 import bisect
 import itertools
@@ -26,7 +26,7 @@ PERIOD = _STEPS[0][0][-1]  # s, the same in each channel
 
 
 def yaw_share(spare: float) -> float:
-    """Of its steps, with this share of the thrust to spare. Yaw takes much throttle, and PX4 gives up thrust for it."""
+    """The scale of the yaw steps, given the share of thrust to spare. PX4's mixer gives up thrust for yaw torque."""
     return min(max((spare - 0.28) / 0.3, 0.35), 1.0)
 
 

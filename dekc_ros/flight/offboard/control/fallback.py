@@ -1,4 +1,4 @@
-"""Who is asked for the next command: the estimator and NMPC, the NMPC on a held estimate, or the backup."""
+"""Controller fallback: the NMPC on the forecast, then the NMPC on the filtered disturbance, then the backup."""
 
 import math
 from enum import Enum
@@ -23,8 +23,8 @@ class ControllerFallback:
 
     def __init__(self, period: float, now: float) -> None:
         self.source = Source.ESTIMATOR
-        self.reason = ""  # for the last step
-        self.news = ""  # what the operator has not been told yet; whoever tells it empties this
+        self.reason = ""  # for the last change of source
+        self.news = ""  # an event that is not yet reported; the caller clears it
         self.flown_at = now  # the last solution that could be flown
         self._period, self._cycle_at = period, now
         self._misses = self._timely = 0

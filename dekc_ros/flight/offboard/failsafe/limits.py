@@ -1,4 +1,4 @@
-"""Whether the vehicle itself is within the limits."""
+"""Checks the vehicle's state against the flight limits."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""Signs that the control loop no longer fits the vehicle: an oscillation, a jump in delay, and stale setpoints."""
+"""Health monitors of the control loop: oscillation, model mismatch, a jump in delay, and stale setpoints."""
 
 import math
 from collections import deque
@@ -118,7 +118,7 @@ class DelayMonitor:
 
 
 class StaleSetpointMonitor:
-    """For how much of the last seconds the vehicle has flown on old knowledge."""
+    """For how much of the last seconds the vehicle has flown on setpoints made from old odometry."""
 
     def __init__(self) -> None:
         self.seconds = 0.0

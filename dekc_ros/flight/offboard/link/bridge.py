@@ -1,4 +1,4 @@
-"""The conversation with PX4: what it last told us, and the only way that setpoints and commands go out."""
+"""The bridge to PX4: its latest reports, and the only way out for setpoints, heartbeats and vehicle commands."""
 
 import math
 from enum import Enum
@@ -40,12 +40,12 @@ class Px4Bridge:
         self.settings = settings
         self.status: px4.VehicleStatus | None = None
         self.fusion: px4.EstimatorStatusFlags | None = None
-        self.ack: int | None = None  # PX4's answer to the current order
+        self.ack: int | None = None  # PX4's answer to the current vehicle command
         self.charge = self.voltage = math.nan
         self.sent_at = self.beat_at = self.ordered_at = -math.inf  # the last setpoint, heartbeat and command
         self.timeout = OffboardTimeoutMeter(settings.px4.offboard_timeout)
         self._publish = publish
-        self._freshness = StatusWatchdog()
+        self._watchdog = StatusWatchdog()
         self._status_at = self._battery_at = self._odometry_at = self._linked_at = -math.inf
         self._aligned_at = -math.inf
         self._order: Px4Command | None = None
@@ -66,7 +66,7 @@ class Px4Bridge:
 
     def current(self, now: float) -> px4.VehicleStatus | None:
         """The status, if it is known to be fresh."""
-        return self.status if self._freshness.holds(now) else None
+        return self.status if self._watchdog.holds(now) else None
 
     def known_disarmed(self, now: float) -> bool:
         return self.current(now) is not None and not self.armed
@@ -85,7 +85,7 @@ class Px4Bridge:
 
     def on_status(self, status: px4.VehicleStatus, now: float) -> None:
         self.status, self._status_at = status, now
-        self._freshness.on_status(status.timestamp, now)
+        self._watchdog.on_status(status.timestamp, now)
 
     def on_odometry(self, odometry: px4.VehicleOdometry, now: float) -> None:
         """Any sample, usable or not, shows that the link is whole."""
@@ -94,7 +94,7 @@ class Px4Bridge:
         if now - self._odometry_at > _REBOOT:
             self._linked_at = now
         self._odometry_at, self._stamp = now, odometry.timestamp
-        self._freshness.on_odometry(odometry.timestamp, now)
+        self._watchdog.on_odometry(odometry.timestamp, now)
 
     def on_fusion(self, flags: px4.EstimatorStatusFlags, now: float) -> None:
         if self.fusion and not self.fusion.cs_tilt_align and flags.cs_tilt_align:
@@ -114,7 +114,7 @@ class Px4Bridge:
         self.charge, self._battery_at = battery.remaining, now
 
     def order(self, order: Px4Command | None, now: float) -> None:
-        """Keep asking for this, until something else or nothing is wanted."""
+        """Repeat this vehicle command, until another or none is given."""
         changed = order is not None and order is not self._order
         if changed:
             self._order, self.ack = order, None
@@ -125,13 +125,13 @@ class Px4Bridge:
             self._publish(topics.VEHICLE_COMMAND, message)
 
     def heartbeat(self, now: float) -> None:
-        """Send it alone, which is safe only while PX4 is not flying our setpoints."""
+        """Send the heartbeat without a setpoint, which is safe only while PX4 is not flying our setpoints."""
         self._publish(topics.HEARTBEAT, _HEARTBEAT)
         self.beat_at = now
         self.timeout.disturb()
 
     def time_the_timeout(self, now: float) -> None:
-        """Call this while there is no flight."""
+        """Measure COM_OF_LOSS_T. Call this only between flights."""
         if self.known_disarmed(now) and self.timeout.wants_heartbeat(now):
             if self.in_offboard:  # it could be armed on this heartbeat, and would fly whatever it was last sent
                 self._publish(topics.SETPOINT, _IDLE)

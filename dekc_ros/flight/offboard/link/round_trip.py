@@ -10,10 +10,10 @@ from dekc_ros.px4 import records as px4
 
 LONGEST_TRIP, WIDEST_SPREAD = 0.105, 0.05  # s, of a link that may be flown
 _ENOUGH, _KEPT = 8, 24  # answers
-_QUICK, _SLOW = 0.023, 0.257  # s between questions, before and after there are enough; out of step with PX4's loops
+_QUICK, _SLOW = 0.023, 0.257  # s between pings, before and after there are enough; out of step with PX4's loops
 _HANDLING = 0.002  # s that even the promptest command waits inside PX4, which odometry does not
-_LOST = 0.7  # s; acks carry no number, so the next question must wait until no answer can come
-_UNANSWERED = 3  # questions, after which this PX4 is taken not to answer them
+_LOST = 0.7  # s; acks carry no number, so the next ping must wait until no answer can come
+_UNANSWERED = 3  # pings, after which this PX4 is taken not to answer them
 _NOTHING: dict[str, Any] = dict.fromkeys((f"param{number}" for number in range(1, 7)), math.nan)
 
 

@@ -1,4 +1,4 @@
-"""Decides, from the phase and the newest estimate, what the vehicle's reference should do about its load."""
+"""Decides, from the phase and the newest load estimate, how the vehicle's reference is offset for its load."""
 
 import dataclasses
 import math
@@ -27,7 +27,7 @@ _SEARCH = 7.0  # s of circling for a load that is to be followed
 _CIRCLE = 0.12  # its radius, in cable lengths
 _WIDENING = 0.6  # s in which the circle opens, or closes
 _BLIND = 1.5  # s of circling while no load is known, and so nothing damps it: about 20° of swing at resonance
-_PRECISION = 0.022  # m of doubt about the cable's length at which it ends
+_PRECISION = 0.022  # m; the circling ends once the cable length's standard deviation is this small
 _STILL, _STILL_FOR = math.radians(1.0), 0.3  # a swing this small for these seconds is over
 _LONGEST_SETTLING = 4.0  # s
 _RUN_IN = 1.0  # s before a trajectory in which the vehicle returns to its path
@@ -46,8 +46,8 @@ class LoadManager:
         self.settings = settings
         self.follows_load = False  # the path is the load's, as it is from when a load that is to be followed is found
         self.load: Load | None = None  # the newest estimate in which a load was carried; None once that has gone
-        self._senses, self._guidance, self._report = senses, guidance, report
-        self._shaper, self._yielding, self._aim = (
+        self._status, self._guidance, self._report = senses, guidance, report
+        self._damper, self._limiter, self._target = (
             SwingDamper(guidance, settings.loop),
             SwingLimiter(guidance),
             OffsetTarget(),
@@ -66,7 +66,7 @@ class LoadManager:
         numbers = (*load.offset, *load.velocity, *load.wind, load.cable, load.hook, load.mass, load.drag, load.doubt)
         usable = math.isfinite(sum(numbers)) and load.cable > 0.1 and math.hypot(*load.offset) > 0.01
         self._heard_at, self._condition = now, load.condition
-        if load.condition not in _CARRIED or self._senses.rescued:  # a wrong tilt looks like a swing
+        if load.condition not in _CARRIED or self._status.rescued:  # a wrong tilt looks like a swing
             self.load = None
         elif usable:
             self.load = load
@@ -83,7 +83,7 @@ class LoadManager:
         position = self._guidance.at(time)[POSITION]
         if not self._shaping(time):
             return position
-        x, y, z, *_ = self._shaper.at(time)
+        x, y, z, *_ = self._damper.at(time)
         return position[0] + x, position[1] + y, position[2] + z
 
     def known_settings(self) -> Settings:
@@ -121,18 +121,18 @@ class LoadManager:
         return "" if found or now > self._search_began + _SEARCH + 0.1 else "the load is being measured"
 
     def swinging(self, since: float, now: float) -> str:
-        """What a wait for the swing to end, begun at `since`, is still for. In gusts it gives up."""
+        """Why a wait for the swing to end, begun at `since`, goes on, or "". It times out, as it must in gusts."""
         swung = now - self._swung_at < _STILL_FOR and now - since < _LONGEST_SETTLING
         return "the load is swinging" if swung and self.settings.load.damping else ""
 
     def release(self, now: float) -> None:
         """Make the path the vehicle's own, where it is now. The caller then says how it goes on."""
         if self._shaping(now):
-            row, offset = np.array(self._guidance.at(now)), np.array(self._shaper.at(now))
+            row, offset = np.array(self._guidance.at(now)), np.array(self._damper.at(now))
             row[:9] += offset
             self._guidance.follow(Trajectory(row[None]), now)
-            self._shaper.shift((-offset).tolist())
-        self.follows_load, self._yielding.share = False, 0.0
+            self._damper.shift((-offset).tolist())
+        self.follows_load, self._limiter.share = False, 0.0
 
     # For each cycle.
 
@@ -143,7 +143,7 @@ class LoadManager:
             self._told.clear()
         elif self.load or self.follows_load or (phase in CRUISING and self._wants_load(time)):
             if not self._shaping(time):
-                self._shaper = SwingDamper(self._guidance, self.settings.loop)
+                self._damper = SwingDamper(self._guidance, self.settings.loop)
             self._needed_at = time
         if not self._shaping(time):
             return self._guidance.window(time)
@@ -151,19 +151,19 @@ class LoadManager:
         if phase in (Phase.TAKEOFF, Phase.HOLD) and time >= self._guidance.end:
             self._change_path(load, time)
         on_path = phase in (Phase.TRACK, Phase.STREAM) or (phase is Phase.TRANSIT and abs(time - track_begin) < _RUN_IN)
-        self._set_aim(phase, on_path, time)
-        rows = self._shaper.window(time, self._aim, load)
-        if load and (vehicle := self._senses.meter.latest):
-            if self._shaper.swing > _STILL:
+        self._set_target(phase, on_path, time)
+        rows = self._damper.window(time, self._target, load)
+        if load and (vehicle := self._status.meter.latest):
+            if self._damper.swing > _STILL:
                 self._swung_at = time
             if on_path and not self.follows_load:
-                self._yielding.look(rows, load, vehicle.velocity, self.settings, time)
+                self._limiter.look(rows, load, vehicle.velocity, self.settings, time)
         if self.follows_load:
             self._temper_lead(time)
         if not on_path:
-            self._yielding.share = 0.0
-        elif self._yielding.share > 0.05:
-            self._tell(time, "giving way on the path, since the load's swing would break a limit")
+            self._limiter.share = 0.0
+        elif self._limiter.share > 0.05:
+            self._tell(time, "the swing limiter is leaving the path, since the load's swing would break a limit")
         return rows
 
     def _shaping(self, time: float) -> bool:
@@ -186,23 +186,23 @@ class LoadManager:
                 self._search_began, self._circled_blind = time, 0.0
             searched = time - self._search_began
             if load and searched > (_SEARCH / 2 if load.doubt < _PRECISION else _SEARCH):
-                drop = self.length - max(self._aim.floor - self._guidance.resting_point[0][2], 0.0)
+                drop = self.length - max(self._target.floor - self._guidance.resting_point[0][2], 0.0)
         elif self.follows_load and not wanted:
-            drop, self._search_began = -self._aim.hang, math.inf
+            drop, self._search_began = -self._target.hang, math.inf
         if drop:
             (x, y, z), yaw = self._guidance.resting_point
             self._guidance.follow(Trajectory.at_rest((x, y, z - drop), yaw), self._guidance.end)
-            self._shaper.shift((0.0, 0.0, drop, *[0.0] * 6))
+            self._damper.shift((0.0, 0.0, drop, *[0.0] * 6))
             self.follows_load = wanted
 
-    def _set_aim(self, phase: Phase, on_path: bool, time: float) -> None:
-        aim, settings, guidance = self._aim, self.settings, self._guidance
+    def _set_target(self, phase: Phase, on_path: bool, time: float) -> None:
+        aim, settings, guidance = self._target, self.settings, self._guidance
         aim.length = self.length or aim.length
         aim.hang = aim.length if self.follows_load else 0.0
         aim.decay = settings.load.damping
         aim.lead, aim.damp, aim.leeway = self._leading if self.follows_load and self.load else 0.0, 1.0, math.inf
         if on_path and not self.follows_load:
-            aim.lead = aim.damp = self._yielding.share
+            aim.lead = aim.damp = self._limiter.share
             if not aim.damp and not any(guidance.at(time)[ACCELERATION]):
                 aim.damp, aim.leeway = 1.0, _LEEWAY_AT_REST
         self._set_circle(phase is not Phase.LANDING and self._searching(time), time)
@@ -217,7 +217,7 @@ class LoadManager:
                 self._tell(time, "flying above the path, to keep the load off the floor")
 
     def _set_circle(self, searching: bool, time: float) -> None:
-        aim, dt = self._aim, self.settings.loop.dt
+        aim, dt = self._target, self.settings.loop.dt
         if searching and not self._seen(time):
             self._circled_blind += dt
             searching = self._circled_blind < _BLIND
@@ -225,10 +225,10 @@ class LoadManager:
         aim.circle = min(max(aim.circle + (dt if searching else -dt) * radius / _WIDENING, 0.0), radius)
 
     def _temper_lead(self, time: float) -> None:
-        """An abrupt path asks more of the vehicle than of the load. Where that is too much, the load is let lag."""
+        """An abrupt path asks more of the vehicle than of the load. Where that is too much, the load may lag."""
         limits = self.settings.limits
         most = min(limits.max_acceleration, GRAVITY * math.tan(TILT_SHARE * limits.max_tilt_rad))
-        room = 1 - self._shaper.peak / most
+        room = 1 - self._damper.peak / most
         self._leading = min(max(self._leading + min(_TEMPERING * room, 0.5) * self.settings.loop.dt, 0.0), 1.0)
         if self._leading < 0.9:
             self._tell(time, "the path is too abrupt for the load to be kept on it")

@@ -1,4 +1,4 @@
-/* The arithmetic of shaping.py, which repeats the two layouts and owns all memory. Nothing is allocated here, and
+/* The arithmetic of swing_damping.py, which repeats the two layouts and owns all memory. Nothing is allocated, and
  * every index is clamped, so that no input, not even a NaN, can take the offboard node down. */
 #include <math.h>
 #include <stdint.h>
@@ -18,7 +18,7 @@ typedef struct {
     const double *table; /* the path */
     int64_t table_rows;
     double step, start, time;
-    double length, hang, lead, damp, decay, leeway, floor, ceiling, circle; /* an Aim */
+    double length, hang, lead, damp, decay, leeway, floor, ceiling, circle; /* an OffsetTarget */
     double known, stamp, drag, position[3], velocity[3], offset[3], wind[3]; /* a Load */
 } Request;
 

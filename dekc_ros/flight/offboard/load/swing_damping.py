@@ -1,7 +1,8 @@
 """Turns the path into the vehicle's reference, by an offset that steers the load and damps its swing.
 
-The offset and its first two derivatives are a state, so the reference is smooth whatever the estimate does.
-shaping.c does the arithmetic, which lies between the odometry and its setpoint.
+For a load on the path r, the vehicle flies at r + L (r'' + g e_z) / |r'' + g e_z| in m, with L the cable's length, plus
+feedback of the swing. The offset and its first two derivatives are a state, so the reference is smooth whatever the
+estimate does. swing_damping.c does the arithmetic, which lies between the odometry and its setpoint.
 """
 
 import array
@@ -30,7 +31,7 @@ _NO_LOAD = (0.0,) * 15
 
 @dataclass(slots=True)
 class OffsetTarget:
-    """What is asked of the offset."""
+    """What the offset from the path is to achieve."""
 
     length: float = 0.5  # from the vehicle's centre to the load
     hang: float = 0.0  # how far the vehicle flies above the path
@@ -81,7 +82,7 @@ class SwingDamper:
 
     @property
     def swing(self) -> float:
-        """Its amplitude about where the load should be, in radians."""
+        """The swing's amplitude about where the load should be, in radians."""
         return self._state.swing
 
     @property

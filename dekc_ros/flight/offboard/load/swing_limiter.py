@@ -1,4 +1,4 @@
-"""How far the vehicle gives way on its path, so that the swing breaks no limit."""
+"""The swing limiter: how far the vehicle leaves its path, so that the load's swing breaks no limit."""
 
 import math
 
@@ -13,7 +13,7 @@ from dekc_ros.settings.groups import GRAVITY
 from dekc_ros.trajectories.planning.load_demands import THRUST_SHARE
 from dekc_ros.trajectories.table import ACCELERATION, POSITION
 
-_PERIOD = 0.09  # s between looks ahead
+_PERIOD = 0.09  # s between predictions
 _STEP = 0.04  # s, of the pendulum
 _FAR = np.arange(0.0, 2.6, _STEP)  # s ahead
 TILT_SHARE = 0.88  # of limits.max_tilt; the rest is for corrections
@@ -26,9 +26,9 @@ _AT_EASE = 0.9  # of the limits
 
 
 class SwingLimiter:
-    """Swings the load ahead, and gives way while that would exceed a limit.
+    """Predicts the swing, and moves from the vehicle's path towards the load's while it would exceed a limit.
 
-    The near look follows the vehicle's own reference. The far one is rougher, but sees a resonance build in time.
+    The short prediction follows the vehicle's own reference. The long one is rougher, but sees a resonance build.
     """
 
     def __init__(self, guidance: Guidance) -> None:

@@ -1,4 +1,4 @@
-"""The path of whatever is followed, and the making of the next one from it."""
+"""The reference trajectory of the vehicle or its load, and the take-off, stop and landing that are made from it."""
 
 import math
 
@@ -83,7 +83,7 @@ class Guidance:
         self.follow(start.then(moves.go_to(low, yaw, (x, y, z + height), yaw, speed)), now)
 
     def linger(self, now: float) -> None:
-        """Draw out a take-off's pause, which must not have ended."""
+        """Prolong the take-off's pause for identification. Call it before that pause has ended."""
         self.start = max(self.start, now - self._pause_begins)
 
     def stop(self, now: float) -> None:

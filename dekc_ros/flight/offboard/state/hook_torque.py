@@ -1,4 +1,4 @@
-"""Learns how hard the cable turns the vehicle, so that the torque is cancelled before it acts."""
+"""Estimates the torque of a cable that is hooked below the centre of mass, so that it is cancelled before it acts."""
 
 import math
 from collections import deque
@@ -17,7 +17,10 @@ _SLOW = 1.5  # rad/s; slower torques are the airframe's own
 
 
 class HookTorqueEstimator:
-    """The observer's rate offsets are regressed on the cable's pull, filtered as that observer would see it."""
+    """The observer's rate offsets are regressed on the cable force, filtered as that observer would see it.
+
+    The slope is `leverage`, in rad/m: k = Σ u y / (Σ u² + prior), for high-passed offsets y and those u of k = 1.
+    """
 
     def __init__(self, model: NominalModel, mass: float) -> None:
         self._model, self._mass = model, mass

@@ -1,4 +1,7 @@
-"""PX4's accelerometer, summed up for each control cycle."""
+"""PX4's accelerometer, averaged over each control cycle.
+
+The IMU residual is d = R (f - T e_z) in m/s², for the attitude R, the specific force f and the thrust per mass T.
+"""
 
 import math
 from collections import deque

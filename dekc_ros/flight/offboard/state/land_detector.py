@@ -1,7 +1,8 @@
-"""Notice that thrust has no effect: the kill switch is on, a battery lead is off, or the vehicle is tied down.
+"""Detects touchdown, and thrust that has no effect: the kill switch is on, or the vehicle is tied down.
 
-PX4 stays armed and in offboard mode through 5 s of kill switch. Left alone, the loops would wind up to full thrust,
-and launch the vehicle when the switch is released.
+Touchdown shows as the ground's reaction in the disturbance, which needs no height and so works when mocap is lost.
+PX4 stays armed and in offboard mode through 5 s of kill switch. Left alone, the controllers would wind up to full
+thrust, and launch the vehicle when the switch is released.
 """
 
 import math
@@ -73,7 +74,7 @@ class TouchdownDetector:
     """The vehicle is down when it neither sinks nor falls although the rotors carry less than half of it."""
 
     def __init__(self, vertical_disturbance: float) -> None:
-        # A load's pull does not count, as it ends before touchdown. Rotors stronger than their map do.
+        # A load's cable force does not count, as it ends before touchdown. Rotors stronger than their map do.
         self._lift = min(max(vertical_disturbance, 0.0), GRAVITY / 2)
         self._since = math.inf
 

@@ -1,4 +1,4 @@
-"""From PX4's sensors to the State that a control cycle is asked about."""
+"""The state predictor: from PX4's sensors to the state at the time when the next command will act."""
 
 import math
 from dataclasses import dataclass
@@ -22,11 +22,11 @@ _SETTLING = 0.3  # s without learning after a reset, a clock jump or bad mocap
 
 @dataclass(slots=True)
 class ControlRequest:
-    """A state that awaits its setpoint, with what it was made from."""
+    """A predicted state that awaits its setpoint, with the sample that it was predicted from."""
 
     state: State
     sample: Motion
-    arrival: float  # of the sample; NaN if none caused the question
+    arrival: float  # of the sample; NaN if none caused the request
     hook_offsets: Vector  # to be taken off the answer's roll and pitch rates
 
 
@@ -39,7 +39,7 @@ class StatePredictor:
         self._pulls: list[HookSpring] = []
         self.accelerometer = Accelerometer()
         self.twist = 0.0  # rad by which EKF2's heading is known to be wrong
-        self.rescue: Rescue | None = None  # once its position and velocity are
+        self.rescue: Rescue | None = None  # replaces EKF2's position and velocity once they have diverged
         self._inertial = ImuSummary()
         self._stamp = 0  # PX4's, of the newest sample
         self._dt = settings.loop.dt
@@ -73,7 +73,7 @@ class StatePredictor:
         """Sum up the samples since the last cycle, and return their residual."""
         self._inertial = self.accelerometer.take(sample, self._stamp)
         self._pulls = self.hook.pulls(sample, load)
-        # A slow vehicle would answer a load's pull late, which feeds the swing. Giving way to it damps.
+        # A slow vehicle would compensate the cable force late, which feeds the swing. Compensating less damps it.
         sideways = settled_feedback_slowdown(self.model.response) ** -2 if load else 1.0
         return self.meter.take(bandwidth, grounded, sideways)
 
@@ -86,7 +86,7 @@ class StatePredictor:
     def question(
         self, sequence: int, sample: Motion, residual: Vector, arrival: float, due: float, reference: Array
     ) -> ControlRequest:
-        """The vehicle at `due`, when the answer will act."""
+        """The control request for a command that will act at `due`."""
         ahead, response = self.model.advanced(sample, due, self._pulls), self.model.response
         state = State(
             sequence=sequence,

@@ -13,7 +13,10 @@ _LARGEST_MISS = 0.5  # m that one status may correct
 
 
 class Rescue:
-    """An observer that takes only the changes of EKF2's velocity, and only the changes of mocap's position."""
+    """An observer that takes only the changes of EKF2's velocity, and only the changes of mocap's position.
+
+    With the position error e in m: p' = v + 3ω e, v' = a + b + 3ω² e and b' = ω³ e, for EKF2's acceleration a.
+    """
 
     def __init__(self, vehicle: Motion) -> None:
         self._time = vehicle.time

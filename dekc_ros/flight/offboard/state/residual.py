@@ -1,4 +1,8 @@
-"""The disturbance as measured: the acceleration that the nominal model does not explain."""
+"""The disturbance as measured: the acceleration that the nominal model does not explain.
+
+Over a cycle of length h, the residual is r = (Δv - ∫(R T e_z - g e_z) dt) / h in m/s², with T the thrust per mass.
+The filtered disturbance, `held`, follows d' = ω (r - d), with the bandwidth ω in rad/s.
+"""
 
 import math
 
@@ -39,10 +43,10 @@ class ResidualMeter:
         self._span += interval
 
     def take(self, bandwidth: float, grounded: bool, sideways: float = 1.0) -> Vector:
-        """End the cycle: return its mean residual, or NaNs, and move the held estimate.
+        """End the cycle: return its mean residual, or NaNs, and update the filtered disturbance.
 
         `sideways` is the share of the bandwidth for the horizontal part.
-        On the ground only the vertical part is held. It is the ground's support, and following it is what
+        On the ground only the vertical part is filtered. It is the ground's support, and following it is what
         raises the thrust until lift-off. Following friction would tip the vehicle over.
         """
         (x, y, z), span = self._sum, self._span

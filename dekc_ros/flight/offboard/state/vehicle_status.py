@@ -1,4 +1,4 @@
-"""Everything that the offboard node knows about the vehicle and the other nodes."""
+"""The latest status of the vehicle, its position source and the other nodes."""
 
 import math
 from collections.abc import Mapping
