@@ -1,6 +1,6 @@
 # The supervisor's state, at 10 Hz and on every change.
 float64 stamp
-string phase           # preflight, arming, takeoff, hold, transit, track, landing, disarming, handed_over, stopped
+string phase           # as in dekc_ros.messages.phases, such as preflight, takeoff, hold, track or landing
 string source          # estimator, held (the filtered disturbance in place of a forecast) or backup
 bool armed
 bool ready             # a take-off request would be accepted
