@@ -31,7 +31,7 @@ from dekc_ros.trajectories.request import TrajectoryRequest
 @click.option(
     "--crazyflie",
     type=click.Path(exists=True, file_okay=False, path_type=Path),
-    help="Instead, run the estimator on the real flights in this folder; see docs/load.md.",
+    help="Instead, run the estimator on the real flights in this folder; see docs/results.md.",
 )
 @settings_options
 @out_option("results")
