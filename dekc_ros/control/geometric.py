@@ -19,6 +19,8 @@ from dekc_ros.models.rotations import body_z, conjugate, rotate, wrapped, yaw_of
 from dekc_ros.settings.groups import GRAVITY, FeedbackSettings, LoopSettings, VehicleSettings
 
 _MAX_TILT, _LEVEL_TILT = math.radians(45), math.radians(4)
+_TILT_MARGIN, _STEEPEST = math.radians(25), math.radians(82)  # beyond a steep reference's own tilt, and in all
+_HEIGHT_FIRST = math.radians(35)  # of the reference's tilt, beyond which the thrust serves more than the height
 _MAX_CORRECTION = 6.0  # m/s² per axis from the position error, so that a large error is not flown violently
 _MIN_LIFT = 1.0  # m/s²: rotors that stop cannot steer
 _THRUST_SHARE = 0.9  # of full thrust; tilt is limited to what this can hold up
@@ -68,10 +70,12 @@ class GeometricController:
         lift = max(wanted[2] + jerk[2] * self.response.motor_lag, _MIN_LIFT)
         # Tilt is worked out for most of the weight at least: on the ground and in a fast descent, where little
         # lift is wanted, a small sideways demand must not tip the vehicle over.
-        upward = max(wanted[2], 0.7 * GRAVITY)
+        upward = max(wanted[2], 0.7 * max(GRAVITY + min(row[8], 0.0), _MIN_LIFT))
+        lean = math.atan2(math.hypot(row[6], row[7]), GRAVITY + row[8])  # that the reference itself needs
+        steepest = _LEVEL_TILT if self.level else min(max(lean + _TILT_MARGIN, _MAX_TILT), _STEEPEST)
         sideways = math.hypot(wanted[0], wanted[1])
         spare = math.sqrt(max(self._most**2 - upward**2, (_LEAST_STEERING * upward) ** 2))
-        share = min(1.0, min(upward * math.tan(_LEVEL_TILT if self.level else _MAX_TILT), spare) / max(sideways, 1e-9))
+        share = min(1.0, min(upward * math.tan(steepest), spare) / max(sideways, 1e-9))
         rates = self._tilt_rates(now.attitude, (share * wanted[0], share * wanted[1], upward), jerk)
         roll, pitch = (
             now.rates[k] + stiffness * (rates[k] - now.rates[k]) - damping * known_spin_up(now)[k]
@@ -84,7 +88,12 @@ class GeometricController:
             + (later[9] - soon[9]) / span
         )
         # Height comes first, but thrust fades as the vehicle passes 60° and would only push it sideways.
-        level = body_z(now.attitude)[2]
+        # On a steep reference that would amplify each error of the tilt, so "height" is along an axis that leans too.
+        x, y, level = body_z(now.attitude)
+        if (excess := lean - _HEIGHT_FIRST) > 0 and not self.level:
+            along = (x * wanted[0] + y * wanted[1]) / max(sideways, 1e-9)
+            level = level * math.cos(excess) + along * math.sin(excess)
+            lift = lift * math.cos(excess) + share * sideways * math.sin(excess)
         thrust = min(lift / level if level > 0.5 else max(4 * level * lift, _MIN_LIFT), self._most * 1.05)
         return Setpoint(thrust, (roll, pitch, 0.0 if self.level else yaw), share < 1.0 or lift == _MIN_LIFT)
 

@@ -5,11 +5,12 @@ import json
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
+from dekc_ros.common.errors import InputError
 from dekc_ros.messages import topics
 from dekc_ros.messages.phases import Phase
 from dekc_ros.messages.records import Event, Health, Parameters, Status
 from dekc_ros.messages.topics import Topic
-from dekc_ros.settings import NODE_GROUPS, Settings
+from dekc_ros.settings import FOLLOWED_GROUPS, NODE_GROUPS, OWNERS, Settings
 
 Publish = Callable[[Topic, Any], None]
 Handler = Callable[[Any, float], None]
@@ -62,21 +63,38 @@ class Component:
         shared = [getattr(self.settings, group) for group in ("vehicle", "loop") if group in NODE_GROUPS[node]]
         return hashlib.sha256(repr(shared).encode()).hexdigest()[:8]
 
-    def report(self, now: float, level: str, text: str) -> None:
-        """Tell the operator and the log."""
-        self.publish(topics.EVENT, Event(now, self.name, level, text))
+    def report(self, now: float, level: str, text: str, code: str = "") -> None:
+        """Tell the operator and the log. `code` is a fault's."""
+        self.publish(topics.EVENT, Event(now, self.name, level, text, code))
 
     def configure(self, values: Mapping[str, Any], now: float) -> None:
         """Change parameters, by full name: all of them, or none with an InputError that gives the reason."""
         settings = self.settings.updated(values)
+        for name in self.settings.changed(settings, armed=False):
+            if (owner := OWNERS.get(name.partition(".")[0], self.name)) != self.name:
+                raise InputError(f"{name} belongs to the {owner} node, and this one follows it: set it there")
         if changes := self.settings.changed(settings, self.armed):
-            self.adopt(settings, now)
-            self.settings = settings
-            self._announce(now)
+            self._take(settings, now)
             self.report(now, "info", ", ".join(f"{name} = {value}" for name, value in changes.items()))
+
+    def on_parameters(self, announced: Parameters, now: float) -> None:
+        """The handler that follows the groups which another node owns. It has checked them."""
+        groups = [group for group in FOLLOWED_GROUPS.get(self.name, ()) if OWNERS[group] == announced.node]
+        try:
+            values = json.loads(announced.values) if groups else {}
+            settings = self.settings.updated({name: values[name] for name in self.settings.values(groups)})
+            if settings != self.settings:
+                self._take(settings, now)
+        except (InputError, ValueError, LookupError, TypeError) as error:
+            self.report(now, "error", f"the {announced.node} node's parameters cannot be followed: {error}")
 
     def adopt(self, settings: Settings, now: float) -> None:
         """Take up new settings while `self.settings` still holds the old, or raise InputError unchanged."""
+
+    def _take(self, settings: Settings, now: float) -> None:
+        self.adopt(settings, now)
+        self.settings = settings
+        self._announce(now)
 
     def _announce(self, now: float) -> None:
         self._announced = True

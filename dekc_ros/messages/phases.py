@@ -33,7 +33,7 @@ TRANSITIONS: dict[Phase, set[Phase]] = {
     Phase.TRANSIT: {Phase.TRACK, *_STEERED, *_IN_THE_AIR},
     Phase.TRACK: {*_STEERED, *_IN_THE_AIR},
     Phase.STREAM: {Phase.HOLD, Phase.TRANSIT, *_IN_THE_AIR},
-    Phase.LANDING: {Phase.DISARMING, *_EXITS},
+    Phase.LANDING: {Phase.HOLD, Phase.DISARMING, *_EXITS},
     Phase.DISARMING: {Phase.LANDING, *_EXITS},
     # Control returns only by a new request.
     Phase.HANDED_OVER: {Phase.PREFLIGHT, Phase.STANDBY, Phase.STOPPED},

@@ -144,6 +144,10 @@ class Status:
     progress: float
     track_begin: float
     track_end: float
+    cause: str = ""
+    faults: Sequence[str] = ()
+    destination: Vector = UNKNOWN
+    demands: Vector = (math.nan,) * 20
 
 
 @dataclass(slots=True)
@@ -175,6 +179,7 @@ class Event:
     node: str
     level: str
     text: str
+    code: str = ""
 
 
 @dataclass(slots=True)

@@ -64,6 +64,7 @@ class OdometryReader:
         self.arrivals = ArrivalRate()
         self.problem = ""  # with the newest message
         self.discontinuity = ""  # between the two newest usable samples
+        self.reset = self.clock_jumped = False  # which of the two that was
         self.interval = math.nan  # between them, by PX4's clock
         self.delay = delay  # the age of the least delayed sample on arrival
         self._previous: px4.VehicleOdometry | None = None
@@ -75,11 +76,11 @@ class OdometryReader:
         if self.problem or (previous and message.timestamp_sample == previous.timestamp_sample):
             return None
         stamp = message.timestamp_sample * 1e-6
-        self.discontinuity = "" if self.clock.observe(stamp, now) or not previous else "PX4's clock jumped"
+        self.clock_jumped = not self.clock.observe(stamp, now) and previous is not None
+        self.reset = previous is not None and message.reset_counter != previous.reset_counter
+        self.discontinuity = "EKF2 reset its estimate" if self.reset else "PX4's clock jumped" * self.clock_jumped
         if previous:
             self.interval = (message.timestamp_sample - previous.timestamp_sample) * 1e-6
-            if message.reset_counter != previous.reset_counter:
-                self.discontinuity = "EKF2 reset its estimate"
         self._previous = message
         self.arrivals.note(now)
         return Motion(

@@ -95,6 +95,11 @@ NODE_GROUPS: dict[str, tuple[str, ...]] = {
 }
 
 
+# The owner of each group that several nodes use and that may change. The others follow its values.
+OWNERS = {"load": "offboard", "feedback": "offboard", "nmpc": "nmpc"}
+FOLLOWED_GROUPS = {"estimator": ("load",), "nmpc": ("feedback",), "offboard": ("nmpc",)}
+
+
 def ros_names(node: str) -> dict[str, str]:
     """Map a node's ROS parameter names to full names. Its own group goes without the prefix."""
     return {name.removeprefix(f"{node}."): name for name in PARAMETERS if name.split(".")[0] in NODE_GROUPS[node]}

@@ -87,7 +87,7 @@ class NmpcSettings:
         0.9, "Share of full thrust that may be used; the rest is for torque", "", (0.5, 1), change="flight"
     )
     max_rate: float = parameter(5.0, "Bound on roll and pitch rate", "rad/s", (1, 15), change="flight")
-    max_yaw_rate: float = parameter(2.0, "Bound on yaw rate", "rad/s", (0.2, 10), change="flight")
+    max_yaw_rate: float = parameter(2.5, "Bound on yaw rate", "rad/s", (0.2, 10), change="flight")
     max_velocity: float = parameter(5.0, "Soft bound on velocity along each axis", "m/s", (1, 30), change="flight")
     max_tilt: float = parameter(55.0, "Soft bound on tilt", "deg", (15, 80), change="flight")
     stage_growth: float = parameter(

@@ -29,3 +29,7 @@ class LoadSettings:
     def __post_init__(self) -> None:
         if 0 < self.cable < 0.12:
             raise InputError(f"load.cable must be 0, or at least 0.12 m, not {self.cable:g}")
+
+    def check_against(self, vehicle_mass: float) -> None:
+        if self.mass and not 0.02 <= self.mass / vehicle_mass <= 2:
+            raise InputError(f"load.mass must be 0, or from 2% to twice vehicle.mass, not {self.mass:g} kg")

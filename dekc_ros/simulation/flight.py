@@ -17,8 +17,8 @@ from dekc_ros.simulation.operator import Operator
 from dekc_ros.simulation.score import FlightResult, Score
 from dekc_ros.simulation.simulator import Simulator
 from dekc_ros.simulation.solver_faults import FallibleNmpc
-from dekc_ros.trajectories.online.references import Reference
-from dekc_ros.trajectories.online.streams import fit
+from dekc_ros.trajectories.online.references import Reference, intent
+from dekc_ros.trajectories.online.streams import approach, fit
 from dekc_ros.trajectories.planning.planner import plan_flight
 from dekc_ros.trajectories.request import TrajectoryRequest
 
@@ -52,12 +52,13 @@ class SimulatedGraph:
     def start(self, request: TrajectoryRequest) -> None:
         """What the start service does."""
         supervisor = self.offboard.supervisor
-        supervisor.start(plan_flight(request, *supervisor.planning_inputs(self.bus.now)), self.bus.now)
+        plan = plan_flight(request, *supervisor.planning_inputs(self.bus.now))
+        supervisor.start(plan, self.bus.now, approach(plan, supervisor.outset(self.bus.now)))
 
     def steer(self, reference: Reference) -> None:
         """What the reference topics do."""
         supervisor = self.offboard.supervisor
-        supervisor.steer(fit(reference, supervisor.outset(self.bus.now)), self.bus.now)
+        supervisor.steer(fit(reference, supervisor.outset(self.bus.now, intent(reference))), self.bus.now)
 
     def afflict(self, node: str, what: str, begins: bool) -> None:
         if what == "failure":

@@ -8,7 +8,7 @@ import numpy as np
 
 from dekc_ros.common.errors import InputError
 from dekc_ros.common.types import Array
-from dekc_ros.settings.groups import Limits, VehicleSettings
+from dekc_ros.settings.groups import Limits, NmpcSettings, VehicleSettings
 from dekc_ros.trajectories.planning.check import too_fast
 from dekc_ros.trajectories.table import ACCELERATION, STEP, VELOCITY, YAW, Trajectory
 
@@ -65,14 +65,14 @@ def _ramp(time: Array, length: float) -> tuple[Array, Array, Array]:
     return length * (s - s**3 + s**4 / 2), 1 - s**2 * (3 - 2 * s), 6 * s * (1 - s) / length
 
 
-def slowing_needed(course: Course, limits: Limits, vehicle: VehicleSettings) -> float:
+def slowing_needed(course: Course, limits: Limits, vehicle: VehicleSettings, nmpc: NmpcSettings | None = None) -> float:
     """The least factor on its duration, to within 10%, at which a course keeps the limits on motion."""
 
     def breaks_limits(steps: int) -> bool:
         factor = _SLOWER**steps
         if factor > _MOST_SLOWING or course.duration * factor > MAX_DURATION:
             return False  # No pace helps: the check that follows gives the reason.
-        return too_fast(paced(course.curve, course.duration * factor, 1 / factor), limits, vehicle)
+        return too_fast(paced(course.curve, course.duration * factor, 1 / factor), limits, vehicle, nmpc)
 
     low, high = -1, 0
     while breaks_limits(high):

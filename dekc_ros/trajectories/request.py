@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from dekc_ros.common.types import Vector
+from dekc_ros.common.types import Array, Vector
 from dekc_ros.trajectories.table import Trajectory
 
 
@@ -27,6 +27,7 @@ class Plan:
     end: float
     notices: tuple[str, ...] = ()  # sentences: how the path was read, moved or retimed, and the heights flown
     warning: str = ""  # of what flying it will do to the load
+    demands: Array | None = None  # as `demands_of` gives them
 
     @property
     def acceptance(self) -> str:

@@ -3,3 +3,4 @@ float64 stamp
 string node
 string level           # info, warning or error
 string text
+string code            # the fault's, if it reports one; docs/safety.md lists the codes

@@ -11,3 +11,7 @@ bool completed         # the last trajectory was flown to its end
 float64 progress       # through the trajectory, 0 to 1
 float64 track_begin    # when the last trajectory began and is due to end; NaN before the first
 float64 track_end
+string cause           # code of the fault that ended the last flight, or empty; docs/safety.md lists the codes
+string[] faults        # codes of all that the flight raised, warnings included, in the order of their first coming
+float64[3] destination # where the reference comes to rest; NaN outside a flight
+float64[20] demands    # what accepted references ask: the least, then the most, of each of check.QUANTITIES

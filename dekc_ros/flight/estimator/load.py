@@ -7,7 +7,6 @@ does.
 import math
 import time
 
-from dekc_ros.common.errors import InputError
 from dekc_ros.estimation.load import LoadEstimator
 from dekc_ros.messages import topics
 from dekc_ros.messages.component import Component
@@ -26,8 +25,7 @@ _EVENT_TEXTS = {
 
 def _load_estimator(settings: Settings) -> LoadEstimator:
     load, bare = settings.load, settings.vehicle.mass
-    if load.mass and not 0.02 <= load.mass / bare <= 2:
-        raise InputError(f"load.mass must be 0, or from 2% to twice vehicle.mass, not {load.mass:g} kg")
+    load.check_against(bare)
     return LoadEstimator(load.mass / bare or None, load.cable or None)
 
 

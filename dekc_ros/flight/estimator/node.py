@@ -84,7 +84,12 @@ class EstimatorComponent(Component):
         self._share = 0.0  # of the estimator's own forecast in the output
 
     def inputs(self) -> Mapping[Topic, Handler]:
-        return {topics.STATE: self.on_state, topics.STATUS: self.on_status, topics.CYCLE: self.on_cycle}
+        return {
+            topics.STATE: self.on_state,
+            topics.STATUS: self.on_status,
+            topics.CYCLE: self.on_cycle,
+            topics.PARAMETERS: self.on_parameters,
+        }
 
     def health(self, now: float) -> tuple[bool, str]:
         return True, f"{self.settings.estimator.type}, trust {self.estimator.trust:.2f}"

@@ -188,7 +188,7 @@ class Mocap(Component):
         downlink = self._link / 2 if math.isfinite(self._link) else self.settings.vehicle.odometry_delay
         to_px4 = downlink - odometry.clock.offset
         moved = abs(to_px4 - self._to_px4)
-        if jumped := not moved < _STALE or "clock" in odometry.discontinuity:
+        if jumped := not moved < _STALE or odometry.clock_jumped:
             self._history.clear()
             self.alignment.forget()
         self._history.add(message.timestamp_sample * 1e-6, sample)

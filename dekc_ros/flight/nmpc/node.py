@@ -6,20 +6,25 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from dekc_ros.common.errors import InputError
+from dekc_ros.common.types import Vector
 from dekc_ros.control.geometric import GeometricController
 from dekc_ros.control.law import SolverFailure, known_offsets, known_spin_up
 from dekc_ros.control.nmpc.controller import Nmpc
 from dekc_ros.control.rate_trim import RateTrim
 from dekc_ros.messages import topics
 from dekc_ros.messages.component import Component, Handler, Publish
-from dekc_ros.messages.records import Command, Forecast, State
+from dekc_ros.messages.records import Command, Forecast, State, Status
 from dekc_ros.messages.topics import Topic
 from dekc_ros.models.response import Response
 from dekc_ros.models.rotations import IDENTITY
 from dekc_ros.settings import Settings
 from dekc_ros.settings.groups import GRAVITY
+from dekc_ros.trajectories.planning.check import QUANTITIES, nmpc_bounds, quantities, unmet
+from dekc_ros.trajectories.table import ACCELERATION
 
 _STALE_SOLUTION = 0.2  # s after which the last solution is too old for a warm start
+_HEADROOM = 1.15  # factor by which a new bound must exceed what a hover needs
 _STILL = (0.0, 0.0, 0.0)
 
 
@@ -40,11 +45,16 @@ class NmpcComponent(Component):
         self.solved_at = -math.inf
         self._trim = RateTrim(settings.vehicle, settings.loop.dt)
         self._failure = ""
+        self._demands: Vector = np.full(2 * len(QUANTITIES), math.nan).tolist()  # of the accepted references
         self._last_lags: tuple[object, ...] = ()  # the lags and detuning in the last state
         self._compute_time = self._warm_up()
 
     def inputs(self) -> Mapping[Topic, Handler]:
-        return {topics.FORECAST: self.on_forecast, topics.STATUS: self.on_status}
+        return {topics.FORECAST: self.on_forecast, topics.STATUS: self.on_status, topics.PARAMETERS: self.on_parameters}
+
+    def on_status(self, status: Status, now: float) -> None:
+        super().on_status(status, now)
+        self._demands = status.demands
 
     def health(self, now: float) -> tuple[bool, str]:
         if self._failure and self.armed:
@@ -56,6 +66,8 @@ class NmpcComponent(Component):
         return fast, timing if fast else f"{timing}, is too slow: free a core or shorten loop.horizon"
 
     def adopt(self, settings: Settings, now: float) -> None:
+        if problem := self._shortfall(settings, now):
+            raise InputError(problem)
         if isinstance(self.law, Nmpc):
             self.law.retune(settings.nmpc)
         else:
@@ -83,6 +95,26 @@ class NmpcComponent(Component):
         )
         if self._failure and not failed_before:
             self.report(now, "error", f"{self._failure}; the solver was reset")
+
+    def _shortfall(self, settings: Settings, now: float) -> str:
+        """Why the bounds that these settings tighten could not hold the vehicle up, or fly what has been accepted."""
+        vehicle, before = settings.vehicle, nmpc_bounds(self.settings.nmpc, settings.vehicle)
+        tightened = [
+            new
+            for new, old in zip(nmpc_bounds(settings.nmpc, vehicle), before, strict=True)
+            if new.sign * (new.limit - old.limit) < 0
+        ]
+        disturbance: Vector = _STILL
+        if self.armed and tightened:
+            if self.forecast is None or now - self.solved_at > _STALE_SOLUTION:
+                return f"{tightened[0].origin} can be tightened only on the ground, or while the NMPC flies"
+            disturbance = self.forecast.state.held
+        hover = np.zeros((1, 10))
+        hover[0, ACCELERATION] = np.negative(disturbance)
+        if problem := unmet(quantities(hover, vehicle.mass).T * [[1 / _HEADROOM], [_HEADROOM]], tightened):
+            return f"the vehicle could not hover with {_HEADROOM - 1:.0%} to spare: {problem}"
+        problem = unmet(np.reshape(self._demands, (2, -1)), tightened)
+        return problem and f"the present flight would break that bound: {problem}"
 
     def _adapt(self, state: State) -> None:
         lags = state.round_trip, state.motor_lag, state.rate_lags, state.softness

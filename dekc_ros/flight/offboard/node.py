@@ -8,26 +8,28 @@ from dekc_ros.control.integrator_compensation import IntegratorCompensation
 from dekc_ros.control.law import Setpoint
 from dekc_ros.flight.offboard.commander.arming_checks import preflight_problems
 from dekc_ros.flight.offboard.commander.requests import Supervisor
+from dekc_ros.flight.offboard.commander.state_machine import ALOFT
 from dekc_ros.flight.offboard.control.arbiter import Arbiter
 from dekc_ros.flight.offboard.control.autotune import Autotuner
 from dekc_ros.flight.offboard.control.detuning import Detuner
-from dekc_ros.flight.offboard.control.fallback import Source
-from dekc_ros.flight.offboard.failsafe.limits import breach
+from dekc_ros.flight.offboard.failsafe.fallback import Source
+from dekc_ros.flight.offboard.failsafe.faults import Code
+from dekc_ros.flight.offboard.failsafe.limits import limit_fault, outside_volume
 from dekc_ros.flight.offboard.link.bridge import Px4Bridge
 from dekc_ros.flight.offboard.state.predictor import ControlRequest, StatePredictor
 from dekc_ros.flight.offboard.state.vehicle_status import VehicleStatus
 from dekc_ros.flight.offboard.telemetry import Telemetry
 from dekc_ros.messages import topics
 from dekc_ros.messages.component import Component, Handler, Publish
-from dekc_ros.messages.phases import CRUISING, FLYING, IN_CONTROL, Phase
+from dekc_ros.messages.phases import FLYING, IN_CONTROL, Phase
 from dekc_ros.messages.records import Command, MocapStatus
 from dekc_ros.messages.topics import Topic
 from dekc_ros.px4 import records as px4
 from dekc_ros.settings import Settings
-from dekc_ros.trajectories.planning.check import first_violation
-from dekc_ros.trajectories.table import STEP, Trajectory
+from dekc_ros.trajectories.planning.check import Bound, motion_bounds, nmpc_bounds, place_bounds, unmet
 
 _RECORDER_TIME = 4.0  # s after a request to take off, by which DDS has found a recorder that started with us
+_LONGEST_STOP = 15.0  # s for which a request to end waits for the vehicle to stop
 _SLIDING = 0.15  # m/s at which friction no longer holds a vehicle that is taking off
 _OVERDUE = 0.016  # s beyond a cycle without a setpoint, before the backup sends one
 
@@ -45,11 +47,11 @@ class Offboard(Component):
         self._predictor = sensing = StatePredictor(settings)
         self._bridge = Px4Bridge(settings, publish)
         self.senses = VehicleStatus(self._bridge, sensing.odometry, sensing.meter)
-        self.supervisor = Supervisor(settings, self.senses, self.report)
+        self.supervisor = Supervisor(settings, self.senses, self.report, self.report)
         self._arbiter = Arbiter(self, sensing, self.senses, self.supervisor, self._send)
         self._integrators = IntegratorCompensation()
         self._autotuner = Autotuner(self, sensing, self.senses, self.supervisor)
-        self._detuner: Detuner | None = None  # while the vehicle is flown
+        self._detuner = Detuner(self, sensing, self.senses, self.supervisor, self._autotuner)
         self._telemetry = Telemetry(self.senses, self.supervisor, self.problems, publish)
         self._recorder_due = math.inf
         self._signatures = {node: self.signature(node) for node in ("estimator", "nmpc")}
@@ -57,7 +59,7 @@ class Offboard(Component):
     def inputs(self) -> Mapping[Topic, Handler]:
         return {
             topics.ODOMETRY: self._on_odometry,
-            topics.IMU: self._predictor.accelerometer.on_sample,
+            topics.IMU: self._on_imu,
             topics.COMMAND: self._on_command,
             topics.VEHICLE_STATUS: self._on_vehicle_status,
             topics.COMMAND_ACK: self._on_ack,
@@ -66,7 +68,8 @@ class Offboard(Component):
             topics.FAILSAFE_FLAGS: self._bridge.timeout.on_flags,
             topics.MOCAP_STATUS: self._on_mocap,
             topics.HEALTH: self.senses.on_health,
-            topics.LOAD: self.supervisor.carrying.on_load,
+            topics.LOAD: lambda load, now: self.supervisor.flight.on_load(load, now),
+            topics.PARAMETERS: self.on_parameters,
         }
 
     # From a sample to its setpoint.
@@ -78,8 +81,8 @@ class Offboard(Component):
             return
         supervisor.on_sample(sample, now)
         if sensing.odometry.discontinuity and self.armed:
-            self.report(now, "warning", f"{sensing.odometry.discontinuity}; learning is paused")
-        grounded = supervisor.on_ground(sample.position[2] - supervisor.guidance.ground)
+            supervisor.raise_fault(Code.EKF2_RESET() if sensing.odometry.reset else Code.CLOCK_JUMP(), now)
+        grounded = supervisor.on_ground()
         airborne = supervisor.phase in FLYING and not grounded
         self._autotuner.on_sample(sample, airborne, now)
         if sensing.begins_cycle(sample):
@@ -90,7 +93,7 @@ class Offboard(Component):
                 sensing.model.sent(now, supervisor.engagement.assumed_thrust(sample), sample.rates)
             if self._may_send(now):
                 self._arbiter.cycle(sample, residual, now)
-        if self._detuner:  # while the other nodes work
+        if supervisor.phase in FLYING:  # while the other nodes work
             self._detuner.on_sample(sample, airborne, now)
 
     def _on_command(self, command: Command, now: float) -> None:
@@ -109,7 +112,7 @@ class Offboard(Component):
         flown = sent._replace(saturated=wanted.saturated or sent.saturated)
         self._telemetry.cycle(flown, throttle, source, asked, solve, now)
         self._autotuner.on_sent(sent, asked, now)
-        if self._detuner and self.supervisor.phase in FLYING:
+        if self.supervisor.phase in FLYING:
             self._detuner.on_sent(asked, self._arbiter.push, now)
 
     # Supervision.
@@ -125,12 +128,16 @@ class Offboard(Component):
         if now >= self._recorder_due:
             self._recorder_due = math.inf
             if self.senses.health("recorder", now) is None:
-                self.report(now, "warning", "no recorder is running, so this flight will have no log")
+                self.supervisor.raise_fault(Code.NO_RECORDER(), now)
         super().tick(now)
+
+    def _on_imu(self, sample: px4.SensorCombined, now: float) -> None:
+        self.senses.imu_at = now
+        self._predictor.accelerometer.on_sample(sample, now)
 
     def _on_mocap(self, status: MocapStatus, now: float) -> None:
         self.senses.on_mocap(status, now)
-        if self._detuner and status.ok:
+        if self.supervisor.phase in FLYING and status.ok:
             self._detuner.on_mocap(status, now)
 
     def _on_ack(self, ack: px4.VehicleCommandAck, now: float) -> None:
@@ -144,13 +151,6 @@ class Offboard(Component):
     def _supervise(self, now: float) -> None:
         self._bridge.order(self.supervisor.update(self._arbiter.solver_silence(now), now), now)
         self.armed = self._bridge.armed or self.supervisor.phase is not Phase.PREFLIGHT
-        if self.supervisor.phase not in CRUISING:
-            self._arbiter.ladder = None
-        if self.supervisor.phase in FLYING and not self._detuner:
-            self._detuner = Detuner(self, self._predictor, self.senses, self.supervisor, self._autotuner)
-        elif self._detuner and self.supervisor.phase not in (*FLYING, Phase.DISARMING):
-            self._detuner = None
-            self._autotuner.prepare_flight()
         self._telemetry.status_if_changed(self.source, now)
 
     def _may_send(self, now: float) -> bool:
@@ -176,23 +176,49 @@ class Offboard(Component):
     def engage(self, now: float) -> None:
         self.supervisor.engage(self.problems(now), now)
 
+    def may_stop(self, waited: float, now: float) -> bool:
+        """The process has been asked to end. PX4 would brake in a straight line, so first stop along the path."""
+        supervisor = self.supervisor
+        if supervisor.phase in ALOFT and now < supervisor.guidance.end:
+            supervisor.raise_fault(Code.NODE_STOPPING(), now)
+        landing = supervisor.flight.landing
+        return not landing or landing.descending or now >= supervisor.guidance.end or waited > _LONGEST_STOP
+
     def shut_down(self, now: float) -> None:
         """Leave the vehicle to PX4, asking it to land."""
-        self.supervisor.hand_over("the offboard node was stopped", now)
+        if self.supervisor.phase in IN_CONTROL or self.supervisor.phase is Phase.STANDBY:
+            self.supervisor.raise_fault(Code.NODE_STOPPED(), now)
         self._supervise(now)
 
     def health(self, now: float) -> tuple[bool, str]:
         return self._telemetry.health(self.source, self._arbiter.ladder is not None, now)
 
     def adopt(self, settings: Settings, now: float) -> None:
-        guidance, vehicle = self.supervisor.guidance, self._predictor.meter.latest
-        if self.supervisor.phase in CRUISING and vehicle and settings.limits != self.settings.limits:
-            # Half a minute ahead, so that a long trajectory cannot stall the loop. Beyond it, the limits land.
-            first = min(round((now - guidance.start) / STEP), len(guidance.trajectory.rows) - 1)
-            ahead = Trajectory(guidance.trajectory.rows[first : first + round(30 / STEP)])
-            problem = breach(vehicle, self.supervisor.carrying.reference(vehicle.time), settings.limits)
-            if problem := problem or first_violation(ahead, settings.limits, settings.vehicle):
-                raise InputError(f"the present flight would break that limit: {problem}")
-        self.supervisor.carrying.adopt(settings, self.supervisor.phase)
-        self.supervisor.settings = self._bridge.settings = settings
+        supervisor, before = self.supervisor, self.settings
+        flight = supervisor.flight
+        if settings.limits != before.limits and supervisor.phase in FLYING and (problem := self._misfit(settings)):
+            raise InputError(f"the present flight would break that limit: {problem}")
+        flight.load.adopt(settings, supervisor.phase)
+        if (settings.limits, settings.load) != (before.limits, before.load) or _bounds(settings) != _bounds(before):
+            flight.navigation.outdate()
+        supervisor.settings = self._bridge.settings = settings
         self._arbiter.adopt(settings)
+        # The NMPC node refuses such bounds itself, but may not yet have heard of the newest path.
+        if (demands := flight.navigation.demands) is not None and (problem := unmet(demands, _bounds(settings))):
+            supervisor.raise_fault(Code.BOUNDS_TIGHTENED(problem=problem), now)
+
+    def _misfit(self, settings: Settings) -> str:
+        """Why the vehicle, its load or an accepted reference does not fit these limits, or ""."""
+        flight, limits, vehicle = self.supervisor.flight, settings.limits, self._predictor.meter.latest
+        if vehicle and (fault := limit_fault(vehicle, flight.load.reference(vehicle.time), limits)):
+            return fault.text
+        if flight.load.load and (where := outside_volume(flight.load.load.position, limits)):
+            return f"the load is {where}"
+        if (demands := flight.navigation.demands) is not None:
+            return unmet(demands, (*place_bounds(limits), *motion_bounds(limits, settings.vehicle)))
+        where = "" if flight.landing else outside_volume(flight.guidance.resting_point[0], limits)
+        return where and f"its reference ends {where}"
+
+
+def _bounds(settings: Settings) -> list[Bound]:
+    return list(nmpc_bounds(settings.nmpc, settings.vehicle))

@@ -5,13 +5,13 @@ from collections.abc import Callable
 
 from dekc_ros.control.law import Setpoint
 from dekc_ros.flight.offboard.commander.requests import Supervisor
-from dekc_ros.flight.offboard.control.fallback import Source
+from dekc_ros.flight.offboard.failsafe.fallback import Source
 from dekc_ros.flight.offboard.state.predictor import ControlRequest
 from dekc_ros.flight.offboard.state.vehicle_status import VehicleStatus
 from dekc_ros.messages import topics
 from dekc_ros.messages.component import Publish
 from dekc_ros.messages.phases import FLYING, Phase
-from dekc_ros.messages.records import Cycle, Status
+from dekc_ros.messages.records import UNKNOWN, Cycle, Status
 from dekc_ros.trajectories.table import POSITION
 
 _STATUS_PERIOD = 0.1  # s
@@ -63,7 +63,8 @@ class Telemetry:
         self.status_due, self._announced_as = now + 0.95 * _STATUS_PERIOD, (supervisor.phase, source)
         waiting = supervisor.phase is Phase.PREFLIGHT
         problems = self._problems(now) if waiting else []
-        begin, end = supervisor.track_begin, supervisor.track_end
+        record, flying, demands = supervisor.record, supervisor.phase in FLYING, supervisor.flight.navigation.demands
+        begin, end = record.track_begin, record.track_end
         tracking = supervisor.phase is Phase.TRACK and end > begin
         status = Status(
             stamp=now,
@@ -78,7 +79,12 @@ class Telemetry:
             progress=min((now - begin) / (end - begin), 1.0) if tracking else float(supervisor.completed),
             track_begin=begin,
             track_end=end,
+            cause=record.cause,
+            faults=list(record.faults),
+            destination=supervisor.guidance.resting_point[0] if flying else UNKNOWN,
         )
+        if demands is not None:
+            status.demands = demands.ravel().tolist()
         self._publish(topics.STATUS, status)
 
     def health(self, source: Source, asking: bool, now: float) -> tuple[bool, str]:

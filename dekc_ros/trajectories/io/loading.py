@@ -90,7 +90,7 @@ def _read(request: TrajectoryRequest) -> Course:
 def _from_course(course: Course, request: TrajectoryRequest, scale: float, settings: Settings) -> Loaded:
     if request.ignore_yaw and course.has_yaw:
         course = _without_yaw(course)
-    slowed = slowing_needed(course, settings.limits, settings.vehicle) if course.elastic else 1.0
+    slowed = slowing_needed(course, settings.limits, settings.vehicle, settings.nmpc) if course.elastic else 1.0
     notices = list(course.notices)
     if slowed > 1:
         notices.append(

@@ -27,7 +27,7 @@ def violation(trajectory: Trajectory, outset: ReferenceSnapshot) -> str:
     """The first limit broken, or "". A vehicle that is lower than the clearance may fly on at its height."""
     ground = min(outset.ground, outset.ahead.rows[:, 2].min() - CLEARANCE - 0.02)
     settings = outset.settings
-    reason = first_violation(trajectory, settings.limits, settings.vehicle, ground)
+    reason = first_violation(trajectory, settings.limits, settings.vehicle, ground, settings.nmpc)
     return reason or load_violation(trajectory, settings, ground)
 
 

@@ -55,6 +55,13 @@ class Velocity:
 Reference = Points | Goal | Velocity
 
 
+def intent(reference: Reference) -> Vector | None:
+    """What tells a repeat from a new request: a goal's position, () for a stream, and None for a centred joystick."""
+    if isinstance(reference, Velocity) and not any([*reference.linear, reference.yaw_rate]):
+        return None
+    return tuple(reference.position) if isinstance(reference, Goal) else ()
+
+
 @dataclass(frozen=True)
 class ReferenceSnapshot:
     """The present reference and settings, which a new reference must continue."""
@@ -75,3 +82,5 @@ class Route:
     epoch: int
     kind: type[Reference]
     idle: bool = False  # from a centred joystick, which interrupts nothing else
+    goal: Vector = ()  # the position that a Goal asked for
+    demands: Array | None = None  # as `demands_of` gives them

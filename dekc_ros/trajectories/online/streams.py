@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from dekc_ros.common.errors import InputError
-from dekc_ros.common.types import Array
+from dekc_ros.common.types import Array, Vector
 from dekc_ros.trajectories import moves
 from dekc_ros.trajectories.joining import Pace, join, turning
 from dekc_ros.trajectories.online.goals import agility, braked, to_goal, violation
@@ -20,9 +20,12 @@ from dekc_ros.trajectories.online.references import (
     ReferenceSnapshot,
     Route,
     Velocity,
+    intent,
 )
 from dekc_ros.trajectories.online.waypoints import Curve, curve_through
-from dekc_ros.trajectories.planning.check import CLEARANCE, LimitError
+from dekc_ros.trajectories.planning.check import CLEARANCE, LimitError, tightest
+from dekc_ros.trajectories.planning.load_demands import demands_of
+from dekc_ros.trajectories.request import Plan
 from dekc_ros.trajectories.table import ACCELERATION, POSITION, STEP, VELOCITY, YAW, Trajectory
 
 _WORLD_FRAMES = ("", WORLD_FRAME)
@@ -55,13 +58,23 @@ def fit(reference: Reference, outset: ReferenceSnapshot) -> Route:
         rest = _at_velocity(reference, present, outset)
     else:
         rest = _along(reference, present, outset)
-    return Route(
-        trajectory=Trajectory(outset.ahead.rows[: lead + 1]).then(rest),
-        start=outset.time,
-        epoch=outset.epoch,
-        kind=type(reference),
-        idle=isinstance(reference, Velocity) and not any([*reference.linear, reference.yaw_rate]),
-    )
+    asked = intent(reference)
+    return _route(rest, outset, type(reference), asked is None, asked or ())
+
+
+def approach(plan: Plan, snapshot: ReferenceSnapshot) -> Route:
+    """The route to a plan's first row."""
+    present, first = Trajectory(snapshot.ahead.rows[round(LEAD / STEP) :]), plan.trajectory.rows[0]
+    if np.abs(snapshot.ahead.rows - first).max() < 1e-6:
+        return Route(Trajectory(first[None]), snapshot.time, snapshot.epoch, Goal)
+    return _route(to_goal(present, first[POSITION].tolist(), first[YAW], snapshot), snapshot, Goal)
+
+
+def _route(
+    rest: Trajectory, snapshot: ReferenceSnapshot, kind: type[Reference], idle: bool = False, goal: Vector = ()
+) -> Route:
+    whole = Trajectory(snapshot.ahead.rows[: round(LEAD / STEP) + 1]).then(rest)
+    return Route(whole, snapshot.time, snapshot.epoch, kind, idle, goal, demands_of(whole, snapshot.settings))
 
 
 def _require_recent(stamp: float, oldest: float, snapshot: ReferenceSnapshot) -> None:
@@ -77,8 +90,8 @@ def _at_velocity(command: Velocity, present: Trajectory, snapshot: ReferenceSnap
         raise InputError("the velocity is not finite")
     if (speed := math.hypot(*command.linear)) > limits.max_speed:
         raise LimitError(f"a speed of {speed:.3g} m/s is over limits.max_speed")
-    if abs(command.yaw_rate) > limits.max_yaw_rate:
-        raise LimitError(f"a yaw rate of {command.yaw_rate:.3g} rad/s is over limits.max_yaw_rate")
+    if abs(command.yaw_rate) > (bound := tightest("yaw rate", snapshot.settings)).limit:
+        raise LimitError(f"a yaw rate of {command.yaw_rate:.3g} rad/s is over {bound.origin}")
     (x, y, z), heading = command.linear, row[YAW] if command.frame in _BODY_FRAMES else 0.0
     cos, sin = math.cos(heading), math.sin(heading)
     low = np.maximum(limits.volume_min, (-math.inf, -math.inf, snapshot.ground + CLEARANCE)) + _WALL_GAP

@@ -8,11 +8,11 @@ from dekc_ros.common.types import Array
 from dekc_ros.models.pendulum import swing_extremes
 from dekc_ros.settings import Settings
 from dekc_ros.settings.groups import GRAVITY
+from dekc_ros.trajectories.planning.check import COLUMNS, quantities, tightest
 from dekc_ros.trajectories.table import ACCELERATION, POSITION, STEP, Trajectory
 
 MOST_LIFT = 0.35  # m by which the vehicle may rise above its path to keep the load off the floor
 MOST_SAG = 0.1  # m by which a followed load may stay under its path to keep the vehicle under the ceiling
-THRUST_SHARE = 0.9
 _NATURAL_DECAY = 0.05  # 1/s
 _AMPLIFIED, _NOTABLE = 2.2, math.radians(25)  # a swing this many times the path's own tilt, and this large, resonates
 _SLOWER = (1.1, 1.2, 1.3, 1.4, 1.5, 1.75, 2.0, 2.5, 3.0, 4.0, 6.0)
@@ -25,22 +25,18 @@ def load_violation(trajectory: Trajectory, settings: Settings, ground_z: float =
         return ""
     force = rows[:, ACCELERATION] + np.array([0.0, 0.0, GRAVITY])
     size = np.linalg.norm(force, axis=1)
-    thrust, most = (settings.vehicle.mass + load.mass) * size, THRUST_SHARE * settings.vehicle.max_thrust
-    if load.mass and (row := _first(thrust > most)) >= 0:
+    thrust, most = (settings.vehicle.mass + load.mass) * size, tightest("thrust", settings)
+    if load.mass and (row := _first(thrust > most.limit)) >= 0:
         return (
-            f"with a load of {load.mass:.2g} kg, thrust goes above {most:.3g} N ({THRUST_SHARE:.0%} of "
-            f"vehicle.max_thrust) at {row * STEP:.2f} s, and reaches {thrust.max():.3g} N"
+            f"with a load of {load.mass:.2g} kg, {most.broken} at {row * STEP:.2f} s, and reaches {thrust.max():.3g} N"
         )
     if not load.cable:
         return ""
-    cable = load.cable * force / np.maximum(size, 1e-9)[:, None]
-    other, positions = (
-        ("vehicle", rows[:, POSITION] + cable) if load.follow == "load" else ("load", rows[:, POSITION] - cable)
-    )
+    other, positions = "vehicle" if load.follow == "load" else "load", _other_end(rows, settings)
     low, high = np.array(limits.volume_min), np.array(limits.volume_max)
     low[2], high[2] = low[2] - MOST_LIFT, high[2] + MOST_SAG
     outside = (positions < low) | (positions > high)
-    if (row := _first(outside.any(axis=1))) >= 0:
+    if (row := _first(np.asarray(outside.any(axis=1)))) >= 0:
         axis = _first(outside[row])
         return (
             f"on its cable of {load.cable:.2f} m, the {other} leaves the flight volume along {'xyz'[axis]} "
@@ -53,6 +49,22 @@ def load_violation(trajectory: Trajectory, settings: Settings, ground_z: float =
             f"fly {load.clearance - heights.min():.2f} m higher, or lower load.clearance"
         )
     return ""
+
+
+def demands_of(trajectory: Trajectory, settings: Settings) -> Array:
+    """The least and the most of each of `check.QUANTITIES`. The thrust includes the load, and x and y both bodies."""
+    mass, values = settings.vehicle.mass, quantities(trajectory.rows, settings.vehicle.mass)
+    demands, other = np.array([values.min(axis=1), values.max(axis=1)]), _other_end(trajectory.rows, settings)[:, :2]
+    demands[:, :2] = np.minimum(demands[0, :2], other.min(axis=0)), np.maximum(demands[1, :2], other.max(axis=0))
+    demands[:, COLUMNS["thrust"]] *= 1 + settings.load.mass / mass
+    return demands
+
+
+def _other_end(rows: Array, settings: Settings) -> Array:
+    """The cable's end that is not on the path, if the cable points along the thrust."""
+    force, load = rows[:, ACCELERATION] + np.array([0.0, 0.0, GRAVITY]), settings.load
+    cable = load.cable * force / np.maximum(np.linalg.norm(force, axis=1), 1e-9)[:, None]
+    return rows[:, POSITION] + (cable if load.follow == "load" else -cable)
 
 
 def resonance_warning(trajectory: Trajectory, settings: Settings, time_scale: float = 1.0) -> str:

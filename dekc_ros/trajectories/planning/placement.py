@@ -7,7 +7,7 @@ import numpy as np
 from dekc_ros.common.types import Array, Vector
 from dekc_ros.settings.groups import Limits
 from dekc_ros.trajectories.pacing import paced
-from dekc_ros.trajectories.planning.check import CLEARANCE
+from dekc_ros.trajectories.planning.check import CLEARANCE, Bound
 from dekc_ros.trajectories.table import STEP, VELOCITY, Trajectory
 
 _ALOFT = 0.2  # m above the clearance; until a path gets there, a dip is part of its take-off
@@ -71,18 +71,18 @@ def in_metres(vector: Vector) -> str:
     return f"({', '.join(f'{value + 0.0:.2f}' for value in vector)}) m"
 
 
-def remedy(reason: str, path: Trajectory, lowest: float) -> str:
-    """The option that would help a path which breaks a limit, to follow the reason."""
+def option_for(bound: Bound | None, path: Trajectory, lowest: float) -> str:
+    """The option that would help a path which breaks this bound, to follow the reason."""
     position = path.rows[:, :3]
-    if "yaw rate" in reason:
-        return "; --ignore-yaw keeps the heading instead, and --time-scale slows the whole path"
-    if not np.isfinite(position).all():
+    if bound is None:
         return ""
-    if "volume" not in reason and "clearance" not in reason:
+    if bound.quantity == "yaw rate":
+        return "; --ignore-yaw keeps the heading instead, and --time-scale slows the whole path"
+    if bound.quantity not in ("x", "y", "z"):
         return "; --time-scale slows it"
     if np.abs(position).max() > 200:
         return "; if it is not in metres, give the unit with --columns, as in t,x[mm],y[mm],z[mm]"
-    if "z goes below" not in reason:
+    if (bound.quantity, bound.sign) != ("z", -1):
         return "; --offset moves it"
     lift = math.ceil(100 * (lowest - position[:, 2].min())) / 100
     flip = ", and if its z points down, --columns can say so, as in t,y,x,-z" * bool(np.median(position[:, 2]) < 0)

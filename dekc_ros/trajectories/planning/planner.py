@@ -9,8 +9,8 @@ from dekc_ros.trajectories.io.loading import Loaded, load_trajectory
 from dekc_ros.trajectories.moves import go_to
 from dekc_ros.trajectories.pacing import Course, lead, paced, slowing_needed
 from dekc_ros.trajectories.planning.check import CLEARANCE, LimitError, first_violation
-from dekc_ros.trajectories.planning.load_demands import load_violation, resonance_warning
-from dekc_ros.trajectories.planning.placement import clear_of_ground, in_metres, moved_to_hover, remedy
+from dekc_ros.trajectories.planning.load_demands import demands_of, load_violation, resonance_warning
+from dekc_ros.trajectories.planning.placement import clear_of_ground, in_metres, moved_to_hover, option_for
 from dekc_ros.trajectories.request import Plan, TrajectoryRequest
 from dekc_ros.trajectories.table import POSITION, YAW, Trajectory
 
@@ -34,8 +34,8 @@ def plan_loaded(loaded: Loaded, settings: Settings, hover_position: Vector, yaw:
     lowest = ground_z + CLEARANCE
 
     def checked(part: Trajectory, where: str, ground: float = ground_z) -> Trajectory:
-        if reason := first_violation(part, settings.limits, settings.vehicle, ground):
-            raise LimitError(where + reason + remedy(reason, part, lowest))
+        if broken := first_violation(part, settings.limits, settings.vehicle, ground, settings.nmpc):
+            raise LimitError(where + broken + option_for(broken.bound, part, lowest))
         if reason := load_violation(part, settings, ground):
             raise LimitError(where + reason)
         return part
@@ -55,7 +55,9 @@ def plan_loaded(loaded: Loaded, settings: Settings, hover_position: Vector, yaw:
     for part, end, name in ((run_up, "starts", "run-up"), (run_out, "ends", "run-out")):
         if part.duration and (length := math.dist(part.rows[0, POSITION], part.rows[-1, POSITION])) > 0.1:
             notices.append(f"It {end} in motion, so it gets a {name} of {length:.2f} m and {part.duration:.2f} s.")
-    return Plan(trajectory=whole, begin=approach.duration, end=approach.duration + proper.duration, notices=(*notices,))
+    return Plan(
+        whole, approach.duration, approach.duration + proper.duration, (*notices,), demands=demands_of(whole, settings)
+    )
 
 
 def placed(
@@ -92,5 +94,6 @@ def _circumstances(loaded: Loaded, proper: Trajectory, hover_position: Vector) -
 
 def _transit(start: Vector, start_yaw: float, goal: Vector, goal_yaw: float, settings: Settings) -> Trajectory:
     line = go_to(start, start_yaw, goal, goal_yaw, settings.offboard.transit_speed)
-    factor = slowing_needed(Course("transit", line.sample, line.duration), settings.limits, settings.vehicle)
+    course = Course("transit", line.sample, line.duration)
+    factor = slowing_needed(course, settings.limits, settings.vehicle, settings.nmpc)
     return paced(line.sample, line.duration * factor, 1 / factor)

@@ -131,7 +131,9 @@ def test_the_node_runs_with_a_direct_source_and_asks_a_silent_server_again(nodes
 
 @direct
 def test_a_direct_sources_poses_are_stamped_on_receipt(monkeypatch):
-    command = direct_mocap.child_command("adapters.direct_mocap", ["mock", '{"rigid_bodies": "quad(1,2,3,0,0,0,1)"}', "quad"])
+    command = direct_mocap.child_command(
+        "adapters.direct_mocap", ["mock", '{"rigid_bodies": "quad(1,2,3,0,0,0,1)"}', "quad"]
+    )
     monkeypatch.setattr(direct_mocap, "child_command", lambda *_: command)
     began, source = time.monotonic(), direct_mocap.DirectMocap(MocapSettings("vicon", host="127.0.0.1", body="quad"))
     while not source.poses and time.monotonic() < began + PATIENCE:

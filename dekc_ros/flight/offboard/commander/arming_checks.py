@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
+from enum import IntEnum
 
 from dekc_ros.flight.offboard.commander.position_checks import localisation_failures
 from dekc_ros.flight.offboard.state.vehicle_status import VehicleStatus
@@ -27,9 +28,28 @@ CHECKS = (
     "priority",
 )
 
-_MAX_ANGLE = math.radians(10)
 
-Failure = tuple[str, str]
+class Scope(IntEnum):
+    """What a failed check stands in the way of."""
+
+    TAKEOFF = 1  # only that
+    DISARMED = 2  # also a request to engage, unless the vehicle is armed and it is too late
+    ALWAYS = 3
+
+
+class Problem(str):
+    """A failed check's text, with its scope."""
+
+    scope = Scope.ALWAYS
+
+
+def limited(scope: Scope, text: str) -> Problem:
+    problem = Problem(text)
+    problem.scope = scope
+    return problem
+
+
+Failure = tuple[str, str]  # the check, and its text, which is a Problem where its scope is limited
 
 
 def preflight_problems(
@@ -44,11 +64,11 @@ def preflight_problems(
         *_link(senses, settings, now),
         *more,
         *localisation_failures(senses, settings, _missing(senses, topics.FUSION, now), now),
-        *_vehicle(senses, settings, now),
+        *((check, limited(Scope.TAKEOFF, text)) for check, text in _vehicle(senses, settings, now)),
         *_nodes(senses, signatures, now),
         *_priority(senses, settings, now),
     ]
-    return [f"{check}: {text}" for check, text in failures]
+    return [limited(getattr(text, "scope", Scope.ALWAYS), f"{check}: {text}") for check, text in failures]
 
 
 def _publishers(senses: VehicleStatus) -> Iterator[Failure]:
@@ -105,11 +125,12 @@ def _link(senses: VehicleStatus, settings: Settings, now: float) -> Iterator[Fai
             f"PX4 is system {actual} and would ignore commands for {ours}; set px4.system_id to {actual}",
         )
     if autopilot.has_status(now) and (problem := autopilot.timeout.problem(now)):
-        yield "offboard timeout", problem
+        yield "offboard timeout", limited(Scope.DISARMED, problem) if autopilot.timeout.measuring else problem
     if not autopilot.has_battery(now):
         yield "battery", f"{_missing(senses, topics.BATTERY, now)}, or set up PX4's power module"
     elif autopilot.charge < settings.limits.takeoff_battery:
-        yield "battery", f"{autopilot.charge:.0%} is below limits.takeoff_battery; change the battery"
+        low = f"{autopilot.charge:.0%} is below limits.takeoff_battery; change the battery"
+        yield "battery", limited(Scope.DISARMED, low)
 
 
 def _vehicle(senses: VehicleStatus, settings: Settings, now: float) -> Iterator[Failure]:
@@ -118,7 +139,7 @@ def _vehicle(senses: VehicleStatus, settings: Settings, now: float) -> Iterator[
         yield "vehicle", "it is already armed; land and disarm it"
     elif fusion and not fusion.cs_tilt_align:
         return  # the fusion check fails, and the velocity means nothing yet
-    elif vehicle and (math.hypot(*vehicle.velocity) > 0.2 or tilt_of(vehicle.attitude) > 1.5 * _MAX_ANGLE):
+    elif vehicle and (math.hypot(*vehicle.velocity) > 0.2 or tilt_of(vehicle.attitude) > math.radians(15)):
         yield "vehicle", "it is moving or tilted; stand it on level ground"
     elif vehicle and (top := vehicle.position[2] + settings.offboard.takeoff_height) > settings.limits.volume_max[2]:
         yield "vehicle", f"it would climb to {top:.1f} m, above the volume; lower offboard.takeoff_height"

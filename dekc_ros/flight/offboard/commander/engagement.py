@@ -2,9 +2,12 @@
 
 import math
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
-from dekc_ros.flight.offboard.commander.landing import Transition
+from dekc_ros.flight.offboard.commander.arming_checks import Problem, Scope
+from dekc_ros.flight.offboard.failsafe.faults import Code, Fault
 from dekc_ros.flight.offboard.failsafe.limits import outside_volume
+from dekc_ros.flight.offboard.reference.guidance import TAKE_OVER_TIME
 from dekc_ros.flight.offboard.state.vehicle_status import VehicleStatus
 from dekc_ros.messages.phases import Phase
 from dekc_ros.models.quadrotor import Motion
@@ -19,6 +22,18 @@ _HEARTBEAT_PERIOD = 0.035  # s
 _MAX_SPEED, _MAX_TILT = 2.0, math.radians(30)
 _UNTOLD = -1.3  # m/s²; midway between strong rotors with no load, and weak ones with a heavy load
 _QUICK, _QUICK_TIME = 25.0, 0.3  # rad/s added to the disturbance filter's bandwidth, and s in which that fades
+
+
+class Transition(NamedTuple):
+    """The phase that the state machine should enter, and the fault, if one is the reason."""
+
+    phase: Phase
+    reason: str = ""
+    fault: Fault | None = None
+
+
+def _declined(fault: Fault) -> Transition:
+    return Transition(Phase.HANDED_OVER, fault.text, fault)
 
 
 class Engagement:
@@ -36,9 +51,8 @@ class Engagement:
 
     def objections(self, problems: Sequence[str]) -> list[str]:
         """Why the request must be refused, given the preflight problems."""
-        found = [problem for problem in problems if not problem.startswith("vehicle:")]
-        if self._status.autopilot.armed:  # too late for what is measured on the ground, or asked of a take-off
-            found = [each for each in found if "being measured" not in each and "limits.takeoff_battery" not in each]
+        least = Scope.ALWAYS if self._status.autopilot.armed else Scope.DISARMED
+        found = [each for each in problems if not isinstance(each, Problem) or each.scope >= least]
         if self._failsafe_seen:
             found.append("PX4 has been in a failsafe; land and disarm first")
         elif self._switched():
@@ -68,12 +82,12 @@ class Engagement:
         autopilot = self._status.autopilot
         self._was_armed |= autopilot.armed
         if self._failsafe_seen:
-            return Transition(Phase.HANDED_OVER, "a PX4 failsafe ended the request to engage")
+            return _declined(Code.PX4_FAILSAFE(what="a PX4 failsafe ended the request to engage"))
         if self._was_armed and not autopilot.armed:
             return Transition(Phase.PREFLIGHT)
         if self._switched():
             if now - self._offered_at > settings.px4.offboard_timeout:
-                return Transition(Phase.HANDED_OVER, "PX4 entered offboard mode when we could not take over")
+                return _declined(Code.ENGAGEMENT_DECLINED())
             self.engaged_at = now
             return Transition(Phase.ENGAGING)
         hindrance = self._hindrance(vehicle, settings, now) if autopilot.armed else ""
@@ -94,10 +108,13 @@ class Engagement:
             return f"the vehicle is less than {CLEARANCE} m above the take-off point"
         if outside_volume(vehicle.position, limits):
             return "the vehicle is outside the flight volume"
+        stop = [at + speed * TAKE_OVER_TIME for at, speed in zip(vehicle.position, vehicle.velocity, strict=True)]
+        if outside_volume(stop, limits) or stop[2] < self.ground(vehicle, limits):
+            return "the vehicle could not stop inside the flight volume"
         if math.hypot(*vehicle.velocity) > _MAX_SPEED or body_z(vehicle.attitude)[2] < math.cos(_MAX_TILT):
             return "the vehicle is too fast or too tilted"
-        if senses.autopilot.charge < limits.landing_battery:
-            return "the battery is low"
+        if senses.autopilot.charge < limits.landing_battery or not senses.autopilot.has_battery(now):
+            return "the battery is low, or its charge unknown"
         well = all((health := senses.health(node, now)) and health.ok for node in ("estimator", "nmpc"))
         return "" if well else "the estimator or the solver is not running"
 

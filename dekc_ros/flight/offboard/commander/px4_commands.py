@@ -1,6 +1,8 @@
 """Which vehicle command PX4 is sent in each phase, and why arming is abandoned."""
 
-from dekc_ros.flight.offboard.link.bridge import Px4Command
+from dekc_ros.flight.offboard.commander.flight_checks import link_fault, position_fault
+from dekc_ros.flight.offboard.failsafe.faults import Code, Fault
+from dekc_ros.flight.offboard.link.bridge import Px4Bridge, Px4Command
 from dekc_ros.flight.offboard.state.vehicle_status import VehicleStatus
 from dekc_ros.messages.phases import Phase
 from dekc_ros.px4 import records as px4
@@ -38,17 +40,17 @@ class CommandSequencer:
         return None
 
 
-def arming_failure(senses: VehicleStatus, settings: Settings, since: float, now: float) -> str:
-    """Why arming must be given up, or ""."""
-    autopilot = senses.autopilot
-    if senses.without_odometry(now) > settings.px4.offboard_timeout:
-        return "odometry stopped"
-    if senses.without_mocap(now) > settings.offboard.mocap_timeout:
-        return f"mocap failed: {senses.mocap_problem(now)}"
-    if now - max(autopilot.sent_at, since) > settings.px4.offboard_timeout:
-        return "the offboard node stalled"
-    if now - since <= _ARMING_TIMEOUT:
-        return ""
+def arming_fault(status: VehicleStatus, settings: Settings, since: float, now: float) -> Fault | None:
+    """Why arming, begun at `since`, must be given up."""
+    if status.autopilot.armed and not status.autopilot.in_offboard:
+        return Code.PILOT_TAKEOVER(what="somebody else armed the vehicle")
+    if fault := link_fault(status, settings, since, now) or position_fault(status, settings, now):
+        return fault
+    overdue = now - since > _ARMING_TIMEOUT
+    return Code.ARMING_FAILED(problem=_why_not_armed(status.autopilot, settings, since)) if overdue else None
+
+
+def _why_not_armed(autopilot: Px4Bridge, settings: Settings, since: float) -> str:
     if autopilot.ordered_at < since:
         return "PX4's status was never known to be fresh: the link has gaps, or this node is starved"
     if autopilot.ack is None:

@@ -10,7 +10,7 @@ from dekc_ros.common.types import UNKNOWN, Array, Vector
 from dekc_ros.control.geometric import GeometricController
 from dekc_ros.control.law import Setpoint
 from dekc_ros.flight.offboard.commander.requests import Supervisor
-from dekc_ros.flight.offboard.control.fallback import ControllerFallback, Source
+from dekc_ros.flight.offboard.failsafe.fallback import ControllerFallback, Source
 from dekc_ros.flight.offboard.reference.guidance import SPOOL_UP
 from dekc_ros.flight.offboard.state.predictor import ControlRequest, StatePredictor
 from dekc_ros.flight.offboard.state.vehicle_status import VehicleStatus
@@ -35,7 +35,6 @@ class Arbiter:
     def __init__(
         self, node: Component, sensing: StatePredictor, senses: VehicleStatus, supervisor: Supervisor, send: Send
     ) -> None:
-        self.ladder: ControllerFallback | None = None  # while the other nodes are asked for commands
         self._node, self._predictor, self._status, self._supervisor, self._send = (
             node,
             sensing,
@@ -49,8 +48,14 @@ class Arbiter:
         self.adopt(node.settings)
 
     @property
+    def ladder(self) -> ControllerFallback | None:
+        """The flight's controller fallback, while the other nodes are asked for commands."""
+        flight = self._supervisor.flight
+        return flight.fallback if self._supervisor.phase in CRUISING or flight.nmpc_may_brake else None
+
+    @property
     def source(self) -> Source:
-        return self.ladder.source if self.ladder else Source.BACKUP
+        return fallback.source if (fallback := self.ladder) else Source.BACKUP
 
     @property
     def push(self) -> Vector:
@@ -61,21 +66,19 @@ class Arbiter:
         self._backup = GeometricController(settings.feedback, settings.vehicle, settings.loop)
 
     def solver_silence(self, now: float) -> float:
-        return now - self.ladder.flown_at if self.ladder else 0.0
+        return now - fallback.flown_at if (fallback := self.ladder) else 0.0
 
     def cycle(self, sample: Motion, residual: Vector, now: float) -> None:
         """Request this sample's command from the other nodes, or compute it with the backup."""
         supervisor = self._supervisor
         clear = sample.position[2] - supervisor.guidance.ground > _CLEAR
-        if self.ladder is None and supervisor.phase in CRUISING and clear:
-            self.ladder, self._expected = (
-                ControllerFallback(self._node.settings.loop.dt, now),
-                self._predictor.meter.held,
-            )
-        if self.ladder is None:
-            self._fly_backup(self._request(sample, residual, now, now), now)
+        if supervisor.flight.fallback is None and supervisor.phase in CRUISING and clear:
+            supervisor.flight.fallback = ControllerFallback(self._node.settings.loop.dt, now)
+            self._expected = self._predictor.meter.held
+        if fallback := self.ladder:
+            self._ask(fallback, sample, residual, now)
         else:
-            self._ask(self.ladder, sample, residual, now)
+            self._fly_backup(self._request(sample, residual, now, now), now)
 
     def fill_in(self, sample: Motion, now: float) -> None:
         """Answer a cycle for which no odometry or no command has come."""
@@ -104,7 +107,9 @@ class Arbiter:
 
     def _request(self, sample: Motion, residual: Vector, arrival: float, now: float) -> ControlRequest:
         due = now + (self._latency if self.ladder else 0.0) + self._predictor.model.command_delay
-        reference = self._supervisor.carrying.window(due, self._supervisor.phase, self._supervisor.track_begin)
+        reference = self._supervisor.flight.load.window(
+            due, self._supervisor.phase, self._supervisor.record.track_begin
+        )
         return self._predictor.question(self._node.sequence, sample, residual, arrival, due, reference)
 
     def _ask(self, ladder: ControllerFallback, sample: Motion, residual: Vector, now: float) -> None:
@@ -128,7 +133,10 @@ class Arbiter:
         if ladder.source is Source.BACKUP:
             self._fly_backup(request, now)
         if ladder.news:
-            node.report(now, "warning", ladder.news)
+            if ladder.fault:
+                self._supervisor.raise_fault(ladder.fault, now)
+            else:
+                node.report(now, "info", ladder.news)
             ladder.news = ""
 
     def _constant(self, disturbance: Vector) -> Array:
@@ -158,8 +166,9 @@ class Arbiter:
             filling_in = self.ladder is not None and now - self.ladder.flown_at < _FORECAST_LIFE
             if self._backup.response is not self._predictor.model.response:
                 self._backup.adapt(self._predictor.model.response)
-            height = request.sample.position[2] - supervisor.guidance.ground
-            self._backup.grounded = grounded = supervisor.on_ground(height)
-            self._backup.level = bool(self._predictor.twist) or (grounded and supervisor.phase is Phase.LANDING)
+            self._backup.grounded = grounded = supervisor.on_ground()
+            self._backup.level = bool(supervisor.flight.corrections.yaw) or (
+                grounded and supervisor.phase is Phase.LANDING
+            )
             setpoint = self._backup.command(state, self._constant(self._expected) if filling_in else self._held(state))
         self._send(setpoint, Source.BACKUP, request, math.nan, now)

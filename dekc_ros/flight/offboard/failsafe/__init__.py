@@ -1,1 +1,1 @@
-"""Health monitors and flight limits."""
+"""The table of faults, the monitors that find them, and the responses short of landing."""

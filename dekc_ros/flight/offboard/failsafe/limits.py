@@ -3,6 +3,7 @@
 import math
 
 from dekc_ros.common.types import Vector
+from dekc_ros.flight.offboard.failsafe.faults import Code, Fault
 from dekc_ros.models.quadrotor import Motion
 from dekc_ros.models.rotations import tilt_of
 from dekc_ros.settings.groups import Limits
@@ -16,14 +17,19 @@ def outside_volume(position: Vector, limits: Limits) -> str:
     return ""
 
 
-def breach(vehicle: Motion, reference: Vector, limits: Limits) -> str:
-    """The limit that the vehicle breaks, or ""."""
+def wall_distance(position: Vector, limits: Limits) -> float:
+    """To the nearest side of the flight volume, in m. It is negative outside."""
+    (x, y, _), low, high = position, limits.volume_min, limits.volume_max
+    return min(x - low[0], high[0] - x, y - low[1], high[1] - y)
+
+
+def limit_fault(vehicle: Motion, reference: Vector, limits: Limits) -> Fault | None:
     if where := outside_volume(vehicle.position, limits):
-        return f"the vehicle is {where}"
+        return Code.OUTSIDE_VOLUME(body="vehicle", where=where)
     if (tilt := tilt_of(vehicle.attitude)) > limits.max_tilt_rad:
-        return f"a tilt of {math.degrees(tilt):.0f}° is over limits.max_tilt"
+        return Code.TILT_LIMIT(tilt=math.degrees(tilt))
     if (speed := math.hypot(*vehicle.velocity)) > limits.max_speed:
-        return f"a speed of {speed:.1f} m/s is over limits.max_speed"
+        return Code.SPEED_LIMIT(speed=speed)
     if (error := math.dist(vehicle.position, reference)) > limits.max_tracking_error:
-        return f"an error of {error:.2f} m is over limits.max_tracking_error"
-    return ""
+        return Code.TRACKING_LIMIT(error=error)
+    return None

@@ -15,7 +15,7 @@ from dekc_ros.px4.thrust_map import throttle_for, thrust_at
 from dekc_ros.settings import Settings
 
 _RETRY = 0.25  # s; commands are best-effort and acks have no sequence number, so only the status confirms one
-_SILENCE = 2.5  # s after which a status (2 Hz) or a battery report (1 Hz) is out of date
+_SILENCE = 2.5  # s after which a status (2 Hz), a battery report or EKF2's flags (1 Hz) are out of date
 _VOLTAGE_FILTER = 2.0  # s; following the voltage faster would feed the throttle back into itself
 _LAST_WORD = 0.05  # s after a setpoint in which one more continues the stream
 _REBOOT = 2.0  # s without odometry in which PX4 may have restarted
@@ -47,7 +47,7 @@ class Px4Bridge:
         self._publish = publish
         self._watchdog = StatusWatchdog()
         self._status_at = self._battery_at = self._odometry_at = self._linked_at = -math.inf
-        self._aligned_at = -math.inf
+        self._aligned_at = self._fusion_at = -math.inf
         self._order: Px4Command | None = None
         self._stamp, self._throttle = 0, 0.0  # of the last odometry, and the last setpoint
 
@@ -77,6 +77,9 @@ class Px4Bridge:
     def has_battery(self, now: float) -> bool:
         return now - self._battery_at < _SILENCE
 
+    def has_fusion(self, now: float) -> bool:
+        return now - self._fusion_at < _SILENCE
+
     def just_linked(self, now: float) -> bool:
         return now - self._linked_at < _FIRST_WORDS
 
@@ -99,7 +102,7 @@ class Px4Bridge:
     def on_fusion(self, flags: px4.EstimatorStatusFlags, now: float) -> None:
         if self.fusion and not self.fusion.cs_tilt_align and flags.cs_tilt_align:
             self._aligned_at = now
-        self.fusion = flags
+        self.fusion, self._fusion_at = flags, now
 
     def on_ack(self, ack: px4.VehicleCommandAck, now: float) -> None:
         if self._order is not None and ack.command == self._order.value[0]:

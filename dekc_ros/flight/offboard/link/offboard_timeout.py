@@ -33,6 +33,11 @@ class OffboardTimeoutMeter:
     def right(self) -> bool:
         return self._expected - _SHORTER < self.measured < self._expected + _LONGER
 
+    @property
+    def measuring(self) -> bool:
+        """Whether there is no result yet, and still time for one."""
+        return math.isnan(self.measured) and self._asked_at - self._began_at <= _LONGEST + _RETRY
+
     def on_flags(self, flags: px4.FailsafeFlags, now: float) -> None:
         self._flags = flags
         if not self._timing:
@@ -71,7 +76,7 @@ class OffboardTimeoutMeter:
             return f"PX4 would fly on for about {self.measured:.1f} s without us; {remedy}"
         if self.measured == math.inf:
             return f"PX4 does not miss the heartbeat within {_LONGEST:g} s; stop other offboard programs, and {remedy}"
-        if self._asked_at - self._began_at > _LONGEST + _RETRY:
+        if not self.measuring:
             return (
                 "PX4's failsafe flags do not follow our heartbeat; check the uplink, and stop other offboard programs"
             )

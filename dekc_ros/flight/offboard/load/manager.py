@@ -4,21 +4,21 @@ import dataclasses
 import math
 from collections.abc import Callable
 
-import numpy as np
-
 from dekc_ros.common.errors import InputError
 from dekc_ros.common.types import Array, Vector
-from dekc_ros.flight.offboard.failsafe.limits import outside_volume
+from dekc_ros.flight.offboard.failsafe.faults import Code, Fault
+from dekc_ros.flight.offboard.failsafe.limits import outside_volume, wall_distance
 from dekc_ros.flight.offboard.load.swing_damping import OffsetTarget, SwingDamper
-from dekc_ros.flight.offboard.load.swing_limiter import TILT_SHARE, SwingLimiter
+from dekc_ros.flight.offboard.load.swing_limiter import TILT_SHARE, WALL_MARGIN, SwingLimiter
 from dekc_ros.flight.offboard.reference.guidance import Guidance
 from dekc_ros.flight.offboard.state.vehicle_status import VehicleStatus
 from dekc_ros.messages.phases import CRUISING, FLYING, Phase
 from dekc_ros.messages.records import Load
 from dekc_ros.settings import Settings
 from dekc_ros.settings.groups import GRAVITY
-from dekc_ros.trajectories.planning.load_demands import MOST_LIFT, THRUST_SHARE
-from dekc_ros.trajectories.table import ACCELERATION, POSITION, Trajectory
+from dekc_ros.trajectories.planning.check import tightest
+from dekc_ros.trajectories.planning.load_demands import MOST_LIFT
+from dekc_ros.trajectories.table import ACCELERATION, POSITION
 
 _FRESH, _SILENT = 0.25, 0.6  # s: an older estimate is not steered by, and after longer the load is lost
 _CARRIED = ("lifted", "hanging", "slack")
@@ -32,21 +32,37 @@ _STILL, _STILL_FOR = math.radians(1.0), 0.3  # a swing this small for these seco
 _LONGEST_SETTLING = 4.0  # s
 _RUN_IN = 1.0  # s before a trajectory in which the vehicle returns to its path
 _LEEWAY_AT_REST = 0.006  # m; enough that no swing grows while a path rests
-_CEILING_MARGIN = 0.04  # m
 _TEMPERING = 8.0  # 1/s, for each share of acceleration beyond the limit
 _FADE_OUT = 4.0  # s after which an offset that nothing asks for is gone
 
 
+def _plausible(load: Load, now: float) -> bool:
+    motion = math.hypot(*load.velocity, *load.wind, load.drag, load.doubt, load.mass, load.hook, now - load.stamp)
+    reach = math.hypot(*load.offset)
+    sized = load.cable > 0.1 and load.hook > -0.05 and load.mass >= 0 and 0.01 < reach < 2 * load.cable + 1 < 100
+    return sized and motion < 1e3 and math.hypot(*load.position) < 1e4
+
+
 class LoadManager:
-    """`guidance` holds the path of whatever is followed. The vehicle flies that, plus an offset."""
+    """`guidance` holds the path of whatever is followed. The vehicle flies that, plus an offset.
+
+    It serves one flight. Its warnings go to `raise_fault`, or else as text to `report`.
+    """
 
     def __init__(
-        self, settings: Settings, senses: VehicleStatus, guidance: Guidance, report: Callable[[float, str, str], None]
+        self,
+        settings: Settings,
+        senses: VehicleStatus,
+        guidance: Guidance,
+        report: Callable[[float, str, str], None] = lambda *_: None,
+        raise_fault: Callable[[Fault, float], None] | None = None,
     ) -> None:
-        self.settings = settings
+        self.settings, self._most_thrust = settings, tightest("thrust", settings).limit
         self.follows_load = False  # the path is the load's, as it is from when a load that is to be followed is found
         self.load: Load | None = None  # the newest estimate in which a load was carried; None once that has gone
-        self._status, self._guidance, self._report = senses, guidance, report
+        self.descending = False  # a landing has taken the path back, and may put the load on the floor
+        self._status, self._guidance = senses, guidance
+        self._raise_fault = raise_fault or (lambda fault, now: report(now, "warning", fault.text))
         self._damper, self._limiter, self._target = (
             SwingDamper(guidance, settings.loop),
             SwingLimiter(guidance),
@@ -60,16 +76,14 @@ class LoadManager:
     def adopt(self, settings: Settings, phase: Phase) -> None:
         if settings.load.follow != self.settings.load.follow and phase in FLYING and phase is not Phase.HOLD:
             raise InputError("load.follow can change only in a hover: ask for hold first")
-        self.settings = settings
+        settings.load.check_against(settings.vehicle.mass)
+        self.settings, self._most_thrust = settings, tightest("thrust", settings).limit
 
     def on_load(self, load: Load, now: float) -> None:
-        numbers = (*load.offset, *load.velocity, *load.wind, load.cable, load.hook, load.mass, load.drag, load.doubt)
-        usable = math.isfinite(sum(numbers)) and load.cable > 0.1 and math.hypot(*load.offset) > 0.01
-        self._heard_at, self._condition = now, load.condition
-        if load.condition not in _CARRIED or self._status.rescued:  # a wrong tilt looks like a swing
-            self.load = None
-        elif usable:
-            self.load = load
+        """An estimate that makes no sense counts as silence."""
+        carried = load.condition in _CARRIED
+        if not carried or _plausible(load, now):
+            self._heard_at, self._condition, self.load = now, load.condition, load if carried else None
 
     @property
     def length(self) -> float:
@@ -106,15 +120,16 @@ class LoadManager:
         lost = _LOSSES.get(self._condition, "")  # a cable that is slack for a moment is no loss
         return lost and f"the load was lost: {lost}"
 
-    def breach(self, now: float) -> str:
-        """The limit that the load breaks, or ""."""
+    def fault(self, now: float) -> Fault | None:
+        """The limit that the load breaks, or the loss of its estimate."""
+        if self.load and now - self._heard_at > _SILENT:
+            return Code.LOAD_ESTIMATE_LOST(problem="silent or invalid")
         if not (load := self._seen(now)):
-            return ""
-        vehicle = self.settings.vehicle
-        if (vehicle.mass + load.mass) * GRAVITY > THRUST_SHARE * vehicle.max_thrust:
-            return f"a load of {load.mass:.2g} kg leaves too little thrust to steer"
+            return None
+        if (self.settings.vehicle.mass + load.mass) * GRAVITY > self._most_thrust:
+            return Code.LOAD_TOO_HEAVY(mass=load.mass)
         where = outside_volume(load.position, self.settings.limits)
-        return where and f"the load is {where}"
+        return Code.OUTSIDE_VOLUME(body="load", where=where) if where else None
 
     def climb_wait(self, now: float) -> str:
         found = self.follows_load or self.settings.load.follow != "load"
@@ -126,22 +141,18 @@ class LoadManager:
         return "the load is swinging" if swung and self.settings.load.damping else ""
 
     def release(self, now: float) -> None:
-        """Make the path the vehicle's own, where it is now. The caller then says how it goes on."""
+        """For a descent, from rest: make the path the vehicle's own."""
         if self._shaping(now):
-            row, offset = np.array(self._guidance.at(now)), np.array(self._damper.at(now))
-            row[:9] += offset
-            self._guidance.follow(Trajectory(row[None]), now)
-            self._damper.shift((-offset).tolist())
-        self.follows_load, self._limiter.share = False, 0.0
+            self._lower_path(-self._damper.at(now)[2], now)
+        self.follows_load, self.descending, self._limiter.share = False, True, 0.0
 
     # For each cycle.
 
     def window(self, time: float, phase: Phase, track_begin: float) -> Array:
         """The vehicle's reference from this time, flat, as a State carries it."""
         if phase not in FLYING:
-            self.load, self.follows_load, self._search_began, self._needed_at = None, False, math.inf, -math.inf
-            self._told.clear()
-        elif self.load or self.follows_load or (phase in CRUISING and self._wants_load(time)):
+            return self._guidance.window(time)
+        if self.load or self.follows_load or (phase in CRUISING and self._wants_load(time)):
             if not self._shaping(time):
                 self._damper = SwingDamper(self._guidance, self.settings.loop)
             self._needed_at = time
@@ -153,6 +164,10 @@ class LoadManager:
         on_path = phase in (Phase.TRACK, Phase.STREAM) or (phase is Phase.TRANSIT and abs(time - track_begin) < _RUN_IN)
         self._set_target(phase, on_path, time)
         rows = self._damper.window(time, self._target, load)
+        if not math.isfinite(self._damper.at(time)[0] + rows.sum()):
+            self._damper, self.load = SwingDamper(self._guidance, self.settings.loop), None
+            self._warn(Code.LOAD_ESTIMATE_LOST(problem="invalid"), time)
+            return self._guidance.window(time)
         if load and (vehicle := self._status.meter.latest):
             if self._damper.swing > _STILL:
                 self._swung_at = time
@@ -163,7 +178,7 @@ class LoadManager:
         if not on_path:
             self._limiter.share = 0.0
         elif self._limiter.share > 0.05:
-            self._tell(time, "the swing limiter is leaving the path, since the load's swing would break a limit")
+            self._warn(Code.SWING_LIMITED(), time)
         return rows
 
     def _shaping(self, time: float) -> bool:
@@ -190,10 +205,13 @@ class LoadManager:
         elif self.follows_load and not wanted:
             drop, self._search_began = -self._target.hang, math.inf
         if drop:
-            (x, y, z), yaw = self._guidance.resting_point
-            self._guidance.follow(Trajectory.at_rest((x, y, z - drop), yaw), self._guidance.end)
-            self._damper.shift((0.0, 0.0, drop, *[0.0] * 6))
+            self._lower_path(drop, time)
             self.follows_load = wanted
+
+    def _lower_path(self, drop: float, now: float) -> None:
+        """The offset rises by as much, so the vehicle's own reference stays."""
+        self._guidance.add_offset((0.0, 0.0, -drop), 0.0, [], now)
+        self._damper.shift((0.0, 0.0, drop, *[0.0] * 6))
 
     def _set_target(self, phase: Phase, on_path: bool, time: float) -> None:
         aim, settings, guidance = self._target, self.settings, self._guidance
@@ -205,16 +223,19 @@ class LoadManager:
             aim.lead = aim.damp = self._limiter.share
             if not aim.damp and not any(guidance.at(time)[ACCELERATION]):
                 aim.damp, aim.leeway = 1.0, _LEEWAY_AT_REST
+        aim.leeway = min(aim.leeway, max(wall_distance(guidance.at(time)[POSITION], settings.limits) - WALL_MARGIN, 0))
         self._set_circle(phase is not Phase.LANDING and self._searching(time), time)
-        aim.ceiling = settings.limits.volume_max[2] - _CEILING_MARGIN
+        aim.ceiling = settings.limits.volume_max[2] - WALL_MARGIN
+        if phase is Phase.LANDING and not self.descending:
+            return  # the floor stays as it was, for the stop
         aim.floor = -math.inf
-        if self.load and phase is not Phase.LANDING and not self.follows_load:
+        if self.load and not self.descending and not self.follows_load:
             floor = max(guidance.ground, settings.limits.volume_min[2]) + settings.load.clearance + aim.length
             height = guidance.at(time)[2]
             if phase is not Phase.TAKEOFF or time > guidance.end - 1.0:
                 aim.floor = min(floor, height + 2 * MOST_LIFT)
             if aim.floor > height + 0.03 and phase is not Phase.TAKEOFF:
-                self._tell(time, "flying above the path, to keep the load off the floor")
+                self._warn(Code.LOAD_LOW(), time)
 
     def _set_circle(self, searching: bool, time: float) -> None:
         aim, dt = self._target, self.settings.loop.dt
@@ -231,9 +252,9 @@ class LoadManager:
         room = 1 - self._damper.peak / most
         self._leading = min(max(self._leading + min(_TEMPERING * room, 0.5) * self.settings.loop.dt, 0.0), 1.0)
         if self._leading < 0.9:
-            self._tell(time, "the path is too abrupt for the load to be kept on it")
+            self._warn(Code.LOAD_LAGGING(), time)
 
-    def _tell(self, now: float, text: str) -> None:
-        if text not in self._told:
-            self._told.add(text)
-            self._report(now, "warning", text)
+    def _warn(self, fault: Fault, now: float) -> None:
+        if fault.code not in self._told:
+            self._told.add(fault.code)
+            self._raise_fault(fault, now)

@@ -78,7 +78,6 @@ class SwingDamper:
         self._state = _State(past, self._rows, loop.dt, *(each.ctypes.data for each in self._arrays), tick=-math.inf)
         self._reference = np.zeros(10 * self._rows, np.float32)
         self._pointers = ctypes.byref(self._state), ctypes.c_void_p(self._reference.ctypes.data)
-        self._read_table()
 
     @property
     def swing(self) -> float:
@@ -103,19 +102,12 @@ class SwingDamper:
 
     def window(self, time: float, aim: OffsetTarget, load: Load | None) -> Array:
         """The vehicle's reference over the horizon, as a State carries it. `load` is None unless it is known."""
-        if self._trajectory is not self._guidance.trajectory:
-            self._read_table()
+        path, start = self._guidance.excerpt(time - _MARGIN - self._dt, (self._rows + 3) * self._dt + 2 * _MARGIN)
+        table = np.ascontiguousarray(path.rows, float)
         asked = aim.length, aim.hang, aim.lead, aim.damp, aim.decay, aim.leeway, aim.floor, aim.ceiling, aim.circle
         seen = (
             (1, load.stamp, load.drag, *load.position, *load.velocity, *load.offset, *load.wind) if load else _NO_LOAD
         )
         state, reference = self._pointers
-        self._shape(
-            state, _REQUEST.pack(*self._table_place, STEP, self._guidance.start, time, *asked, *seen), reference
-        )
+        self._shape(state, _REQUEST.pack(table.ctypes.data, len(table), STEP, start, time, *asked, *seen), reference)
         return self._reference.copy()
-
-    def _read_table(self) -> None:
-        self._trajectory = self._guidance.trajectory
-        self._table = np.ascontiguousarray(self._trajectory.rows, float).reshape(len(self._trajectory.rows), 10)
-        self._table_place = self._table.ctypes.data, len(self._table)

@@ -10,14 +10,14 @@ from dekc_ros.messages.records import Load
 from dekc_ros.models.pendulum import Extremes, swing_extremes
 from dekc_ros.settings import Settings
 from dekc_ros.settings.groups import GRAVITY
-from dekc_ros.trajectories.planning.load_demands import THRUST_SHARE
+from dekc_ros.trajectories.planning.check import THRUST_SHARE
 from dekc_ros.trajectories.table import ACCELERATION, POSITION
 
 _PERIOD = 0.09  # s between predictions
 _STEP = 0.04  # s, of the pendulum
 _FAR = np.arange(0.0, 2.6, _STEP)  # s ahead
 TILT_SHARE = 0.88  # of limits.max_tilt; the rest is for corrections
-_WALL_MARGIN = 0.05  # m
+WALL_MARGIN = 0.05  # m
 _LEAST_SWING = math.radians(5)  # that is allowed, however near a wall is
 # The share's rate of change for each share by which a limit is exceeded, or by which all are kept.
 _RISE_NEAR, _RISE_FAR, _FALL = 12.0, 1.0, 0.3
@@ -64,7 +64,7 @@ class SwingLimiter:
 
 def _allowed_swing(window: Array, length: float, settings: Settings) -> float:
     places, limits = window[:, POSITION][:, :2], settings.limits
-    room = np.minimum(places - limits.volume_min[:2], limits.volume_max[:2] - places).min() - _WALL_MARGIN
+    room = np.minimum(places - limits.volume_min[:2], limits.volume_max[:2] - places).min() - WALL_MARGIN
     return min(math.radians(settings.load.max_swing), max(math.asin(min(max(room / length, 0.0), 1.0)), _LEAST_SWING))
 
 

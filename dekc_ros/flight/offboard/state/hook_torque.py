@@ -25,9 +25,6 @@ class HookTorqueEstimator:
     def __init__(self, model: NominalModel, mass: float) -> None:
         self._model, self._mass = model, mass
         self._velocities: deque[tuple[float, tuple[float, ...]]] = deque(maxlen=20)
-        self.forget()
-
-    def forget(self) -> None:
         self.leverage = self._known = self._agreement = self._unknown_at = 0.0
         self._filters = [[0.0] * 5, [0.0] * 5]
 

@@ -1,89 +1,113 @@
-"""Detects touchdown, and thrust that has no effect: the kill switch is on, or the vehicle is tied down.
+"""The one judge of whether the vehicle is on the ground. Cutting the thrust and disarming rest on it alone.
 
-Touchdown shows as the ground's reaction in the disturbance, which needs no height and so works when mocap is lost.
-PX4 stays armed and in offboard mode through 5 s of kill switch. Left alone, the controllers would wind up to full
-thrust, and launch the vehicle when the switch is released.
+It goes by the ground's reaction, which needs no height, and so works without mocap and on any floor. With f the
+vertical specific force that the odometry shows, and L the vertical part of the modelled thrust, both in m/s², it finds:
+
+    a touchdown   L is under half the weight, the vehicle does not sink, and so f − L must be the ground's
+    a fall        ∫(0.4 L − f) dt grows: the motors give no thrust, as under the kill switch
+    an impact     ∫(f − 1.3 L) dt then grows at once: the fall is arrested harder than the rotors could
+    no lift-off   high thrust does not move it from the take-off point
+
+PX4 stays armed and in offboard mode through 5 s of kill switch, and does not publish it. Left alone, the controllers
+would wind up to full thrust, and launch the vehicle when the switch is released.
 """
 
 import math
-from enum import Enum
 
+from dekc_ros.common.types import Vector
+from dekc_ros.flight.offboard.failsafe.faults import Code, Fault
 from dekc_ros.models.quadrotor import Motion
 from dekc_ros.models.rotations import body_z
 from dekc_ros.settings.groups import GRAVITY, VehicleSettings
 
-_BLOCK = 0.06  # s over which an acceleration is taken
-_FALL, _FALL_BLOCKS = 7.0, 3  # m/s² downwards against as much lift; a cable's snatch lasts one block
-_SHAKEN = 3.0  # s after a fall in which reaching the ground counts as its end
-_LOW = 0.15  # m above the take-off point
-_STRAIN, _STRAIN_ON_GROUND = 0.85, 2.2 * GRAVITY  # of full thrust; m/s², which no flyable load needs
-_STILL, _RESTING = 0.04, 0.15  # m of climb or descent, and m/s
-_STUCK_ON_GROUND, _STUCK_ALOFT = 0.5, 1.0  # s
-_SAGGING = 0.15  # m below the reference
-_CONTACT = 2.0  # m/s²
-_CONFIRMATION = 0.25  # s
-_MAX_VERTICAL_SPEED = 0.4  # m/s, which leaves room for an estimate that has drifted
+_SMOOTHING = 0.012  # s, of the vertical speed and the lift alike
+_FALL, _LASTING_FALL, _IMPACT = 0.12, 1.2, 0.3  # m/s of those integrals
+_CONTACT, _CONFIRMATION = 2.0, 0.25  # m/s² of reaction, and the s for which a touchdown must last
+_RESTING = 0.4  # m/s, which leaves room for an estimate that has drifted
+_LIFTED, _NEAR = 0.04, 0.15  # m from the take-off point's height
+_STUCK = 0.5  # s of high thrust that does not move the vehicle; twice that in the air
+_TUMBLE = 0.3  # m by which a vehicle that has fallen may still topple or bounce down
+_PROOF = 3.0  # s without thrust and without falling
 
 
-class ThrustLoss(Enum):
-    """What was found, and whether the vehicle is surely down. If not, it may only land, which is right either way."""
+class LandDetector:
+    """One flight's. `stood_at` is the take-off point, if the flight began on the ground."""
 
-    FALLING = ("the motors give no thrust, as under the kill switch", False)
-    FALLEN = ("the thrust was cut on the ground", True)
-    PINNED = ("high thrust does not lift the vehicle; check the kill switch, the propellers and vehicle.mass", True)
-    STRAINING = ("full thrust does not raise the vehicle", False)
-
-    def __init__(self, reason: str, down: bool) -> None:
-        self.reason, self.down = reason, down
-
-
-class ThrustLossDetector:
-    def __init__(self, vehicle: VehicleSettings) -> None:
-        self._strain = _STRAIN * vehicle.max_thrust / vehicle.mass
-        self._block: Motion | None = None  # its first sample
-        self._falling = 0  # blocks in a row
-        self._fell_at = -math.inf
+    def __init__(self, vehicle: VehicleSettings, stood_at: Vector | None) -> None:
+        self.landed_at = math.inf  # when the vehicle was found to be down
+        self.contact = stood_at is not None  # the ground may be pushing, and its friction holding the vehicle
+        self._stood_at, self._strain = stood_at, 0.85 * vehicle.max_thrust / vehicle.mass
+        self._time = self._climb = self._lift = math.nan
+        self._fall = self._impact = 0.0
+        self._fell_at, self._supported_since = -math.inf, math.inf
         self._stuck = self._moved = 0.0  # s of high thrust, and the climb in them
+        self._own_lift: float | None = None  # in a descent, the upward disturbance that is not the ground's
+        self._disturbance, self._lowest = 0.0, math.inf  # the filtered vertical one; the least height while down
 
-    def update(self, vehicle: Motion, thrust: float, height: float, sag: float) -> ThrustLoss | None:
-        """`height` is above the take-off point, and `sag` below the reference."""
-        first, low, upright = self._block, height < _LOW, body_z(vehicle.attitude)[2]
-        if first is None or not 0 <= vehicle.time - first.time < 4 * _BLOCK:
-            self._block = vehicle
-        elif (span := vehicle.time - first.time) >= _BLOCK:
-            self._block = vehicle
-            sinking = (first.velocity[2] - vehicle.velocity[2]) / span
-            lift = min(first.thrust, vehicle.thrust) * upright
-            self._falling = self._falling + 1 if sinking > _FALL and lift > _FALL else 0
-            # The climb is summed from velocities, as positions may be too noisy without mocap.
-            self._stuck += span
-            self._moved += span * (first.velocity[2] + vehicle.velocity[2]) / 2
-            high = min(self._strain, _STRAIN_ON_GROUND) if low else self._strain
-            if thrust < high or abs(self._moved) > _STILL:
-                self._stuck = self._moved = 0.0
-        if self._falling >= _FALL_BLOCKS:
-            self._fell_at = vehicle.time
-        if vehicle.time - self._fell_at < _SHAKEN:
-            return ThrustLoss.FALLEN if low and vehicle.velocity[2] > -_RESTING else ThrustLoss.FALLING
-        if low and self._stuck > _STUCK_ON_GROUND:
-            return ThrustLoss.PINNED
-        return ThrustLoss.STRAINING if self._stuck > _STUCK_ALOFT and sag > _SAGGING else None
+    @property
+    def landed(self) -> bool:
+        return self.landed_at < math.inf
 
+    def proven(self, now: float) -> bool:
+        """Whether disarming may be forced. After mocap is lost, a drifting velocity can hide the landing from PX4."""
+        return now - self.landed_at > _PROOF and self._disturbance > GRAVITY / 2
 
-class TouchdownDetector:
-    """The vehicle is down when it neither sinks nor falls although the rotors carry less than half of it."""
+    def expect_touchdown(self, expected: bool = True) -> None:
+        """A load's weight does not count, as it ends before touchdown. Rotors that are stronger than their map do."""
+        own = 0.0 if self.contact else min(max(self._disturbance, 0.0), GRAVITY / 2)
+        self._own_lift, self._supported_since = own if expected else None, math.inf
 
-    def __init__(self, vertical_disturbance: float) -> None:
-        # A load's cable force does not count, as it ends before touchdown. Rotors stronger than their map do.
-        self._lift = min(max(vertical_disturbance, 0.0), GRAVITY / 2)
-        self._since = math.inf
+    def update(self, vehicle: Motion, thrust: float, disturbance: float, sag: float, continuous: bool) -> Fault | None:
+        """Take a sample, the commanded thrust, the filtered vertical disturbance, and the m below the reference."""
+        span, self._time, self._disturbance = vehicle.time - self._time, vehicle.time, disturbance
+        (*_, height), climb = vehicle.position, vehicle.velocity[2]
+        lift = vehicle.thrust * max(body_z(vehicle.attitude)[2], 0.0)
+        if continuous and 0 < span < _CONFIRMATION:
+            self._integrate(climb, lift, span)
+        else:
+            span, self._climb, self._lift, self._impact = 0.0, climb, lift, 0.0
+        if self.landed:
+            if climb < -2 * _RESTING and disturbance < GRAVITY / 2 and height < self._lowest:
+                self.landed_at, self._supported_since, self._own_lift = math.inf, math.inf, self._own_lift or 0.0
+                return Code.FALSE_TOUCHDOWN()
+            return None
 
-    def feels_ground(self, vertical_disturbance: float) -> bool:
-        """True from the first contact, well before the touchdown is confirmed."""
-        return vertical_disturbance - self._lift > _CONTACT
+        above = height - self._stood_at[2] if self._stood_at else math.inf
+        at_start = abs(above) < _NEAR and math.dist(vehicle.position, self._stood_at or ()) < 3 * _NEAR
+        if self._own_lift is None:
+            self.contact = at_start and above < _LIFTED
+        else:
+            self.contact = disturbance - self._own_lift > _CONTACT
+            half = (GRAVITY - self._own_lift) / 2
+            supported = thrust < half < disturbance - self._own_lift and abs(climb) < _RESTING
+            self._supported_since = min(self._supported_since, vehicle.time) if supported else math.inf
+        # The climb is summed from velocities, as positions may be too noisy without mocap. No load needs 2.2 g.
+        self._stuck, self._moved = self._stuck + span, self._moved + span * climb
+        if thrust < min(self._strain, 2.2 * GRAVITY if at_start else math.inf) or abs(self._moved) > _LIFTED:
+            self._stuck = self._moved = 0.0
 
-    def update(self, thrust: float, vertical_disturbance: float, vertical_speed: float, now: float) -> bool:
-        half = (GRAVITY - self._lift) / 2
-        supported = thrust < half < vertical_disturbance - self._lift and abs(vertical_speed) < _MAX_VERTICAL_SPEED
-        self._since = min(self._since, now) if supported else math.inf
-        return now - self._since >= _CONFIRMATION
+        if vehicle.time - self._fell_at < _CONFIRMATION and self._impact > _IMPACT and climb > -_RESTING:
+            return self._land(height - _TUMBLE, Code.FELL())
+        if at_start and self._stuck > _STUCK:
+            return self._land(height - _TUMBLE, Code.NO_LIFT_OFF())
+        if vehicle.time - self._supported_since >= _CONFIRMATION:
+            return self._land(math.inf, None)
+        if self._fall > _LASTING_FALL and climb < -_RESTING:
+            return Code.THRUST_LOSS()
+        return Code.THRUST_SATURATED() if self._stuck > 2 * _STUCK and sag > _NEAR else None
+
+    def _integrate(self, climb: float, lift: float, span: float) -> None:
+        gain = -math.expm1(-span / _SMOOTHING)
+        change = gain * (climb - self._climb)
+        self._climb, self._lift = self._climb + change, self._lift + gain * (lift - self._lift)
+        force = change / span + GRAVITY
+        # The rate is capped, so that a cable's snatch, which is over at once, adds little.
+        self._fall = min(max(self._fall + min(0.4 * self._lift - force, GRAVITY) * span, 0.0), 2 * _LASTING_FALL)
+        self._impact = max(self._impact + (force - 1.3 * max(self._lift, GRAVITY)) * span, 0.0)
+        if self._fall > _FALL and self._climb < -_RESTING:
+            self._fell_at = self._time
+
+    def _land(self, lowest: float, fault: Fault | None) -> Fault | None:
+        self.landed_at, self.contact, self._lowest = self._time, True, lowest
+        self._fall, self._fell_at, self._stuck = 0.0, -math.inf, 0.0
+        return fault

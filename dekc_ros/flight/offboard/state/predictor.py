@@ -30,16 +30,24 @@ class ControlRequest:
     hook_offsets: Vector  # to be taken off the answer's roll and pitch rates
 
 
+@dataclass
+class Corrections:
+    """What one flight has found out about its state estimate."""
+
+    yaw: float = 0.0  # rad by which EKF2's heading is wrong
+    rescue: Rescue | None = None  # replaces EKF2's position and velocity once they have diverged
+    hook: HookTorqueEstimator | None = None
+
+
 class StatePredictor:
     def __init__(self, settings: Settings) -> None:
         self.model = NominalModel(settings.vehicle)
         self.meter = ResidualMeter(self.model)
         self.odometry = OdometryReader(settings.vehicle.odometry_delay)
-        self.hook = HookTorqueEstimator(self.model, settings.vehicle.mass)
+        self.corrections = Corrections()  # the present flight's
+        self._mass = settings.vehicle.mass
         self._pulls: list[HookSpring] = []
         self.accelerometer = Accelerometer()
-        self.twist = 0.0  # rad by which EKF2's heading is known to be wrong
-        self.rescue: Rescue | None = None  # replaces EKF2's position and velocity once they have diverged
         self._inertial = ImuSummary()
         self._stamp = 0  # PX4's, of the newest sample
         self._dt = settings.loop.dt
@@ -47,13 +55,13 @@ class StatePredictor:
 
     def read(self, message: px4.VehicleOdometry, now: float) -> Motion | None:
         """Take in a sample, and return it unless it cannot be used."""
-        odometry = self.odometry
+        odometry, corrections = self.odometry, self.corrections
         if (sample := odometry.read(message, now)) is None:
             return None
-        if self.twist:
-            sample.attitude = multiply(about(2, -self.twist), sample.attitude)
-        if self.rescue:
-            self.rescue.correct(sample, continuous=not odometry.discontinuity)
+        if corrections.yaw:
+            sample.attitude = multiply(about(2, -corrections.yaw), sample.attitude)
+        if corrections.rescue:
+            corrections.rescue.correct(sample, continuous=not odometry.discontinuity)
         self._stamp = message.timestamp_sample
         if self.meter.latest and not odometry.discontinuity:
             self.model.observe(self.meter.latest, sample)
@@ -72,7 +80,8 @@ class StatePredictor:
     def end_cycle(self, sample: Motion, bandwidth: float, grounded: bool, load: Load | None) -> Vector:
         """Sum up the samples since the last cycle, and return their residual."""
         self._inertial = self.accelerometer.take(sample, self._stamp)
-        self._pulls = self.hook.pulls(sample, load)
+        self.corrections.hook = self.corrections.hook or HookTorqueEstimator(self.model, self._mass)
+        self._pulls = self.corrections.hook.pulls(sample, load)
         # A slow vehicle would compensate the cable force late, which feeds the swing. Compensating less damps it.
         sideways = settled_feedback_slowdown(self.model.response) ** -2 if load else 1.0
         return self.meter.take(bandwidth, grounded, sideways)

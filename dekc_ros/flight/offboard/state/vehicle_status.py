@@ -22,7 +22,8 @@ class VehicleStatus:
         self.thrust = 0.0  # last commanded, per mass
         self.round_trip = math.nan  # the longest recent one to PX4 and back, s
         self.mocap_offset = 0.0  # from EKF2's position to mocap's, m
-        self.rescued = False  # EKF2's tilt and velocity are wrong, and PX4 could not land on them
+        self.imu_at = -math.inf  # when the last sample came
+        self.interface_at = math.inf  # the last heartbeat of the interface process, if there is one
         self._mocap_at = self._mocap_good_at = -math.inf
         self._health: dict[str, tuple[Health, float]] = {}
 
@@ -52,8 +53,9 @@ class VehicleStatus:
     def mocap_problem(self, now: float) -> str:
         """What is wrong with the source of the position, whichever that is."""
         if self.source == "ekf2":
-            lost = self.autopilot.fusion is None or self.autopilot.fusion.cs_inertial_dead_reckoning
-            return "EKF2 has no position from its own sensors" if lost else ""
+            if self.autopilot.fusion is None or not self.autopilot.has_fusion(now):
+                return "EKF2's status flags do not come"
+            return "EKF2 has no position from its own sensors" * self.autopilot.fusion.cs_inertial_dead_reckoning
         if self.mocap is None or now - self._mocap_at > _MOCAP_SILENCE:
             return "the mocap node is silent"
         return "" if self.mocap.ok else self.mocap.problem

@@ -3,6 +3,8 @@
 import math
 from enum import Enum
 
+from dekc_ros.flight.offboard.failsafe.faults import Code, Fault
+
 _PATIENCE = 5  # cycles without a solution before stepping down; the backup fills in for them
 _PROOF = 10  # timely solutions in a row before the NMPC is flown again
 _FIRST_RETRY, _LAST_RETRY = 0.25, 8.0  # s until the estimator is tried again; it doubles while that keeps failing
@@ -25,6 +27,8 @@ class ControllerFallback:
         self.source = Source.ESTIMATOR
         self.reason = ""  # for the last change of source
         self.news = ""  # an event that is not yet reported; the caller clears it
+        self.fault: Fault | None = None  # that the news tells of, if it is bad
+        self._code: Code | None = None
         self.flown_at = now  # the last solution that could be flown
         self._period, self._cycle_at = period, now
         self._misses = self._timely = 0
@@ -50,16 +54,16 @@ class ControllerFallback:
         if self._misses > _PATIENCE and self.source is Source.ESTIMATOR:
             again = now - self._stepped_at < _SETTLED
             self._retry = min(2 * self._retry, _LAST_RETRY) if again else _FIRST_RETRY
-            self._step(Source.HELD, "the estimator does not answer", now)
+            self._step(Source.HELD, "the estimator does not answer", now, Code.ESTIMATOR_SILENT)
         elif self._misses > _PATIENCE and self.source is Source.HELD:
-            self._step(Source.BACKUP, "the NMPC node does not answer", now)
+            self._step(Source.BACKUP, "the NMPC node does not answer", now, Code.NMPC_SILENT)
         elif self.source is Source.BACKUP and self._timely >= _PROOF:
             self._step(Source.HELD, "the solver answers again", now)
         elif self.source is Source.HELD and self._timely and estimator_well_at > self._stepped_at + self._retry:
             self._step(Source.ESTIMATOR, "the estimator is healthy", now)
 
-    def _step(self, source: Source, reason: str, now: float) -> None:
-        before = self.source
+    def _step(self, source: Source, reason: str, now: float, code: Code | None = None) -> None:
+        before, self._code = self.source, Code.SOLVER_FAILURE if self._solver_error else code
         self.source, self.reason = source, "the solver fails" if self._solver_error else reason
         self._stepped_at, self._misses, self._timely = now, 0, 0
         # The estimator is blamed only once the NMPC has answered without it.
@@ -68,4 +72,5 @@ class ControllerFallback:
             self._tell()
 
     def _tell(self) -> None:
+        self.fault = self._code(source=self.source.value) if self._code else None
         self.news, self._unexplained = f"{self.reason}: flying on {self.source.value}", False
