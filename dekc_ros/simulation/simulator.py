@@ -87,7 +87,7 @@ class Simulator(Component):
         if math.isnan(self._origin):
             self._origin = now
         for kind, begins in self._schedule.due(now):
-            self._inject(kind, begins, now)
+            self.inject(kind, begins, now)
         due = round((now - self._origin) / STEP)
         while self._steps < due:
             self._step()
@@ -145,7 +145,8 @@ class Simulator(Component):
             self._crashed |= plant.crash_steps > self._crash_steps
         self._crash_steps = plant.crash_steps
 
-    def _inject(self, kind: str, begins: bool, now: float) -> None:
+    def inject(self, kind: str, begins: bool, now: float) -> None:
+        """Begin or end one of `faults.DURATIONS` that befalls PX4, the vehicle, the link or mocap."""
         self._faults += Counter({kind: 1 if begins else -1})  # adding drops the kinds that reach zero
         if kind == "clock-jump":
             self.px4.clock_offset += _CLOCK_JUMP if begins else -_CLOCK_JUMP
@@ -163,6 +164,8 @@ class Simulator(Component):
             self.plant.drop_load()
         elif kind == "pilot-takeover":
             self.px4.pilot_takes_over(now - self._origin)
+        elif kind == "mocap-glitch":
+            self._mocap.glitch()
         elif kind == "battery-low":
             self.px4.charge_lost = 0.9
 
@@ -176,5 +179,7 @@ class Simulator(Component):
     def _downlink(self, topic: Topic, record: Any) -> None:
         if topic is topics.ODOMETRY and "odometry-nan" in self._faults:
             record = dataclasses.replace(record, position=UNKNOWN, velocity=UNKNOWN)
+        if topic is topics.BATTERY and "battery-silent" in self._faults:
+            record = dataclasses.replace(record, connected=False)
         if "link-loss" not in self._faults and "downlink-loss" not in self._faults:
             self.downlink.send((topic, record), self._steps * STEP)

@@ -10,6 +10,7 @@ from dekc_ros.models.rotations import about, multiply, normalised
 
 LATENCY = 0.01  # s, of the reference plant
 _POSITION_NOISE, _ANGLE_NOISE = 0.001, 0.002  # m, rad
+_GLITCH, _TURN = (0.15, 0.08, 0.03), math.radians(18)  # m in each frame; rad
 
 
 class MocapSystem:
@@ -18,6 +19,11 @@ class MocapSystem:
         self._rng, self._noise = rng, noise
         self._mount = about(2, math.radians(yaw)) if yaw else None
         self._last: Pose | None = None
+        self._glitch: list[float] = []
+
+    def glitch(self) -> None:
+        """Spoil the next frames with an error that decays, as a driver's smoothing makes of one bad frame."""
+        self._glitch = list(_GLITCH)
 
     def measure(self, position: Vector, attitude: Vector, faults: Container[str] = ()) -> Pose | None:
         """One frame, or None if none is sent."""
@@ -27,8 +33,11 @@ class MocapSystem:
             return self._last
         if self._mount:
             attitude = multiply(attitude, self._mount)
+        if "mocap-turn" in faults:  # a knocked marker plate
+            attitude = multiply(attitude, about(2, _TURN))
         gauss, half = self._rng.gauss, _ANGLE_NOISE / 2
         x, y, z = (gauss(value, self._noise) for value in position)
+        x += self._glitch.pop(0) if self._glitch else 0.0
         attitude = normalised(multiply(attitude, (1.0, gauss(0, half), gauss(0, half), gauss(0, half))))
         self._last = Pose((x, y, z), attitude)
         if "mocap-nan" in faults:

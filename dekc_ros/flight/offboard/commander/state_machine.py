@@ -227,7 +227,7 @@ class StateMachine:
     def _advance(self, now: float) -> None:
         flight = self.flight
         flight.guidance.settle(now)
-        if self.phase in STEERABLE and self.phase is not Phase.HOLD and (problem := flight.load.missing(now)):
+        if self.phase is not Phase.HOLD and flight.load.follows_load and (problem := flight.load.missing(now)):
             self.raise_fault(Code.LOAD_LOST(problem=problem), now)
         elif self.phase is Phase.TRANSIT and flight.planned:
             if flight.navigation.plan:
