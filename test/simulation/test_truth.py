@@ -56,7 +56,7 @@ class Alone:
         return [time - asked for time, _ in self.run(0.5, topics.COMMAND_ACK)]
 
     def inject(self, kind):
-        self.simulator._inject(kind, True, self.bus.now)
+        self.simulator.inject(kind, True, self.bus.now)
 
 
 def aloft(settings, height=100.0):

@@ -72,7 +72,7 @@ def test_velocity_goes_to_px4_in_the_vehicles_own_axes_and_at_its_centre():
 
 def test_ekf2_without_its_sensors_is_refused_on_the_ground_and_landed_in_the_air():
     rig = Rig(EKF2)
-    rig.simulator._inject("mocap-loss", True, 0.0)
+    rig.simulator.inject("mocap-loss", True, 0.0)
     assert "GPS fix" in rig.run(2).problems and "mocap" not in rig.problems
     result = Rig(EKF2, faults="mocap-loss@1").fly(TrajectoryRequest("lemniscate", 5))
     assert (result.outcome, result.completed) == ("landed", False) and "own sensors" in result.reason
