@@ -15,6 +15,7 @@ from tqdm import tqdm
 from dekc_ros.cli.options import settings_options, trajectory_options, trajectory_request
 from dekc_ros.cli.output import json_option, out_option, print_json
 from dekc_ros.common.outputs import claim_path
+from dekc_ros.flight.offboard.failsafe.faults import CODES
 from dekc_ros.logs.reader import read_log
 from dekc_ros.messages import topics
 from dekc_ros.messages.records import Event, Status
@@ -22,7 +23,7 @@ from dekc_ros.settings import Settings
 from dekc_ros.settings.files import load_settings
 from dekc_ros.settings.groups import CONTROLLERS, ESTIMATORS
 from dekc_ros.settings.load import FOLLOWED
-from dekc_ros.simulation.faults import DURATIONS, parse_faults
+from dekc_ros.simulation.faults import DURATIONS, REQUESTS, parse_faults
 from dekc_ros.simulation.score import FlightResult
 from dekc_ros.trajectories.planning.check import LimitError
 from dekc_ros.trajectories.planning.planner import plan_flight
@@ -61,8 +62,9 @@ def flight_options(command: Callable[..., Any]) -> Callable[..., Any]:
             "--fault",
             "faults",
             multiple=True,
-            metavar="KIND@S",
-            help=f"A fault, S seconds into the trajectory; KIND@S+D ends it after D. Kinds: {', '.join(DURATIONS)}.",
+            metavar="KIND@[PHASE:]S[+D]",
+            help="A fault, S seconds into the trajectory or after the first entry into PHASE, that lasts D seconds. "
+            f"Kinds: {', '.join(DURATIONS)}; and the operator's requests {' and '.join(REQUESTS)}.",
         ),
         settings_options,
         out_option("flights"),
@@ -114,6 +116,9 @@ class FlightCommand:
                     "outcome": result.outcome,
                     "completed": result.completed,
                     "reason": result.reason,
+                    "cause": result.cause,
+                    "faults": result.faults,
+                    "volume_excess_m": result.volume_excess,
                     "rmse_m": tracking and tracking.rmse,
                     "rmse_3d_m": tracking and tracking.rmse_3d,
                     "max_error_m": tracking and tracking.max_error,
@@ -142,6 +147,10 @@ def _identified(log: Path) -> dict[str, float] | None:
 def _print_result(result: FlightResult, log: Path | None) -> None:
     summary = result.outcome.replace("_", " ") + ("" if result.completed else ", trajectory not completed")
     click.echo(f"Outcome    {summary}" + (f": {result.reason}" if result.reason else ""))
+    if result.cause:
+        click.echo(f"Cause      {result.cause}. {CODES[result.cause].remedy}")
+    if result.volume_excess > 0:
+        click.echo(f"Volume     left by {100 * result.volume_excess:.1f} cm")
     if (tracking := result.tracking) and log:
         from dekc_ros.analysis.report.plots import plot_flight  # matplotlib would delay the take-off
 

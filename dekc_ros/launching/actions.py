@@ -32,7 +32,7 @@ from dekc_ros.ros.signals import LONGEST_STOP
 from dekc_ros.ros.transport import network
 from dekc_ros.settings import Settings
 from dekc_ros.settings.files import load_settings
-from dekc_ros.simulation.faults import PROCESS_FAULTS, parse_faults
+from dekc_ros.simulation.faults import REQUESTS, parse_faults
 from dekc_ros.simulation.gazebo import sitl_programs
 
 _VEHICLES, _SIMULATED = ("flight", "sim", "sitl"), ("sim", "sitl")
@@ -136,8 +136,9 @@ def _settings(given: dict[str, str]) -> Settings:
     files = [Path(name) for name in [given.get("vehicle", ""), *given["config"].split(",")] if name]
     short = [f"{full}={given[name]}" for name, (*_, full) in _ARGUMENTS.items() if full and given.get(name)]
     settings = load_settings(files, [*shlex.split(given["set"]), *short])
-    if kinds := [fault.kind for fault in parse_faults(settings.simulator.faults) if fault.kind in PROCESS_FAULTS]:
-        raise InputError(f"{kinds[0]} is injected by dekc fly and dekc simulate only; here, signal the process")
+    if kinds := [fault.kind for fault in parse_faults(settings.simulator.faults) if fault.by_operator]:
+        instead = f"run dekc {kinds[0]}" if kinds[0] in REQUESTS else "signal the process"
+        raise InputError(f"{kinds[0]} is injected by dekc fly and dekc simulate only; here, {instead}")
     return settings
 
 

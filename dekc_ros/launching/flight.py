@@ -65,13 +65,14 @@ class RosOperator:
         self, client: GraphClient, processes: Processes, settings: Settings, request: TrajectoryRequest
     ) -> None:
         self._client, self._processes = client, processes
-        self._calls = {name: client.request(name, request) for name in ("takeoff", "start", "land")}
-        self._pending: list[Any] = []
+        self._calls = {name: client.request(name, request) for name in ("takeoff", "start", "hold", "land")}
+        self._pending: list[tuple[str, Any]] = []
         self._operator = Operator(parse_faults(settings.simulator.faults), self._request, self._afflict)
         self._heard: set[str] = set()
         self._deadline = time.monotonic() + _START_TIME
         client.watch(topics.STATUS)
         client.watch(topics.TRUTH)
+        client.watch(topics.EVENT, self._operator.on_event)
         client.watch(topics.HEALTH, lambda health: self._heard.add(health.node))
 
     def step(self) -> FlightResult | None:
@@ -86,16 +87,16 @@ class RosOperator:
                 return None
         elif "simulator" in ended:
             return FlightResult("crashed", False, f"the simulator ended; see {self._processes.output}")
-        for call in [call for call in self._pending if call.done()]:
-            self._pending.remove(call)
+        for name, call in [(name, call) for name, call in self._pending if call.done()]:
+            self._pending.remove((name, call))
             if not call.result().success:
-                operator.refused(call.result().message)
+                operator.refused(call.result().message, name)
         operator.status, operator.truth = client.newest.get(topics.STATUS), client.newest.get(topics.TRUTH)
         return operator.step(operator.truth.stamp) if operator.truth else None
 
     def _request(self, name: str) -> None:
         caller, request = self._calls[name]
-        self._pending.append(caller.call_async(request))
+        self._pending.append((name, caller.call_async(request)))
 
     def _afflict(self, node: str, what: str, begins: bool) -> None:
         if number := _SIGNALS.get((what, begins)):
@@ -122,9 +123,9 @@ def fly(
 
 
 def scored(result: FlightResult, log: Path) -> FlightResult:
-    """The result with its tracking errors, which come from the closed log."""
+    """The result with its tracking errors and its excess over the volume, which come from the closed log."""
     score = Score()
     if log.stat().st_size:
         for topic, record in read_log(log, SCORED):
             score.add(topic, record)
-    return dataclasses.replace(result, tracking=score.tracking())
+    return dataclasses.replace(result, tracking=score.tracking(), volume_excess=score.volume_excess())

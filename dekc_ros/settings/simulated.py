@@ -24,7 +24,7 @@ class SimulatorSettings:
     speed: float = parameter(
         1.0, "Largest real-time factor of a ROS graph; below 1 its nodes follow /clock", "", (0.05, 1)
     )
-    faults: str = parameter("", "Faults as KIND@S or KIND@S+SECONDS, separated by commas")
+    faults: str = parameter("", "Faults as KIND@S[+D] or KIND@PHASE:S[+D], separated by commas")
     seed: int = parameter(0, "Seed of the noise and the wind", "", (0, 2**31 - 1))
     link_delay: float = parameter(0.005, "Delay each way between PX4 and the nodes, on every topic", "s", (0, 0.3))
     link_jitter: float = parameter(0.0, "Further random delay, up to this much; order is kept", "s", (0, 0.1))

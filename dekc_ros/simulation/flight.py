@@ -2,14 +2,17 @@
 
 import dataclasses
 from collections.abc import Callable
+from typing import Any
 
 from dekc_ros.common.errors import InputError
 from dekc_ros.flight.estimator import EstimatorComponent
 from dekc_ros.flight.mocap import Mocap
 from dekc_ros.flight.offboard import Offboard
 from dekc_ros.flight.offboard.commander.requests import Refused
+from dekc_ros.messages import topics
 from dekc_ros.messages.component import Component, Publish
 from dekc_ros.messages.records import Status
+from dekc_ros.messages.topics import Topic
 from dekc_ros.settings import Settings
 from dekc_ros.simulation.bus import Bus
 from dekc_ros.simulation.faults import parse_faults
@@ -70,24 +73,31 @@ class SimulatedGraph:
 
     def fly(self, request: TrajectoryRequest, watch: Callable[[Status], None] | None = None) -> FlightResult:
         """Take off, fly the trajectory and land. `watch` is shown the status as the flight goes."""
-        bus, offboard = self.bus, self.offboard
+        bus, supervisor = self.bus, self.offboard.supervisor
+        services = {"takeoff": self.offboard.take_off, "hold": supervisor.hold, "land": supervisor.land}
 
         def ask(name: str) -> None:
             try:
                 if name == "start":
                     self.start(request)
                 else:
-                    (offboard.take_off if name == "takeoff" else offboard.supervisor.land)(bus.now)
+                    services[name](bus.now)
             except (Refused, InputError) as refusal:
-                operator.refused(str(refusal))
+                operator.refused(str(refusal), name)
+
+        def listen(topic: Topic, record: Any) -> None:
+            if topic is topics.EVENT:
+                operator.on_event(record)
 
         operator = Operator(parse_faults(self.simulator.settings.simulator.faults), ask, self.afflict)
+        bus.taps.append(listen)
         while (result := operator.step(bus.now)) is None:
             bus.run_for(_OPERATOR_PERIOD)
             operator.status, operator.truth = self.score.status, self.score.truth
             if watch and operator.status:
                 watch(operator.status)
-        return dataclasses.replace(result, tracking=self.score.tracking())
+        bus.taps.remove(listen)
+        return dataclasses.replace(result, tracking=self.score.tracking(), volume_excess=self.score.volume_excess())
 
 
 def simulate(settings: Settings, request: TrajectoryRequest, tap: Publish | None = None) -> FlightResult:

@@ -1,5 +1,6 @@
 """How a flight went, from its records."""
 
+import json
 import math
 from array import array
 from dataclasses import dataclass
@@ -8,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from dekc_ros.common.types import Array
+from dekc_ros.flight.offboard.failsafe.faults import CODES, Action, Code
 from dekc_ros.messages import topics
-from dekc_ros.messages.records import Status, Truth
+from dekc_ros.messages.records import Parameters, Status, Truth
 from dekc_ros.messages.topics import Topic
 
-SCORED = (topics.CYCLE, topics.STATUS, topics.TRUTH, topics.LOAD)
+SCORED = (topics.CYCLE, topics.STATUS, topics.TRUTH, topics.LOAD, topics.PARAMETERS)
 _TOUCHING = 0.006  # m above where the load lay before the flight; in Gazebo it then sinks 4 mm into the floor
 
 
@@ -85,6 +87,7 @@ class Score:
         self.truth: Truth | None = None
         self._cycles, self._truths, self._loads = array("d"), array("d"), array("d")
         self._follows_load, self._landing_began = False, math.inf
+        self._parameters: list[Parameters] = []  # the offboard node's, which hold the flight volume
 
     def add(self, topic: Topic, record: Any) -> None:
         if topic is topics.TRUTH:
@@ -94,6 +97,8 @@ class Score:
             self._loads.extend((record.stamp, *record.position, record.mass, record.cable, record.known))
         elif topic is topics.STATUS:
             self.status = record
+        elif topic is topics.PARAMETERS and record.node == "offboard":
+            self._parameters.append(record)
         elif topic is topics.CYCLE and record.phase == "landing":
             self._landing_began = min(self._landing_began, record.stamp)
         elif topic is topics.CYCLE and record.phase == "track":
@@ -130,6 +135,20 @@ class Score:
             load=self._load_score(loads, truths, stamps[0], stamps[-1]),
         )
 
+    def volume_excess(self) -> float:
+        """The furthest that the vehicle or its attached load truly went outside the volume then in force, in m."""
+        truths = np.array(self._truths).reshape(-1, 8)
+        if not len(truths):
+            return 0.0
+        if not self._parameters:
+            return math.nan
+        values = [json.loads(each.values) for each in self._parameters]
+        in_force = np.searchsorted([each.stamp for each in self._parameters[1:]], truths[:, 0], side="right")
+        low, high = (np.array([each[f"limits.volume_{end}"] for each in values])[in_force] for end in ("min", "max"))
+        vehicle, attached = truths[:, 1:4], np.isfinite(truths[:, 7:8])
+        bodies = np.array([vehicle, np.where(attached, truths[:, 4:7], vehicle)])
+        return float(np.linalg.norm(bodies - np.clip(bodies, low, high), axis=2).max())
+
     def _load_score(self, loads: Array, truths: Array, begin: float, end: float) -> LoadScore | None:
         known = loads[loads[:, 6] > 0]
         if not len(known):
@@ -156,6 +175,16 @@ def _positions(stamps: Array, rows: Array, first: int) -> Array:
     return np.column_stack([np.interp(stamps, rows[:, 0], rows[:, first + k]) for k in range(3)])
 
 
+def ending_code(status: Status, silent: bool) -> str:
+    """The code of the fault that ended the flight, or "". `silent` says that this status was the node's last word."""
+    if status.cause:
+        return status.cause
+    if silent and not status.outcome:
+        return Code.NODE_STALLED.code
+    holds = [code for code in status.faults if code in CODES and CODES[code].action is Action.HOLD]
+    return holds[-1] if holds and not status.completed else ""
+
+
 @dataclass(frozen=True)
 class FlightResult:
     outcome: str  # landed, refused, handed_over or crashed
@@ -163,6 +192,9 @@ class FlightResult:
     reason: str
     touchdown_speed: float = math.nan
     tracking: Tracking | None = None
+    cause: str = ""  # the code of the fault that ended the flight
+    faults: tuple[str, ...] = ()  # the codes of all that were raised, warnings included
+    volume_excess: float = 0.0  # m, as `Score.volume_excess`
 
     @property
     def succeeded(self) -> bool:

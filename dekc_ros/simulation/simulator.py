@@ -14,7 +14,7 @@ from dekc_ros.messages.fixes import Fix
 from dekc_ros.messages.records import UNKNOWN, Status, Truth
 from dekc_ros.messages.topics import Topic
 from dekc_ros.settings import Settings
-from dekc_ros.simulation.faults import PROCESS_FAULTS, FaultSchedule, parse_faults
+from dekc_ros.simulation.faults import FaultSchedule, parse_faults
 from dekc_ros.simulation.px4.pilot import parse_script
 from dekc_ros.simulation.px4.standin import Px4StandIn
 from dekc_ros.simulation.world.fan import Fan
@@ -56,7 +56,7 @@ class Simulator(Component):
         for kind in (fault.kind for fault in faults if settings.localisation.source == "ekf2"):
             if kind.startswith("mocap-") and kind != "mocap-loss":
                 raise InputError(f"{kind} needs a mocap node; with localisation.source ekf2 there is only mocap-loss")
-        self._schedule = FaultSchedule([fault for fault in faults if fault.kind not in PROCESS_FAULTS])
+        self._schedule = FaultSchedule([fault for fault in faults if not fault.by_operator])
         self._faults: Counter[str] = Counter()
         self._poses: deque[tuple[float, Fix]] = deque()
         self._origin = math.nan  # the nodes' time at the plant's time 0
@@ -76,12 +76,12 @@ class Simulator(Component):
             topics.VEHICLE_COMMAND: self._uplink(self.px4.on_command),
             topics.VISION: self._uplink(self.px4.on_vision),
             topics.STATUS: self.on_status,
+            topics.EVENT: lambda event, now: self._schedule.on_event(event),
         }
 
     def on_status(self, status: Status, now: float) -> None:
         super().on_status(status, now)
-        if math.isnan(self._schedule.origin):
-            self._schedule.origin = status.track_begin
+        self._schedule.on_status(status)
 
     def tick(self, now: float) -> None:
         if math.isnan(self._origin):
