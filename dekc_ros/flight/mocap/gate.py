@@ -4,6 +4,7 @@ import math
 from collections import deque
 
 from dekc_ros.common.types import Vector
+from dekc_ros.flight.mocap.attitude_gate import AttitudeGate
 from dekc_ros.messages.records import Pose
 from dekc_ros.models.rotations import about, angle_between, conjugate, multiply, normalised, rotate
 from dekc_ros.settings.groups import MocapSettings
@@ -14,7 +15,9 @@ _FARTHEST = 500.0  # m; Nokov's 999999 for "not seen" lies beyond it even in mil
 _MAX_ACCELERATION = 20.0  # m/s² that an extrapolation allows for
 _MAX_DRIFT = 0.6  # m of dead reckoning that a returning pose may correct
 _DRIFT_RATE = 0.3  # m/s
-_MAX_TURN, _MAX_TURN_RATE = 0.35, 8.0  # rad, rad/s
+_MAX_TURN, _MAX_TURN_RATE = 0.35, 8.0  # rad, rad/s: all that can be asked of an attitude without EKF2's
+_STAMPED_JITTER, _UNSTAMPED_JITTER = 0.02, 0.06  # s by which one pose may be dated earlier or later than the rest
+_RETURN = 0.5  # of mocap.max_jump, within which a track that jumped agrees with EKF2 again
 _LEAST_TRACK = 0.04  # s
 _REACQUIRE = 1.0  # s after which a vehicle on the ground may turn up anywhere
 
@@ -44,8 +47,12 @@ def to_vehicle_axes(vector: Vector, settings: MocapSettings) -> Vector:
     return vector
 
 
+def _from_estimate(pose: Pose, estimate: Pose) -> Vector:
+    return [seen - estimated for seen, estimated in zip(pose.position, estimate.position, strict=True)]
+
+
 class MocapGate:
-    """Follows one body. A track that began with a jump stays rejected, however long and smooth it is."""
+    """Follows one body. A track that began with a jump or a turn stays rejected until it agrees with EKF2 again."""
 
     short_gap = 0.1  # s for which extrapolating is good enough
     allowance = 0.0  # m beyond mocap.max_jump, for the source's noise
@@ -58,12 +65,17 @@ class MocapGate:
         self.resets = 0  # steps that were followed
         self._raw: tuple[float, ...] = ()
         self._track: deque[tuple[float, Vector]] = deque(maxlen=12)
-        self._foreign: Vector | None = None
+        self._attitude = AttitudeGate()
+        self._offset: Vector = (0.0, 0.0, 0.0)  # of the last accepted position from EKF2's
+        self._foreign: tuple[Pose, Pose | None] | None = None  # the newest of a track that jumped, with its estimate
 
-    def admit(self, raw: Pose, now: float, armed: bool, estimate: Pose | None) -> Pose | None:
+    def admit(
+        self, raw: Pose, now: float, armed: bool, estimate: Pose | None, yaw_resets: float = 0.0, stamped: bool = False
+    ) -> Pose | None:
         """Return the vehicle's pose, or None with `problem` set.
 
-        `now` is when the pose was exposed, as well as that is known, and `estimate` is EKF2's of that time.
+        `now` is when the pose was exposed: by its own stamp if `stamped`, or else as well as that is known.
+        `estimate` is EKF2's of that time, and `yaw_resets` the sum of its resets in heading until then.
         """
         values = (*raw.position, *raw.attitude)
         repeated, self._raw = values == self._raw, values
@@ -77,10 +89,14 @@ class MocapGate:
             self.problem = "the pose is frozen"
         else:
             pose = to_vehicle_pose(raw, self.settings)
+            jitter = _STAMPED_JITTER if stamped else _UNSTAMPED_JITTER
+            self._attitude.observe(pose.attitude, estimate.attitude if estimate else None, yaw_resets, now, jitter)
             if self._continues(pose, now, armed, estimate):
                 if now - self.accepted_at > self.short_gap:
                     self._track.clear()
                 self._track.append((now, pose.position))
+                self._attitude.accept()
+                self._offset = _from_estimate(pose, estimate or pose)
                 self.pose, self.accepted_at, self.problem, self._foreign = pose, now, "", None
                 return pose
             self.problem = "the pose jumped, or is another body's"
@@ -97,23 +113,36 @@ class MocapGate:
         return repeated  # real measurements always differ in the last digits
 
     def _continues(self, pose: Pose, now: float, armed: bool, estimate: Pose | None) -> bool:
-        gap, jump = max(now - self.accepted_at, 0.0), self.settings.max_jump + self.allowance
+        gap = max(now - self.accepted_at, 0.0)
         if self.pose is None or (not armed and gap > _REACQUIRE):
             return True
-        if self._foreign is not None and math.dist(pose.position, self._foreign) < jump:
-            self._foreign = pose.position
-            return False
-        close = gap <= self.short_gap and self._off_course(pose.position, gap) < jump + _MAX_ACCELERATION * gap**2 / 2
-        upright = gap <= self.short_gap and (
-            angle_between(pose.attitude, self.pose.attitude) < _MAX_TURN + _MAX_TURN_RATE * gap
-        )
-        if estimate is not None and not (close and upright):
-            allowed = jump + min(_DRIFT_RATE * gap, _MAX_DRIFT) * (gap > self.short_gap)
-            close |= math.dist(pose.position, estimate.position) < allowed
-            upright |= angle_between(pose.attitude, estimate.attitude) < _MAX_TURN
-        stepped = gap <= self.short_gap or self._foreign is not None
-        self._foreign = pose.position if stepped and not close else None
+        close, upright = self._position_continues(pose, gap, estimate), not self._attitude.stepped
+        if estimate is None or not self._attitude.anchored:
+            turn = angle_between(pose.attitude, self.pose.attitude)
+            smooth = gap <= self.short_gap and turn < _MAX_TURN + _MAX_TURN_RATE * gap
+            upright = (upright and smooth) if estimate is None else (upright or smooth)
         return close and upright
+
+    def _position_continues(self, pose: Pose, gap: float, estimate: Pose | None) -> bool:
+        jump, recent = self.settings.max_jump + self.allowance, gap <= self.short_gap
+        offset = _from_estimate(pose, estimate) if estimate else (math.inf,) * 3
+        if self._follows_foreign(pose, estimate, jump):
+            # It gets no allowance for EKF2's drift, which would in time let any lasting jump in.
+            close = min(math.hypot(*offset), math.dist(offset, self._offset)) < _RETURN * jump
+        else:
+            close = recent and self._off_course(pose.position, gap) < jump + _MAX_ACCELERATION * gap**2 / 2
+            close |= math.hypot(*offset) < jump + (0.0 if recent else min(_DRIFT_RATE * gap, _MAX_DRIFT))
+        self._foreign = (pose, estimate) if not close and (recent or self._foreign) else None
+        return close
+
+    def _follows_foreign(self, pose: Pose, estimate: Pose | None, jump: float) -> bool:
+        """Whether the pose is where the track that jumped was, or has moved from there as the vehicle has."""
+        if self._foreign is None:
+            return False
+        last, then = self._foreign
+        if estimate and then and math.dist(_from_estimate(pose, estimate), _from_estimate(last, then)) < jump:
+            return True
+        return math.dist(pose.position, last.position) < jump
 
     def _off_course(self, position: Vector, gap: float) -> float:
         """The distance from the stretch of the extrapolated track on which a late or early pose may lie."""

@@ -7,7 +7,7 @@ from collections import deque
 from dekc_ros.common.types import Vector
 from dekc_ros.messages.records import Pose
 from dekc_ros.models.quadrotor import Motion
-from dekc_ros.models.rotations import turned
+from dekc_ros.models.rotations import turned, wrapped, yaw_of
 
 _SAMPLES = 250  # a second or more
 _REACH = 0.3  # s for which an estimate is extrapolated
@@ -19,14 +19,24 @@ class History:
     def __init__(self) -> None:
         self.times: deque[float] = deque(maxlen=_SAMPLES)
         self.samples: deque[Motion] = deque(maxlen=_SAMPLES)
+        self._resets: deque[tuple[float, float]] = deque(maxlen=_SAMPLES)  # the time of each, and the sum in heading
 
-    def add(self, time: float, sample: Motion) -> None:
+    def add(self, time: float, sample: Motion, reset: bool = False) -> None:
+        """`reset` says that EKF2 has reset its estimate since the last sample."""
+        if reset and self.times:
+            turn = wrapped(yaw_of(sample.attitude) - yaw_of(self.pose(time).attitude))
+            self._resets.append((time, self.yaw_resets(time) + turn))
         self.times.append(time)
         self.samples.append(sample)
 
     def clear(self) -> None:
         self.times.clear()
         self.samples.clear()
+        self._resets.append((-math.inf, self.yaw_resets(math.inf)))  # the times to come may be on another clock
+
+    def yaw_resets(self, time: float) -> float:
+        """The sum of the steps that EKF2's resets have made in its heading by this time, in rad."""
+        return next((total for since, total in reversed(self._resets) if since <= time), 0.0)
 
     def before(self, time: float) -> tuple[Motion, float]:
         """The last sample before this time, or else the oldest, and the seconds from it to the time."""

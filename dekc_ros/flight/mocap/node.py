@@ -129,7 +129,8 @@ class Mocap(Component):
             # The stamp is on the clock that PX4's own stamps show, whatever that is: this holds with and without time
             # synchronisation, and through its resets. Until that clock is known, 0 means "on arrival".
             time, resets = exposed + self._to_px4 + self.alignment.shift, gate.resets
-            if (pose := gate.admit(fix, exposed, self.armed, self._history.pose(time) if linked else None)) is None:
+            estimate, yaw_resets = self._history.pose(time) if linked else None, self._history.yaw_resets(time)
+            if (pose := gate.admit(fix, exposed, self.armed, estimate, yaw_resets, self._clock.believed)) is None:
                 continue
             self._accepted.note(now)
             stamp = max(round(time * 1e6), 0) if linked else 0
@@ -191,7 +192,7 @@ class Mocap(Component):
         if jumped := not moved < _STALE or odometry.clock_jumped:
             self._history.clear()
             self.alignment.forget()
-        self._history.add(message.timestamp_sample * 1e-6, sample)
+        self._history.add(message.timestamp_sample * 1e-6, sample, odometry.reset)
         # A link that slows looks like a clock that fell behind, until its round trip has been measured again.
         if jumped or not self.armed or moved < _LINK_STEP or now - self._followed_at > _REMEASURING:
             self._to_px4, self._followed_at = to_px4, now
