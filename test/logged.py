@@ -15,6 +15,8 @@ from dekc_ros.settings import Settings
 from dekc_ros.simulation.flight import SimulatedGraph
 from dekc_ros.trajectories.request import TrajectoryRequest
 
+_LIMIT = "a tilt of 61° is over limits.max_tilt"
+
 
 def fly(path, changes, script=lambda graph: graph.fly(TrajectoryRequest("hover", duration=3))):
     graph = SimulatedGraph(Settings().updated(changes))
@@ -40,7 +42,8 @@ def bare(topic, record):
     if topic is topics.MOCAP_STATUS:
         return dataclasses.replace(record, mount_yaw=math.nan, twist=math.nan)
     if topic is topics.STATUS:
-        return dataclasses.replace(record, reason=record.reason and "a tilt of 61° is over limits.max_tilt")
+        reason = "; then ".join(_LIMIT for part in record.reason.split("; then ") if part)
+        return dataclasses.replace(record, reason=reason, cause="", faults=())
     return record if topic is topics.PARAMETERS else None
 
 

@@ -108,6 +108,13 @@ class Flight:
     def _first_event(self) -> float:
         return self.events[0].stamp if self.events else 0.0
 
+    @functools.cached_property
+    def codes(self) -> list[str]:
+        """The code of every fault that was raised, in the order of their first coming. Older logs have none."""
+        raised = [(event.stamp, event.code) for event in self.events]
+        raised += [(status.stamp, code) for status in self.statuses for code in (*status.faults, status.cause)]
+        return list(dict.fromkeys(code for _, code in sorted(raised, key=lambda each: each[0]) if code))
+
     @property
     def last_stamp(self) -> float:
         stamps = [rows["stamp"][-1] for rows in (self.cycles, self.mocap, self.truths) if len(rows)]
@@ -239,7 +246,8 @@ def tilt(attitudes: Array) -> Array:
 
 
 def _status_key(status: Status) -> tuple[Any, ...]:
-    return status.phase, status.source, status.armed, status.outcome, status.reason, status.completed
+    ending = status.outcome, status.reason, status.completed, status.cause, tuple(status.faults)
+    return status.phase, status.source, status.armed, *ending
 
 
 def _resampled(times: Array, stamps: Array, rows: Array) -> Array:

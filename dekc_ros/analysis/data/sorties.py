@@ -9,15 +9,17 @@ import numpy as np
 from dekc_ros.analysis.data.flight_data import Flight, in_order, tilt
 from dekc_ros.analysis.data.signals import stretches
 from dekc_ros.common.types import Array
+from dekc_ros.flight.offboard.failsafe.faults import CODES, Action
 from dekc_ros.messages.phases import FLYING, IN_CONTROL, Phase
-from dekc_ros.messages.records import Status
-from dekc_ros.simulation.score import Tracking
+from dekc_ros.messages.records import Event, Status
+from dekc_ros.simulation.score import Tracking, ending_code
 
 SILENCE = 1.0  # s without a status, after which the offboard node counts as gone
 PILOTS = ("on the ground", "backup", "NMPC, no forecast", "NMPC", "PX4 or the pilot", "motors stopped")
 _BY_SOURCE = {"backup": PILOTS[1], "held": PILOTS[2], "estimator": PILOTS[3]}
 _FLYING, _IN_CONTROL = ({phase.value for phase in phases} for phases in (FLYING, IN_CONTROL))
 _AS_PLANNED = (Phase.TRANSIT.value, Phase.TRACK.value)
+_EARLY = 0.1  # s by which an event may precede the status that shows it
 _SCORED = (Phase.TRACK.value, "stream")
 
 
@@ -35,6 +37,14 @@ class Poses:
     position: Array
     climb: Array  # m/s
     tilt: Array  # degrees
+
+
+@dataclass(frozen=True)
+class RaisedFault:
+    stamp: float
+    code: str
+    text: str  # its event's, if the log has that
+    acted: bool  # it stopped or ended the flight
 
 
 @dataclass(frozen=True)
@@ -64,6 +74,34 @@ class Sortie:
             found += [(status.stamp, part, acted) for part in added.split("; then ") if part]
             before, phase = status.reason, status.phase
         return found
+
+    @functools.cached_property
+    def faults(self) -> list[RaisedFault]:
+        """Each fault that the log gives a code for, warnings included."""
+        events = [each for each in self.flight.events if each.code and self.begin - _EARLY <= each.stamp <= self.end]
+        found, first = [], self.statuses[0]
+        # Before we have control, a status still tells of the last flight.
+        known, cause = ((), "") if first.phase in _IN_CONTROL else (first.faults, first.cause)
+        phase = first.phase
+        for status in self.statuses:
+            turned = status.phase != phase and status.phase not in _AS_PLANNED
+            ending = status.cause if status.cause != cause else ""
+            for code in dict.fromkeys(
+                [*(each for each in status.faults if each not in known), *filter(None, [ending])]
+            ):
+                told = [each for each in events if each.code == code and each.stamp <= status.stamp]
+                acted = code == ending or (turned and _stops(code))
+                found.append(RaisedFault(status.stamp, code, _words(told[-1]) if told else "", acted))
+            known, cause, phase = status.faults, status.cause, status.phase
+        for event in events:  # the node may have died before its next status
+            if all(each.code != event.code for each in found):
+                found.append(RaisedFault(event.stamp, event.code, _words(event), _stops(event.code)))
+        return sorted(found, key=lambda each: each.stamp)
+
+    @property
+    def cause(self) -> str:
+        """The code of the fault that ended it, or ""."""
+        return ending_code(self.statuses[-1], self.silent_from is not None)
 
     @property
     def silent_from(self) -> float | None:
@@ -100,6 +138,16 @@ class Sortie:
     def ground(self) -> float:
         """The height at which it stood."""
         return float(self.poses.position[0, 2]) if len(self.poses.time) else 0.0
+
+
+def _stops(code: str) -> bool:
+    return code in CODES and CODES[code].action >= Action.HOLD
+
+
+def _words(event: Event) -> str:
+    """Without the phase that the fault led to."""
+    head, _, rest = event.text.partition(": ")
+    return rest if head in {phase.value for phase in Phase} else event.text
 
 
 def _pilot(status: Status) -> str:

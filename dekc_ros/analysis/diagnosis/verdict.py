@@ -5,9 +5,10 @@ import math
 from dataclasses import dataclass, field
 
 from dekc_ros.analysis.data.flight_data import Flight
-from dekc_ros.analysis.data.sorties import Leg, Sortie, legs, sorties
-from dekc_ros.analysis.diagnosis.causes import CAUSES, Finding, cause_of
+from dekc_ros.analysis.data.sorties import Leg, RaisedFault, Sortie, legs, sorties
+from dekc_ros.analysis.diagnosis.causes import CAUSES, Cause, Finding, cause_of, cause_of_code
 from dekc_ros.analysis.diagnosis.symptoms import findings, impact
+from dekc_ros.flight.offboard.failsafe.faults import CODES, Action
 from dekc_ros.messages.phases import Phase
 
 _RECENT = 2.0  # s; a finding that ended this long before the flight left its plan may still be the cause
@@ -81,8 +82,8 @@ def _grounded(flight: Flight) -> Verdict:
 
 def _judge(sortie: Sortie, flown: list[Leg]) -> Verdict:
     seen, crash = findings(sortie), impact(sortie)
-    said = [_quoted(stamp, text, sortie) for stamp, text, acted in sortie.reasons if acted]
-    noted = [_quoted(stamp, text, sortie) for stamp, text, acted in sortie.reasons if not acted]
+    reported = _reported(sortie)
+    said, noted = ([each for each, acted in reported if acted is wanted] for wanted in (True, False))
     seen = sorted(seen + noted, key=lambda each: each.begin)
     outcome = "crashed" if crash else _outcome(sortie)
     troubles = [each.begin for each in said] + ([crash[0]] if crash else [])
@@ -123,8 +124,23 @@ def _judge(sortie: Sortie, flown: list[Leg]) -> Verdict:
     )
 
 
-def _quoted(stamp: float, reason: str, sortie: Sortie) -> Finding:
-    cause = cause_of(reason)
+def _reported(sortie: Sortie) -> list[tuple[Finding, bool]]:
+    """What the supervisor found, short of mere warnings, and whether it acted on each."""
+    if not sortie.flight.codes:
+        return [(_quoted(cause_of(text), stamp, text, sortie), acted) for stamp, text, acted in sortie.reasons]
+    return [
+        (_coded(each, sortie), each.acted)
+        for each in sortie.faults
+        if each.acted or (each.code in CODES and CODES[each.code].action > Action.DETUNE)
+    ]
+
+
+def _coded(fault: RaisedFault, sortie: Sortie) -> Finding:
+    finding = _quoted(cause_of_code(fault.code), fault.stamp, fault.text or fault.code, sortie)
+    return dataclasses.replace(finding, advice=CODES[fault.code].remedy if fault.code in CODES else "")
+
+
+def _quoted(cause: Cause, stamp: float, reason: str, sortie: Sortie) -> Finding:
     end = sortie.end if cause.key == "link_delay" else stamp
     return Finding(cause=cause, begin=stamp, end=end, evidence=f"The supervisor said: “{reason}”.")
 
@@ -156,7 +172,8 @@ def _first_cause(seen: list[Finding], said: list[Finding], trouble: float) -> Fi
         first = misalignment
     if first is reported or reported is unknown:
         return first
-    return dataclasses.replace(first, evidence=f"{first.evidence} {reported.evidence}")
+    advice = first.advice or (reported.advice if first.cause is reported.cause else "")
+    return dataclasses.replace(first, evidence=f"{first.evidence} {reported.evidence}", advice=advice)
 
 
 def _is_active(finding: Finding, stamp: float) -> bool:
