@@ -43,6 +43,7 @@ class _LazyGroup(click.Group):
         "agent": "vehicle.agent",
         **{name: f"data.{name}" for name in ("calibrate", "report", "replay", "train")},
         "parameters": "parameters",
+        "faults": "faults",
         "build": "build",
     },
     context_settings={"help_option_names": ["-h", "--help"], "show_default": True},
