@@ -66,7 +66,7 @@ class Supervisor(StateMachine):
     def land(self, now: float) -> None:
         """While a pilot flies, this withdraws the request to engage."""
         self._require({*FLYING, Phase.ARMING, Phase.DISARMING, Phase.STANDBY}, "land")
-        self._gate.mute()
+        self._gate.mute(now)
         if self.phase is Phase.ARMING:
             self.raise_fault(Code.CANCELLED(what="cancelled the take-off"), now)
         elif self.phase is Phase.STANDBY:

@@ -34,8 +34,10 @@ class StreamGate:
         self._muted, self._heard_at = False, -math.inf
         self._last: Vector = ()
 
-    def mute(self) -> None:
+    def mute(self, now: float) -> None:
         self._muted = True
+        if now - self._heard_at < _PAUSE:  # it is running, so its pause counts from now
+            self._heard_at = now
 
     def hear(self, intent: Vector, now: float) -> None:
         """Note a message, by its `references.intent`. Raises InputError while its publisher has not paused."""
@@ -79,7 +81,7 @@ class Navigation:
     def hold(self, now: float, settings: Settings | None = None) -> None:
         """Cancel all that was asked before, and stop along the path."""
         self.interrupt()
-        self._gate.mute()
+        self._gate.mute(now)
         self._guidance.stop(now, settings)
 
     def stopping_point(self, now: float, settings: Settings | None = None) -> tuple[Vector, float]:
