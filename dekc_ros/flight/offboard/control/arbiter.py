@@ -50,8 +50,8 @@ class Arbiter:
     @property
     def ladder(self) -> ControllerFallback | None:
         """The flight's controller fallback, while the other nodes are asked for commands."""
-        flight = self._supervisor.flight
-        return flight.fallback if self._supervisor.phase in CRUISING or flight.nmpc_may_brake else None
+        flight, phase = self._supervisor.flight, self._supervisor.phase
+        return flight.fallback if phase in CRUISING or (phase is Phase.LANDING and flight.nmpc_may_brake) else None
 
     @property
     def source(self) -> Source:
