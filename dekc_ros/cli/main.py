@@ -11,7 +11,19 @@ import click
 from dekc_ros.common.errors import InputError, MissingDependency
 
 _VERBS = ("takeoff", "engage", "go-to", "hold", "land", "stop")
-_BENCHMARKS = ("tsr", "neurobem", "ablation", "tracking", "load", "vehicles", "wind", "faults", "stops", "speed", "soak")
+_BENCHMARKS = (
+    "tsr",
+    "neurobem",
+    "ablation",
+    "tracking",
+    "load",
+    "vehicles",
+    "wind",
+    "faults",
+    "stops",
+    "speed",
+    "soak",
+)
 
 
 class _LazyGroup(click.Group):

@@ -63,9 +63,9 @@ class Component:
         shared = [getattr(self.settings, group) for group in ("vehicle", "loop") if group in NODE_GROUPS[node]]
         return hashlib.sha256(repr(shared).encode()).hexdigest()[:8]
 
-    def report(self, now: float, level: str, text: str, code: str = "") -> None:
-        """Tell the operator and the log. `code` is a fault's."""
-        self.publish(topics.EVENT, Event(now, self.name, level, text, code))
+    def report(self, now: float, level: str, text: str, code: str = "", phase: str = "") -> None:
+        """Tell the operator and the log. `code` is a fault's, and `phase` one that has just been entered."""
+        self.publish(topics.EVENT, Event(now, self.name, level, text, code, phase))
 
     def configure(self, values: Mapping[str, Any], now: float) -> None:
         """Change parameters, by full name: all of them, or none with an InputError that gives the reason."""

@@ -180,6 +180,7 @@ class Event:
     level: str
     text: str
     code: str = ""
+    phase: str = ""
 
 
 @dataclass(slots=True)

@@ -101,9 +101,9 @@ class FaultSchedule:
             self.origin = status.track_begin
 
     def on_event(self, event: Event) -> None:
-        """Each phase is announced by an event that begins with its name, even one too short to show in a status."""
-        if event.node == "offboard" and (phase := event.text.partition(":")[0]) in _PHASES:
-            self._entered[phase] = min(event.stamp, self._entered.get(phase, math.inf))
+        """Each phase is announced by an event, even one too short to show in a status."""
+        if event.phase:
+            self._entered[event.phase] = min(event.stamp, self._entered.get(event.phase, math.inf))
 
     def due(self, now: float) -> list[tuple[str, bool]]:
         """The kinds that begin (True) or end (False) by now, each told once."""

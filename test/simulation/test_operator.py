@@ -46,7 +46,7 @@ def test_a_phase_is_parsed_or_refused_by_name():
 def test_a_fault_counts_from_the_first_entry_even_if_no_status_shows_it():
     schedule = FaultSchedule(parse_faults("link-loss@transit:1+2,mocap-loss@1"))
     for stamp, phase in [(5, "transit"), (5.001, "track"), (5.5, "transit")]:
-        schedule.on_event(Event(stamp, "offboard", "info", phase))
+        schedule.on_event(Event(stamp, "offboard", "info", "", phase=phase))
     assert [schedule.due(now) for now in (5.9, 6, 7.9, 8, 99)] == [
         [],
         [("link-loss", True)],

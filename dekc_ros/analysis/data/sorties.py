@@ -146,8 +146,7 @@ def _stops(code: str) -> bool:
 
 def _words(event: Event) -> str:
     """Without the phase that the fault led to."""
-    head, _, rest = event.text.partition(": ")
-    return rest if head in {phase.value for phase in Phase} else event.text
+    return event.text.removeprefix(f"{event.phase}: ")
 
 
 def _pilot(status: Status) -> str:

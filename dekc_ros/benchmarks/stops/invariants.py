@@ -6,14 +6,13 @@ from typing import Any
 from dekc_ros.messages import topics
 from dekc_ros.messages.phases import Phase
 from dekc_ros.messages.topics import Topic
-from dekc_ros.models.rotations import tilt_of
 from dekc_ros.px4 import records as px4
 from dekc_ros.simulation.flight import SimulatedGraph
 
 MAX_EXCESS = 0.05  # m outside the flight volume, while the state is good
 _GOOD_POSITION, _GOOD_VELOCITY = 0.05, 0.15  # m and m/s of error in EKF2's estimate
 _RECOVERY = 2.0  # s for which state and control must have been good again, inside the volume
-_AGILE_SPEED, _AGILE_TILT = 1.5, math.radians(20)  # beyond these, PX4 may need more room than the path leaves
+_IN_MOTION = 0.5  # m/s; PX4 flies our last rates on, and may then need more height than the path leaves
 _AFTERMATH = 3.0  # s after such a loss of control in which hitting the ground is its result
 _BOUNCE = 0.15  # m above the ground
 _HOVER = 0.2  # m around the place where a hold ended; with a load, half its cable more, for the damping
@@ -28,7 +27,7 @@ class Invariants:
     def __init__(self, graph: SimulatedGraph) -> None:
         self.broken: dict[str, float] = {}  # each invariant, and when it first broke
         self.excess = self.blind_excess = 0.0  # m outside the volume under our control: with a good state, and without
-        self.lost_crashes = 0  # hard landings just after control was lost in agile flight
+        self.lost_crashes = 0  # hard landings just after control was lost in motion
         self.cut_off = self.stopped = False  # the second after an emergency stop
         self._graph, self._plant, self._px4 = graph, graph.simulator.plant, graph.simulator.px4
         self._crash_steps, self._ours, self._had_flown = 0, False, False
@@ -78,7 +77,7 @@ class Invariants:
         self._throttle = math.nan if piloted else self._throttle
         dropped = stand_in.killed or self.stopped
         ours = offboard and not (self.cut_off or dropped)
-        if self._ours and not ours and (math.hypot(*plant.velocity) > _AGILE_SPEED or tilt_of(plant.attitude) > _AGILE_TILT):
+        if self._ours and not ours and math.hypot(*plant.velocity) > _IN_MOTION:
             self._lost_at = now
         self._ours = ours
         if dropped or (plant.on_ground and now - self._dropped_at < _RECOVERY):

@@ -42,7 +42,7 @@ class Outcome:
     fastest_stop_mps: float
     excess_m: float  # outside the volume under our control, with a good state
     blind_excess_m: float  # the same without
-    lost_crashes: int  # just after control was lost in agile flight
+    lost_crashes: int  # just after control was lost in motion
     command: str
 
 
@@ -66,7 +66,7 @@ class Lab:
         flights = 0
         for number, engaged in enumerate(self._sequence.engaged, 1):
             if self._node_ended or not self._begin(engaged):
-                break  # as when the vehicle lies on its side
+                break
             flights = number
             self._fly([step for step in self._sequence.steps if step.flight == number], engaged)
         found, speeds = self.invariants, [speed for speed in self._stop_speeds if speed > 1]
@@ -105,7 +105,7 @@ class Lab:
                 self._stop_speeds.append(math.hypot(*plant.velocity))
             before = supervisor.phase
             self.graph.bus.run_for(_PERIOD)
-            resting = not self._px4.commander.armed and math.hypot(*plant.velocity) < 0.05 and plant.position[2] < 0.2
+            resting = not self._px4.commander.armed and math.hypot(*plant.velocity) < 0.05 and plant.on_ground
             if resting and self._now > began + 2 and (supervisor.phase is not Phase.ARMING or self._now > began + 9):
                 break
         else:
@@ -113,6 +113,7 @@ class Lab:
         self._end_actions(math.inf)
         self._repeats.clear()
         self._px4.charge_lost = 0.0
+        self.graph.simulator.plant.put_back()
 
     def _routine(self) -> None:
         """The pilot flips the switch once the vehicle is up. The operator flies the path once, and then lands."""

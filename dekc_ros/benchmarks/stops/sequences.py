@@ -29,8 +29,15 @@ ACTIONS = {**DURATIONS, **REQUESTS, "pilot-flip": 1.0}
 
 # The phases in which steps are drawn, with their weights and their usual length in s.
 _PHASES = {
-    **{"arming": (1, 1.3), "takeoff": (4, 4.5), "standby": (1, 2.0), "engaging": (3, 1.0), "hold": (1, 0.5)},
-    **{"transit": (2, 1.0), "track": (10, 2 * _RAMP + _CRUISE), "landing": (4, 3.0), "disarming": (1, 0.6)},
+    "arming": (1, 1.3),
+    "takeoff": (4, 4.5),
+    "standby": (1, 2.0),
+    "engaging": (3, 1.0),
+    "hold": (1, 0.5),
+    "transit": (2, 1.0),
+    "track": (10, 2 * _RAMP + _CRUISE),
+    "landing": (4, 3.0),
+    "disarming": (1, 0.6),
 }
 _FORM = re.compile(r"(\d+)/([a-z-]+)@([a-z_]+):(\d+\.?\d*)(?:\+(\d+\.?\d*|inf))?")
 

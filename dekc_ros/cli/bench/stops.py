@@ -42,7 +42,7 @@ def command(sequences: int, seed: int, only: int | None, steps: str | None, jobs
             ["Stops from over 1 m/s", f"{sum(each.stops for each in outcomes)}, from up to {fastest:.1f} m/s"],
             ["Furthest outside the volume, on a good state", f"{max(each.excess_m for each in outcomes):.2f} m"],
             ["The same on a bad state", f"{max(each.blind_excess_m for each in outcomes):.2f} m"],
-            ["Crashes after control was lost in agile flight", str(sum(each.lost_crashes for each in outcomes))],
+            ["Crashes after control was lost in motion", str(sum(each.lost_crashes for each in outcomes))],
         ]
         print_table(["", "Result"], rows)
         for outcome in bad:

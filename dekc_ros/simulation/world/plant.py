@@ -88,6 +88,11 @@ class Plant:
         """Add to the load's velocity, as a hand would."""
         self._velocities[6:] += velocity
 
+    def put_back(self) -> None:
+        """Stand the vehicle on its mark, with the load beside it, as a crew does between flights."""
+        self._positions[:], self._velocities[:] = self._model.qpos0, 0.0
+        self._read()
+
     def drop_load(self) -> None:
         self._attached = False
         self._model.tendon_limited[:] = 0

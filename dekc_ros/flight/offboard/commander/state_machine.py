@@ -27,7 +27,7 @@ _DISARMING_TIMEOUT = 6.0  # s after touchdown
 class StateMachine:
     """Moves between the phases of `phases.TRANSITIONS`.
 
-    `report` takes the time, a level and a text, and `report_fault` a fault's code as well.
+    `report` takes the time, a level and a text, and `announce` also a fault's code and a phase that was entered.
     """
 
     def __init__(
@@ -35,7 +35,7 @@ class StateMachine:
         settings: Settings,
         senses: VehicleStatus,
         report: Callable[[float, str, str], None],
-        report_fault: Callable[[float, str, str, str], None] | None = None,
+        announce: Callable[[float, str, str, str, str], None] | None = None,
     ) -> None:
         self.settings, senses.source = settings, settings.localisation.source
         self.phase, self.since = Phase.PREFLIGHT, -math.inf
@@ -44,8 +44,8 @@ class StateMachine:
         self.climb_waits: list[Wait] = [lambda now: self.flight.load.climb_wait(now)]  # each keeps a take-off going
         self.start_waits: list[Wait] = []  # each keeps an accepted trajectory from beginning, and a stream too
         self.on_new_flight: list[Callable[[], None]] = []
-        self._status, self._report = senses, report
-        self._report_fault = report_fault or (lambda now, level, text, _: report(now, level, text))
+        self._status = senses
+        self._announce = announce or (lambda now, level, text, *_: report(now, level, text))
         self._commands, self._gate = CommandSequencer(senses), StreamGate()
         self._sample: Motion | None = None
         self._renew_flight(on_ground=True)
@@ -86,7 +86,7 @@ class StateMachine:
             self._enter(entered, now, fault)
         elif news:
             detuned = fault.action in (Action.DETUNE, Action.IDENTIFY)
-            self._report_fault(now, "warning", fault.text + ": the controllers are detuned" * detuned, fault.code)
+            self._announce(now, "warning", fault.text + ": the controllers are detuned" * detuned, fault.code, "")
         self.raise_fault(following, now)
 
     def _act(self, fault: Fault, now: float) -> Phase | None:
@@ -264,9 +264,9 @@ class StateMachine:
         if ends_flight:
             self._renew_flight(on_ground=False)
         if fault:
-            self._report_fault(now, "warning", f"{phase.value}: {fault.text}", fault.code)
+            self._announce(now, "warning", f"{phase.value}: {fault.text}", fault.code, phase.value)
         else:
-            self._report(now, "info", phase.value)
+            self._announce(now, "info", phase.value, "", phase.value)
 
     def _renew_flight(self, on_ground: bool) -> None:
         """Between flights there is an unused context, so that nobody need ask whether there is one."""

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 
 from dekc_ros.flight.offboard.link.bridge import Px4Bridge
+from dekc_ros.flight.offboard.link.status_watchdog import GAP
 from dekc_ros.flight.offboard.state.residual import ResidualMeter
 from dekc_ros.messages.records import Health, MocapStatus
 from dekc_ros.px4.odometry import OdometryReader
@@ -34,7 +35,7 @@ class VehicleStatus:
         if status.ok or was_good:
             self._mocap_good_at = now
         self.mocap, self._mocap_at = status, now
-        if status.ok and self.meter.latest:
+        if status.ok and self.meter.latest and self.without_odometry(now) < GAP:
             self.mocap_offset = math.dist(status.position, self.meter.latest.position)
 
     def on_health(self, health: Health, now: float) -> None:
