@@ -20,7 +20,7 @@ WALL_GAP = 0.2  # m from the path, and from a load that leans with it, to each w
 _FLOOR_GAP = 0.4  # m
 _RAMP, _CRUISE = 2.5, 1.5  # s from rest to full speed, and at it
 
-# The operator's, and how long each goes on. `start` reads its file for that long; `goals` and `joystick` repeat at 10 Hz.
+# The operator's, with their length: `start` reads its file for that long, and `goals` and `joystick` repeat at 10 Hz.
 REQUESTS = {"start": 0.5, "goals": 4.0, "joystick": 4.0}
 REQUESTS |= dict.fromkeys(("hold", "land", "go-to", "takeoff", "engage", "emergency-stop", "ctrl-c"), 0.0)
 REQUESTS |= dict.fromkeys(("move-wall", "tighten-nmpc"), 0.0)

@@ -17,7 +17,6 @@ from dekc_ros.settings import Settings
 from dekc_ros.settings.groups import GRAVITY, Limits
 from dekc_ros.trajectories.planning.check import CLEARANCE
 
-SETTLING = 1.0  # s for which the backup flies, before the solver is asked
 _HEARTBEAT_PERIOD = 0.035  # s
 _MAX_SPEED, _MAX_TILT = 2.0, math.radians(30)
 _UNTOLD = -1.3  # m/s²; midway between strong rotors with no load, and weak ones with a heavy load

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from dekc_ros.flight.offboard.commander.engagement import SETTLING, Engagement, quickened
+from dekc_ros.flight.offboard.commander.engagement import Engagement, quickened
 from dekc_ros.flight.offboard.commander.flight_checks import authority_fault, flight_faults
 from dekc_ros.flight.offboard.commander.flight_context import FlightContext, FlightRecord
 from dekc_ros.flight.offboard.commander.landing import LandingSequence
@@ -237,7 +237,7 @@ class StateMachine:
         elif self.phase is Phase.TAKEOFF and (problem := awaited(self.climb_waits, now)):
             if now > self.guidance.end + LONGEST_WAIT:
                 self.raise_fault(Code.TAKEOFF_TIMEOUT(problem=problem), now)
-        elif self.phase is not Phase.HOLD and now >= max(self.guidance.end, self.engagement.engaged_at + SETTLING):
+        elif self.phase is not Phase.HOLD and now >= self.guidance.end:
             self._arrive(now)
 
     def _arrive(self, now: float) -> None:

@@ -10,6 +10,8 @@ from dekc_ros.trajectories.closed_form import SPEED_UP, Move, Moves, line, speed
 _BRISK, _GENTLE = 0.9, 0.2  # m/s: while high, as without mocap every second adds drift; as a load touches down
 _RAMP = 0.9  # s for a change of speed
 _FINAL_APPROACH, _LOAD_APPROACH = 0.8, 0.35  # m above where the vehicle, or the load, should touch
+_SLACK, _ASIDE = 0.88, 0.3  # the vehicle's height, in cable lengths, as it begins and ends its step aside
+_STEP_SHARE, _LONGEST_STEP = 0.7, 0.45  # of that step: in cable lengths, and in m for a vehicle of 0.65 kg
 _OVERSHOOT = 2.0  # m below the take-off point, where a descent gives up
 
 
@@ -20,9 +22,9 @@ def plain_descent(start: Vector, yaw: float, ground: float, speed: float) -> Mov
 
 
 def descent_with_load(start: Vector, yaw: float, ground: float, length: float, settings: Settings) -> Moves:
-    """Set down a load that hangs `length` below, and step aside while sinking from 0.88 to 0.3 of that length."""
+    """Set down a load that hangs `length` below, and land beside it."""
     aside, final = line(_step_aside(start, length, settings), _BRISK), settings.offboard.landing_speed
-    slack, clear = 0.88 * length, 0.3 * length
+    slack, clear = _SLACK * length, _ASIDE * length
     stepping = min((slack - clear) / aside.duration, final)
     legs = [(_BRISK, length + _LOAD_APPROACH), (_GENTLE, slack), (stepping, clear), (final, -_OVERSHOOT)]
     moves, ends = _sinking(start[2] - ground, legs)
@@ -43,9 +45,9 @@ def _sinking(height: float, legs: Sequence[tuple[float, float]]) -> tuple[list[M
 
 
 def _step_aside(start: Vector, length: float, settings: Settings) -> Vector:
-    """0.7 of the cable, or 0.45 m for a vehicle of 0.65 kg, towards the farthest wall and at most halfway to it."""
+    """Towards the farthest wall, and at most halfway to it."""
     limits = settings.limits
-    way = min(0.7 * length, 0.45 * (settings.vehicle.mass / 0.65) ** (1 / 3))
+    way = min(_STEP_SHARE * length, _LONGEST_STEP * (settings.vehicle.mass / 0.65) ** (1 / 3))
     rooms = [(wall[axis] - start[axis], axis) for axis in (0, 1) for wall in (limits.volume_max, limits.volume_min)]
     room, axis = max(rooms, key=lambda each: abs(each[0]))
     step = math.copysign(min(way, abs(room) / 2), room)

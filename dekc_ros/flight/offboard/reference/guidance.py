@@ -19,12 +19,12 @@ from dekc_ros.trajectories.closed_form import (
     line_duration,
     speed_change,
 )
-from dekc_ros.trajectories.moves import BRAKING
+from dekc_ros.trajectories.moves import BRAKING, BRAKING_JERK
 from dekc_ros.trajectories.stopping import Stop, stop_along
 from dekc_ros.trajectories.table import POSITION, STEP, YAW, Trajectory
 
 SPOOL_UP = 0.7  # s on the ground while the thrust rises
-TAKE_OVER_TIME = 1.0  # s in which a pilot's sideways motion is braked: gently, for a load's sake
+TAKE_OVER_TIME = 1.0  # s in which the backup brakes a pilot's sideways motion: gently, for a load's sake
 _GLIDE = (0.2, 0.3)  # m/s and m/s²
 _PAUSE_HEIGHT, _PAUSE = 0.16, 0.3  # m, s
 
@@ -97,14 +97,16 @@ class Guidance:
     def settle(self, now: float) -> None:
         """Let go of a path that has ended, which is then cheaper to read and demands nothing."""
         plain = isinstance(self.trajectory, Trajectory) and not self.trajectory.duration and not self._offset
-        if not plain and now > self.end + _PAUSE and not self._glides(now):
+        if not plain and now > self.end + self._stages[-1] and not self._glides(now):
             self.follow(Trajectory.at_rest(*self.resting_point), self.end)
 
     def take_over(self, vehicle: Motion, ground: float, now: float) -> None:
         """Brake from the vehicle's own motion: gently sideways, and at once in height."""
         (vx, vy, vz), self.ground = vehicle.velocity, ground
         sideways = speed_change(SLOW_DOWN, (vx, vy, 0.0), TAKE_OVER_TIME)
-        upwards = speed_change(SLOW_DOWN, (0.0, 0.0, vz), max(1.5 * abs(vz) / BRAKING, _PAUSE))
+        upwards = speed_change(
+            SLOW_DOWN, (0.0, 0.0, vz), max(1.5 * abs(vz) / BRAKING, math.sqrt(6 * abs(vz) / BRAKING_JERK), STEP)
+        )
         self.follow(Moves(vehicle.position, yaw_of(vehicle.attitude), [sideways, upwards]), now)
 
     def take_off(self, vehicle: Motion, height: float, speed: float, now: float, pause: bool = False) -> None:

@@ -8,6 +8,7 @@ from collections import deque
 from typing import NamedTuple
 
 from dekc_ros.common.types import UNKNOWN, Vector
+from dekc_ros.flight.offboard.state.residual import MAX_INTERVAL
 from dekc_ros.models.quadrotor import Motion
 from dekc_ros.models.rotations import rotate
 from dekc_ros.px4 import records as px4
@@ -16,7 +17,6 @@ from dekc_ros.px4.frames import swap_body
 _LARGEST = 160.0  # m/s², the range of PX4's accelerometers
 _VIBRATION_GAIN = 0.01  # a sample
 _AVERAGED = 0.005  # s before its stamp over which PX4 has averaged a sample, at the default IMU_INTEG_RATE
-_OLDEST = 0.06  # s; an older sample says nothing of this cycle
 
 
 class ImuSummary(NamedTuple):
@@ -54,13 +54,13 @@ class Accelerometer:
         if not self._samples:
             return ImuSummary()
         stamp = stamp or self._samples[-1][0]
-        samples = [(age, *force) for at, force in self._samples if abs(age := (stamp - at) * 1e-6) < _OLDEST]
+        samples = [(age, *force) for at, force in self._samples if abs(age := (stamp - at) * 1e-6) < MAX_INTERVAL]
         self._samples.clear()
         if not samples:
             return ImuSummary()
         age, x, y, z = (sum(column) / len(samples) for column in zip(*samples, strict=True))
         span = vehicle.time - before.time
-        back = min(1.0, max(0.0, (age + _AVERAGED / 2) / span)) if 0 < span < _OLDEST else 0.0
+        back = min(1.0, max(0.0, (age + _AVERAGED / 2) / span)) if 0 < span < MAX_INTERVAL else 0.0
         excess = x, y, z - vehicle.thrust - back * (before.thrust - vehicle.thrust)
         late, early = rotate(vehicle.attitude, excess), rotate(before.attitude, excess)
         felt = tuple(new + back * (old - new) for new, old in zip(late, early, strict=True))

@@ -22,9 +22,10 @@ from dekc_ros.settings.groups import GRAVITY, VehicleSettings
 
 _SMOOTHING = 0.012  # s, of the vertical speed and the lift alike
 _FALL, _LASTING_FALL, _IMPACT = 0.12, 1.2, 0.3  # m/s of those integrals
-_CONTACT, _CONFIRMATION = 2.0, 0.25  # m/s² of reaction, and the s for which a touchdown must last
+_CONTACT, _CONFIRMATION = 2.0, 0.25  # m/s² of reaction, and the s for which a touchdown must last, or a fall count
 _RESTING = 0.4  # m/s, which leaves room for an estimate that has drifted
 _LIFTED, _NEAR = 0.04, 0.15  # m from the take-off point's height
+_STRAIN, _STRAIN_ON_GROUND = 0.85, 2.2 * GRAVITY  # high thrust: a share of the full; m/s², which no flyable load needs
 _STUCK = 0.5  # s of high thrust that does not move the vehicle; twice that in the air
 _TUMBLE = 0.3  # m by which a vehicle that has fallen may still topple or bounce down
 _PROOF = 3.0  # s without thrust and without falling
@@ -36,7 +37,7 @@ class LandDetector:
     def __init__(self, vehicle: VehicleSettings, stood_at: Vector | None) -> None:
         self.landed_at = math.inf  # when the vehicle was found to be down
         self.contact = stood_at is not None  # the ground may be pushing, and its friction holding the vehicle
-        self._stood_at, self._strain = stood_at, 0.85 * vehicle.max_thrust / vehicle.mass
+        self._stood_at, self._strain = stood_at, _STRAIN * vehicle.max_thrust / vehicle.mass
         self._time = self._climb = self._lift = math.nan
         self._fall = self._impact = 0.0
         self._fell_at, self._supported_since = -math.inf, math.inf
@@ -81,9 +82,9 @@ class LandDetector:
             half = (GRAVITY - self._own_lift) / 2
             supported = thrust < half < disturbance - self._own_lift and abs(climb) < _RESTING
             self._supported_since = min(self._supported_since, vehicle.time) if supported else math.inf
-        # The climb is summed from velocities, as positions may be too noisy without mocap. No load needs 2.2 g.
+        # The climb is summed from velocities, as positions may be too noisy without mocap.
         self._stuck, self._moved = self._stuck + span, self._moved + span * climb
-        if thrust < min(self._strain, 2.2 * GRAVITY if at_start else math.inf) or abs(self._moved) > _LIFTED:
+        if thrust < min(self._strain, _STRAIN_ON_GROUND if at_start else math.inf) or abs(self._moved) > _LIFTED:
             self._stuck = self._moved = 0.0
 
         if vehicle.time - self._fell_at < _CONFIRMATION and self._impact > _IMPACT and climb > -_RESTING:

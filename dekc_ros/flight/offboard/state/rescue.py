@@ -5,10 +5,10 @@ position, once a second. A vehicle that trusts its velocity accelerates away unt
 """
 
 from dekc_ros.common.types import Vector
+from dekc_ros.flight.offboard.state.residual import MAX_INTERVAL
 from dekc_ros.models.quadrotor import Motion
 
 _BANDWIDTH = 6.0  # rad/s
-_LONGEST_STEP = 0.05  # s
 _LARGEST_MISS = 0.5  # m that one status may correct
 
 
@@ -33,7 +33,7 @@ class Rescue:
 
     def correct(self, sample: Motion, continuous: bool) -> None:
         """Replace the sample's horizontal position and velocity."""
-        dt, self._time = min(max(sample.time - self._time, 0.0), _LONGEST_STEP), sample.time
+        dt, self._time = min(max(sample.time - self._time, 0.0), MAX_INTERVAL), sample.time
         for k in (0, 1):
             pull = 3 * _BANDWIDTH * self._miss[k] * dt
             self._miss[k] -= pull

@@ -10,7 +10,7 @@ from dekc_ros.common.types import Vector
 from dekc_ros.messages.records import UNKNOWN
 from dekc_ros.models.quadrotor import Motion, NominalModel, velocity_change
 
-_MAX_INTERVAL = 0.06  # s; over a longer gap the attitude, and so the thrust's direction, is not known
+MAX_INTERVAL = 0.06  # s; over a longer gap the attitude, and so the thrust's direction, is not known
 _MAX_RESIDUAL = 60.0  # m/s²; more is a glitch in the odometry, not a force
 
 
@@ -30,7 +30,7 @@ class ResidualMeter:
         if previous is None:
             return
         sample.thrust, mean = self._model.thrust_until(previous, sample.time)
-        if not 0 < interval <= _MAX_INTERVAL:
+        if not 0 < interval <= MAX_INTERVAL:
             self._span = math.nan
             return
         explained = velocity_change(previous.attitude, sample.attitude, mean, interval)

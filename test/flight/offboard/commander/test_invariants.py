@@ -5,13 +5,12 @@ import math
 import random
 
 import pytest
-from rig import Rig
+from rig import QUICK, Rig
 
 from dekc_ros.messages import topics
 from dekc_ros.messages.phases import Phase
 from dekc_ros.px4 import records as px4
 
-QUICK = {"nmpc.controller": "feedback", "estimator.type": "hold", "offboard.takeoff_height": 0.6}
 DOWNLINK = [each for each in vars(topics).values() if isinstance(each, topics.Topic) and "fmu/out/" in each.name]
 
 
