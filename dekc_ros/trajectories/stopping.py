@@ -19,7 +19,7 @@ from dekc_ros.trajectories.planning.check import LEAST_LIFT, tightest
 from dekc_ros.trajectories.table import ACCELERATION, POSITION, STEP, VELOCITY, YAW
 
 _DURATIONS = np.geomspace(0.3, 12.0, 24)  # s
-_PROBES = np.linspace(0.0, 1.0, 25)  # values of u at which each duration is checked
+_PROBES = np.linspace(0.0, 1.0, 41)  # values of u at which each duration is checked
 _RESERVE = 0.8  # share of the tilt and thrust that braking may fill; the rest is for corrections
 _LOADED = 0.6  # share of the braking with a load, which would swing
 _WALL_GAP = 0.15  # m that the cable's lean keeps from a wall, unless the path's own is nearer
@@ -61,18 +61,21 @@ def stop_along(path: Path, time: float, settings: Settings) -> Stop:
     velocity, own = rows[..., VELOCITY], rows[..., ACCELERATION]
     speed, slowing = np.linalg.norm(velocity, axis=-1), -braking / durations
     stopping = rate[:, None] ** 2 * own - slowing[..., None] * velocity
-    jerk = 6 * np.abs(2 * _PROBES - 1) / durations**2 * speed + 3 * rate * slowing * np.linalg.norm(own, axis=-1)
     turning = abs(path.at(time + STEP)[YAW] - rows[0, 0, YAW]) / STEP
 
     # The specific thrust of the stop, and of the path itself, which the stop may always equal.
     force = np.stack([stopping, own]) + np.array([0.0, 0.0, GRAVITY])
     size = np.maximum(np.linalg.norm(force, axis=-1), 1e-9)
     tilt = np.arccos(np.clip(force[..., 2] / size, -1.0, 1.0))
+    spans = durations * np.array([np.diff(_PROBES), np.diff(gone)])[:, None]  # s between probes, on each one's clock
+    jerk = np.linalg.norm(np.diff(force, axis=2), axis=-1) / spans
+    body_rate = np.linalg.norm(np.diff(force[0] / size[0, ..., None], axis=1), axis=-1) / spans[0]
     thrust = tightest("thrust", settings).limit / (settings.vehicle.mass + load.mass)
     gentle = _LOADED if load.cable else 1.0
     shares = [
         slowing * speed / (gentle * min(max(BRAKING, limits.max_acceleration / 2), limits.max_acceleration)),
-        jerk / (gentle * BRAKING_JERK),
+        jerk[0] / (jerk[1] + gentle * BRAKING_JERK),
+        body_rate / tightest("body rate", settings).limit,
         slowing * turning / YAW_BRAKING,
         tilt[0] / np.maximum(tilt[1], _RESERVE * np.radians(tightest("tilt", settings).limit)),
         size[0] / np.maximum(size[1], max(_RESERVE * thrust, (GRAVITY + thrust) / 2)),
@@ -84,5 +87,5 @@ def stop_along(path: Path, time: float, settings: Settings) -> Stop:
         gap = np.minimum(other - limits.volume_min[:2], limits.volume_max[:2] - other).min(axis=-1)
         hanging = np.minimum(rows[..., :2] - limits.volume_min[:2], limits.volume_max[:2] - rows[..., :2]).min(axis=-1)
         shares.append(1 + np.minimum(np.minimum(gap[1], hanging), _WALL_GAP) - gap[0])
-    worst = np.maximum(np.max(shares, axis=(0, 2)), 1.0)
+    worst = np.maximum(np.max([share.max(axis=1) for share in shares], axis=0), 1.0)
     return Stop(path, time, float(_DURATIONS[np.argmin(worst + _HASTE * _DURATIONS)]))

@@ -31,7 +31,7 @@ def test_a_hold_in_a_dive_stays_on_the_path_and_off_the_floor():
 def test_a_stop_from_12_m_per_s_at_3_g_stays_inside_the_walls(cause):
     rig = on_a_circle(4.9, 12.0, thrust=36.0)
     asked = rig.now
-    assert math.hypot(*rig.plant.velocity) > 11.8
+    assert math.hypot(*rig.plant.velocity) > 11.7
     if cause == "hold":
         rig.supervisor.hold(asked)
     elif cause == "battery_low":

@@ -106,7 +106,8 @@ class Offboard(Component):
         wound = self._integrators.integrals(wanted.rates, model.response, now)
         hook = asked.hook_offsets if self.supervisor.phase in FLYING else (0.0, 0.0)
         rates = (roll - wound[0] - hook[0], pitch - wound[1] - hook[1], yaw)
-        sent, throttle = self._bridge.send(wanted.thrust, rates, now)
+        thrust = min(wanted.thrust, self.supervisor.flight.land_detector.thrust_limit)
+        sent, throttle = self._bridge.send(thrust, rates, now)
         model.sent(now, sent.thrust, (sent.rates[0] + wound[0], sent.rates[1] + wound[1], sent.rates[2]))
         self.senses.thrust = sent.thrust
         flown = sent._replace(saturated=wanted.saturated or sent.saturated)

@@ -49,6 +49,11 @@ class LandDetector:
     def landed(self) -> bool:
         return self.landed_at < math.inf
 
+    @property
+    def thrust_limit(self) -> float:
+        """In m/s². Thrust that winds up in a fall would hide the impact, and make a leap of a release."""
+        return _STRAIN_ON_GROUND if self._fell_at == self._time else math.inf
+
     def proven(self, now: float) -> bool:
         """Whether disarming may be forced. After mocap is lost, a drifting velocity can hide the landing from PX4."""
         return now - self.landed_at > _PROOF and self._disturbance > GRAVITY / 2
