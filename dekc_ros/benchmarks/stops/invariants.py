@@ -88,6 +88,7 @@ class Invariants:
 
         self._had_flown |= height > 0.05
         self._down |= self._had_flown and dropped and plant.on_ground
+        self._down &= offboard or dropped or plant.on_ground  # else the pilot or PX4 has flown it up again
         self.note("relaunched", self._down and ours and self._throttle > 0 and height > _BOUNCE)
         without_thrust = (ours and self._throttle == 0) or not (commander.armed or dropped)
         self.note("cut the thrust in the air", without_thrust and height > _BOUNCE and now - self._touched_at > 1)
