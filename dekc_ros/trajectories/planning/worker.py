@@ -75,7 +75,7 @@ def _serve() -> None:
             answer: Plan | str = plan_flight(*arguments)
         except InputError as error:
             answer = str(error)
-        pickle.dump(answer, sys.stdout.buffer)
+        pickle.dump(answer, sys.stdout.buffer, 5)  # the table is then read in place, without Python's lock
         sys.stdout.flush()
 
 
