@@ -1,6 +1,7 @@
 """The adapter that puts a flight component on ROS."""
 
 import functools
+import math
 import time
 from collections.abc import Callable, Mapping
 from typing import Any, Generic, TypeVar
@@ -13,6 +14,7 @@ from dekc_ros.messages.component import Component, Handler
 from dekc_ros.messages.topics import Topic
 from dekc_ros.ros.ipc import IpcChannel
 from dekc_ros.ros.parameters import declare_settings, on_change
+from dekc_ros.ros.public_records import PublicRecords
 from dekc_ros.ros.runtime import publish_diagnostics, steady_timer, without_services
 from dekc_ros.ros.transport import wire
 from dekc_ros.settings import Settings
@@ -22,6 +24,7 @@ C = TypeVar("C", bound=Component)
 PUBLIC = (topics.STATUS, topics.DYNAMICS, topics.EVENT)  # the interface process publishes these
 
 _DIAGNOSTICS_PERIOD = 0.95  # s
+_FROZEN = 0.5  # s without a step of /clock
 
 
 class ComponentNode(Node, Generic[C]):
@@ -46,6 +49,9 @@ class ComponentNode(Node, Generic[C]):
         self._outputs = {
             topic: self._output(topic) for topic in (*kind.outputs, topics.HEALTH, topics.EVENT, topics.PARAMETERS)
         }
+        self._public = self._link and self._route_public_topics(self._link)
+        self._shared_settings = self.settings  # as the interface process last heard of them
+        self._clock_reading, self._clock_moved_at = math.nan, time.monotonic()
         self._setpoint_at = self._diagnostics_due = 0.0
         self.watched = False  # whether anybody subscribes to the interface process's displays
         self.component = component = kind(self.settings, self._publish)
@@ -55,12 +61,19 @@ class ComponentNode(Node, Generic[C]):
             "report": lambda level, text, now: component.report(now, level, text),
             "watch": lambda watched, _: setattr(self, "watched", watched),
         }
+        if public := self._public:
+            self.actions["published"] = lambda number, _: public.confirm(number)
         self.start_ticking()
         for topic, handler in self.inputs().items():
             wire.subscribe(self, topic, *self.endpoint(topic), self._timed(handler))
         if not self._link:
             on_change(self, kind.name, lambda values: component.configure(values, self.now()))
             publish_diagnostics(self, lambda: component.health(self.now()))
+
+    @property
+    def clock_frozen(self) -> bool:
+        """Whether the simulator that makes our time has paused or ended."""
+        return self._on_ros_time and time.monotonic() - self._clock_moved_at > _FROZEN
 
     def ros_time(self) -> float:
         return self.get_clock().now().nanoseconds * 1e-9
@@ -86,30 +99,30 @@ class ComponentNode(Node, Generic[C]):
 
     def housekeep(self) -> None:
         self.attend()
-        if self._link and time.monotonic() >= self._diagnostics_due:
-            self._diagnostics_due, now = time.monotonic() + _DIAGNOSTICS_PERIOD, self.now()
+        if (now := self.now()) != self._clock_reading:
+            self._clock_reading, self._clock_moved_at = now, time.monotonic()
+        if not (self._link and self._public):
+            return
+        self._public.cover()
+        if self.component.settings is not self._shared_settings and not self._link.congested:
+            self._shared_settings = self.component.settings
+            self._link.post("settings", self._shared_settings)
+        if time.monotonic() >= self._diagnostics_due:
+            self._diagnostics_due = time.monotonic() + _DIAGNOSTICS_PERIOD
             self._link.post("health", now, *self.component.health(now), self.component.priority)
 
     def attend(self) -> None:
-        """Run the interface process's requests. One that is past its deadline is dropped: its caller has timed out."""
+        """Run the interface process's requests, the urgent ones first."""
         if not self._link or self._link.closed:
             return
-        for ticket, deadline, action, arguments in self._link.receive():
-            if time.monotonic() < deadline:
-                try:
-                    answer = self.actions[action](*arguments, self.now())
-                except self.refusals as refusal:
-                    answer = refusal
-                except Exception as error:  # no request from outside may end the loop
-                    answer = InputError(f"the request failed with {error!r}")
-                if ticket:
-                    self._link.post("answer", ticket, answer)
+        for link in filter(None, (self._link.urgent, self._link)):
+            for request in link.receive():
+                self._perform(link, *request)
         if self._link.closed:
             self.front_ended()
 
     def front_ended(self) -> None:
         """The interface process has died, so the loop publishes the PUBLIC topics itself from now on."""
-        self._outputs |= {topic: wire.publisher(self, topic) for topic in PUBLIC if topic in self._outputs}
         self.component.report(self.now(), "error", "the process that serves this node's parameters and services ended")
 
     def show(self, view: Any) -> None:
@@ -119,12 +132,30 @@ class ComponentNode(Node, Generic[C]):
 
     def destroy_node(self) -> None:
         self.component.shut_down(self.now())
+        if self._public:
+            self._public.cover(ending=True)
         super().destroy_node()
 
+    def _perform(self, link: IpcChannel, ticket: int, deadline: float, action: str, arguments: Any) -> None:
+        """A request that is past its deadline is dropped: its caller has timed out."""
+        if time.monotonic() >= deadline:
+            return
+        answer = functools.partial(link.post, "answer", ticket) if ticket else lambda _: None
+        try:
+            answer(self.actions[action](*arguments, self.now()))
+        except self.refusals as refusal:
+            answer(refusal)
+        except Exception as error:  # no request from outside may end the loop
+            answer(InputError(f"the request failed with {error!r}"))
+
     def _output(self, topic: Topic) -> Callable[[Any], None]:
-        if self._link and topic in PUBLIC:
-            return functools.partial(self._link.post, "record", topic.name)
         return wire.publisher(self, topic)
+
+    def _route_public_topics(self, link: IpcChannel) -> PublicRecords:
+        own = {topic: publish for topic, publish in self._outputs.items() if topic in PUBLIC}
+        public = PublicRecords(link, own)
+        self._outputs |= {topic: functools.partial(public.publish, topic) for topic in own}
+        return public
 
     def _timed(self, handler: Handler) -> Callable[[Any], None]:
         clock = self.now

@@ -2,15 +2,15 @@
 
 import contextlib
 import functools
-import itertools
+import gc
 import math
 import os
+import sys
 import threading
 import time
 import traceback
 from collections.abc import Callable, Iterator, Mapping
-from concurrent import futures
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import rclpy
@@ -22,12 +22,14 @@ from dekc_ros.common.errors import InputError, MissingDependency
 from dekc_ros.messages import topics
 from dekc_ros.messages.topics import Topic
 from dekc_ros.ros.ipc import IpcChannel
-from dekc_ros.ros.parameters import declare_settings, on_change
+from dekc_ros.ros.loop_caller import PATIENCE, LoopCaller
+from dekc_ros.ros.parameters import declare_settings, on_change, show_settings
 from dekc_ros.ros.runtime import diagnostics_publisher, start_node
 from dekc_ros.ros.transport import wire
 from dekc_ros.ros.transport.network import Reach
+from dekc_ros.settings import FOLLOWED_GROUPS, Settings
 
-_PATIENCE = 3.0  # s after which the loop no longer acts on a request
+_SWITCH_INTERVAL = 0.0005  # s for which a thread that computes keeps Python's lock from one that serves
 _LOOK_PERIOD = 0.5  # s between looks at the ROS graph
 _FLUSH_TIME = 0.1  # s for DDS to deliver the last messages before shutdown
 
@@ -50,12 +52,13 @@ class InterfaceProcess(Node):
         self.on_ros_time: bool = self.get_parameter("use_sim_time").value
         for clock in list(self.subscriptions):
             self.destroy_subscription(clock)
-        self._link, self._loop_runs = link, threading.Event()
+        self._role, self._link, self._loop = role, link, LoopCaller(link, self.get_name())
+        self.loop_runs = threading.Event()
+        self.companions: list[Node] = []  # each is spun by a thread of its own
+        self._loop_settings, self._settings_came = self.settings, self.create_guard_condition(self._follow)
         self._outputs = {topic.name: wire.publisher(self, topic) for topic in (*outputs, topics.EVENT)}
         self._diagnose = diagnostics_publisher(self)
         self._displays: list[Display] = []
-        self._tickets = itertools.count(1)
-        self._asked: dict[int, futures.Future[Any]] = {}
         self._watched, self._look_due = False, 0.0
         self.newest: dict[str, Any] = {}  # of the loop's records, by topic name
         self.facts = {"reach": Reach.of(os.environ).audience}  # for /diagnostics
@@ -63,31 +66,26 @@ class InterfaceProcess(Node):
 
     def ask(self, action: str, *arguments: Any) -> Any:
         """Have the loop do one of its `actions`. Return what that returns, or raise its refusal."""
-        ticket = next(self._tickets)
-        answer = self._asked[ticket] = futures.Future()
-        try:
-            if not self._loop_runs.wait(_PATIENCE):
-                raise InputError(f"the {self.get_name()} node is still starting")
-            self._link.send(ticket, time.monotonic() + _PATIENCE, action, arguments)
-            result = answer.result(_PATIENCE + 1)
-        except futures.TimeoutError:
-            raise InputError(f"the {self.get_name()} node's loop does not answer") from None
-        finally:
-            del self._asked[ticket]
-        if isinstance(result, Exception):
-            raise result
-        return result
+        if not self.loop_runs.wait(PATIENCE):
+            raise InputError(f"the {self.get_name()} node is still starting")
+        return self._loop.ask(action, *arguments)
 
     def tell(self, action: str, *arguments: Any) -> None:
         """As `ask`, without waiting for an answer."""
-        if self._loop_runs.is_set():
+        if self.loop_runs.is_set():
             self._link.send(0, math.inf, action, arguments)
 
-    def serve_slowly(self, kind: Any, name: str, callback: Callable[[Any, Any], Any]) -> None:
-        """A service that answers from a thread, so that the others go on meanwhile. It needs no coroutine."""
-        service = self.create_service(kind, name, lambda *request_and_response: request_and_response)
+    def serve_slowly(
+        self, kind: Any, name: str, callback: Callable[[Any, Any], Any], receive: Callable[[Any], Any] = lambda x: x
+    ) -> Any:
+        """A service that answers from a thread, so that the others go on meanwhile. It needs no coroutine.
+
+        `receive` is given each request as it is taken, and `callback` what that returns.
+        """
+        service = self.create_service(kind, name, lambda request, response: (receive(request), response))
         send = service.send_response
         service.send_response = lambda pair, header: in_thread(lambda: send(callback(*pair), header))
+        return service
 
     def display(self, kind: Any, name: str, make: Callable[[Any], Any], period: float = 0.0) -> Display:
         """While somebody listens, publish what `make` returns for each of the loop's views, unless that is None."""
@@ -115,7 +113,7 @@ class InterfaceProcess(Node):
         self._link.send((self.settings, self.on_ros_time))
         while not self._link.closed:
             for kind, *content in self._link.receive(wait=True):
-                self._loop_runs.set()
+                self.loop_runs.set()
                 with surviving():
                     getattr(self, f"_on_{kind}")(*content)
             if time.monotonic() >= self._look_due:
@@ -134,13 +132,24 @@ class InterfaceProcess(Node):
             self.ask("configure", values)
             self.settings = settings
 
-    def _on_record(self, topic: str, record: Any) -> None:
+    def _on_settings(self, settings: Settings) -> None:
+        self._loop_settings = settings
+        self._settings_came.trigger()
+
+    def _follow(self) -> None:
+        """Take the groups that another node owns from the loop. Only the executor's thread changes parameters."""
+        followed = {group: getattr(self._loop_settings, group) for group in FOLLOWED_GROUPS.get(self._role, ())}
+        before, self.settings = self.settings, replace(self.settings, **followed)
+        show_settings(self, self._role, before, self.settings)
+
+    def _on_record(self, number: int, deadline: float, topic: str, record: Any) -> None:
         self.newest[topic] = record
-        self._outputs[topic](record)
+        if time.monotonic() < deadline:  # after that, it is the loop's to publish
+            self._outputs[topic](record)
+            self.tell("published", number)
 
     def _on_answer(self, ticket: int, answer: Any) -> None:
-        if waiting := self._asked.get(ticket):
-            waiting.set_result(answer)
+        self._loop.on_answer(ticket, answer)
 
     def _on_health(self, now: float, ok: bool, text: str, priority: int) -> None:
         self._diagnose(self.stamp(now), ok, text, {"priority": priority, **self.facts})
@@ -167,23 +176,31 @@ def serving(make_front: Callable[[IpcChannel], InterfaceProcess]) -> Callable[[I
         except (InputError, MissingDependency) as error:
             link.send(error)  # the loop prints it and exits
             return
-        executor = SingleThreadedExecutor()
-        executor.add_node(node)
-        spinner = in_thread(functools.partial(_spin, executor))
+        gc.freeze()  # a collection holds Python's lock, and so the services, for as long as it walks the heap
+        sys.setswitchinterval(_SWITCH_INTERVAL)
+        nodes = [node, *node.companions]
+        spinners = [_spin_in_thread(each) for each in nodes]
         node.listen()
         node.close()
         time.sleep(_FLUSH_TIME)
         rclpy.shutdown()
-        spinner.join(1.0)
-        node.destroy_node()
+        for each, spinner in zip(nodes, spinners, strict=True):
+            spinner.join(1.0)
+            each.destroy_node()
 
     return serve
 
 
-def _spin(executor: SingleThreadedExecutor) -> None:
-    while rclpy.ok():
-        with surviving():
-            executor.spin_once()
+def _spin_in_thread(node: Node) -> threading.Thread:
+    executor = SingleThreadedExecutor()
+    executor.add_node(node)
+
+    def spin() -> None:
+        while rclpy.ok():
+            with surviving():
+                executor.spin_once()
+
+    return in_thread(spin)
 
 
 def in_thread(work: Callable[[], None]) -> threading.Thread:

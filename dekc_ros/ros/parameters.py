@@ -5,6 +5,7 @@ from typing import Any
 
 from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor, SetParametersResult
 from rclpy.node import Node
+from rclpy.parameter import Parameter as RosParameter
 
 from dekc_ros.common.errors import InputError
 from dekc_ros.settings import NODE_GROUPS, PARAMETERS, Settings, ros_names
@@ -25,8 +26,7 @@ def declare_settings(node: Node, role: str) -> Settings:
     settings = Settings().updated({name: _plain(value) for name, value in given.items()})
     values = settings.values(NODE_GROUPS[role])
     for name, full in names.items():
-        value = list(values[full]) if isinstance(values[full], tuple) else values[full]
-        node.declare_parameter(name, value, _descriptor(PARAMETERS[full]), ignore_override=True)
+        node.declare_parameter(name, _for_ros(values[full]), _descriptor(PARAMETERS[full]), ignore_override=True)
     return settings
 
 
@@ -42,6 +42,18 @@ def on_change(node: Node, role: str, apply: Callable[[Mapping[str, Any]], object
         return SetParametersResult(successful=True)
 
     node.add_on_set_parameters_callback(check)
+
+
+def show_settings(node: Node, role: str, before: Settings, after: Settings) -> None:
+    """Make the node's parameters show settings that have changed already. The `on_change` callback sees this too."""
+    old, new = before.values(NODE_GROUPS[role]), after.values(NODE_GROUPS[role])
+    changed = {name: new[full] for name, full in ros_names(role).items() if new[full] != old[full]}
+    if changed:
+        node.set_parameters_atomically([RosParameter(name, value=_for_ros(value)) for name, value in changed.items()])
+
+
+def _for_ros(value: Any) -> Any:
+    return list(value) if isinstance(value, tuple) else value
 
 
 def _shared(name: str) -> bool:
