@@ -6,6 +6,7 @@ import os
 import pathlib
 import re
 import signal
+from itertools import pairwise
 
 import pytest
 from diagnostic_msgs.msg import DiagnosticArray
@@ -13,6 +14,7 @@ from geometry_msgs.msg import PoseStamped, WrenchStamped
 from nav_msgs.msg import Path
 from rcl_interfaces.msg import Parameter
 from rcl_interfaces.srv import DescribeParameters, GetParameters, SetParameters
+from rclpy.parameter import Parameter as RosParameter
 from running import HALF_SPEED, PATIENCE, Console, dekc, newest
 from visualization_msgs.msg import Marker
 
@@ -100,6 +102,18 @@ def test_parameters_change_in_flight_and_reach_the_log(console):
     assert console.client.wait_for(lambda: '"estimator.learning_rate": 0.02' in logged(), PATIENCE)
 
 
+def test_a_follower_shows_the_owners_value_and_refuses_another(console):
+    def shown():
+        return console.service(GetParameters, "estimator/get_parameters", names=["load.damping"]).values[0].double_value
+
+    default = Settings().load.damping
+    for value, other in ((default / 2, default), (default, default / 2)):
+        assert console.set("offboard", "load.damping", value).successful
+        assert console.client.wait_for(lambda value=value: shown() == value, PATIENCE)
+        assert "belongs to the offboard node" in console.set("estimator", "load.damping", other).reason
+        assert console.set("estimator", "load.damping", value).successful  # as in loading a dump
+
+
 @pytest.mark.parametrize(
     ("node", "name", "value", "reason"),
     [
@@ -128,9 +142,21 @@ def test_every_parameter_is_described_and_a_dump_loads_back(console, node):
     assert [result.reason for result in results if not result.successful] == []
 
 
-def test_the_vehicle_lands_when_the_interface_process_dies(console):
+def test_a_hung_interface_process_lands_the_vehicle_and_wakes_without_obeying_what_is_stale(console):
     """This comes last, since it ends the flight."""
-    loop = console.processes.children["offboard"].pid
-    (interface_process,) = pathlib.Path(f"/proc/{loop}/task/{loop}/children").read_text().split()
-    os.kill(int(interface_process), signal.SIGKILL)
+    loop, client = console.processes.children["offboard"].pid, console.client
+    interface_process = int(pathlib.Path(f"/proc/{loop}/task/{loop}/children").read_text())
+    assert console.set("offboard", "transit_speed", 0.7).successful
+    change = SetParameters.Request(parameters=[RosParameter("transit_speed", value=0.6).to_parameter_msg()])
+    os.kill(interface_process, signal.SIGSTOP)
+    try:
+        stale = client.caller(SetParameters, "offboard/set_parameters").call_async(change)
+        console.until(lambda status: status.cause == "interface_lost")
+    finally:
+        os.kill(interface_process, signal.SIGCONT)
+    assert client.wait_for(stale.done, PATIENCE) and "stale" in stale.result().results[0].reason
+    assert client.wait_for(lambda: console.set("offboard", "transit_speed", 0.5).successful, PATIENCE)
     console.until(lambda status: status.outcome == "landed")
+    assert [event.code for _, event in read_log(console.log, [topics.EVENT])].count("interface_lost") == 1
+    stamps = sorted(status.stamp for _, status in read_log(console.log, [topics.STATUS]) if status.armed)
+    assert max(later - earlier for earlier, later in pairwise(stamps)) < 1

@@ -14,10 +14,11 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory
 from dekc_ros.common.errors import InputError
 from dekc_ros.flight.offboard.commander.requests import Refused
 from dekc_ros.ros import references
+from dekc_ros.ros.backlog import drain_subscription
 from dekc_ros.ros.display import frame_of
 from dekc_ros.ros.interface_process import InterfaceProcess, in_thread, surviving
 from dekc_ros.ros.transport import wire
-from dekc_ros.trajectories.online.references import MAX_POINTS, Reference
+from dekc_ros.trajectories.online.references import MAX_POINTS, Reference, intent
 
 _LARGEST = 200 * MAX_POINTS  # bytes
 _TAKE_PERIOD, _FIT_PERIOD = 0.004, 0.04  # s at least, which bounds the cost of a flood
@@ -54,12 +55,17 @@ class Steering:
         self._news = threading.Condition()
         self._last, self._taken_at = b"", -math.inf
         self._allowance, self._refused_at, self._unreported = float(_BURST), 0.0, 0
-        for each in _INPUTS:
-            for delivery in (wire.NEWEST, 1) if each.once else (wire.NEWEST,):  # only the first matches any publisher
-                front.create_subscription(
-                    each.kind, each.topic, functools.partial(self._take, each), delivery, raw=True
-                )
+        self._subscriptions = [
+            front.create_subscription(each.kind, each.topic, functools.partial(self._take, each), delivery, raw=True)
+            for each in _INPUTS
+            for delivery in ((wire.NEWEST, 1) if each.once else (wire.NEWEST,))  # only the first matches any publisher
+        ]
         in_thread(self._work)
+
+    def drain(self) -> None:
+        """Take the messages that wait in DDS. Call this on the executor's thread."""
+        for subscription in self._subscriptions:
+            drain_subscription(subscription)
 
     def forget(self) -> None:
         """Drop what still waits, since a newer request has come."""
@@ -96,12 +102,11 @@ class Steering:
         process = self._process
         if len(serialized) > _LARGEST:
             raise InputError(f"it is too large, at {len(serialized) / 1e6:.1f} MB; send at most {MAX_POINTS} points")
-        if process.on_ros_time:
-            arrival = process.ask("time")
+        now = process.ask("time") if process.on_ros_time else arrival
         message = deserialize_message(serialized, source.kind)
         stamp, frame = message.header.stamp, message.header.frame_id.lstrip("/").removeprefix(self._prefix)
-        reference = source.read(message, process.loop_time(stamp) if stamp.sec or stamp.nanosec else arrival, frame)
-        process.ask("steer", self._fit(reference, process.ask("outset")))
+        reference = source.read(message, process.loop_time(stamp) if stamp.sec or stamp.nanosec else now, frame)
+        process.ask("steer", arrival, self._fit(reference, process.ask("outset", arrival, intent(reference))))
 
     def _refuse(self, text: str) -> None:
         now = time.monotonic()
