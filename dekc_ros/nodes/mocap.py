@@ -52,8 +52,7 @@ class MocapNode(ComponentNode[Mocap]):
         return {topic: handler for topic, handler in super().inputs().items() if topic is not topics.POSE}
 
     def may_stop(self, waited: float) -> bool:
-        frozen_clock = self._on_ros_time and not self.count_publishers("/clock")  # the simulator has ended
-        return frozen_clock or self.component.may_stop(waited, self.now())
+        return self.clock_frozen or self.component.may_stop(waited, self.now())
 
     def _look_at_publishers(self) -> None:
         component = self.component
