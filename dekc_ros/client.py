@@ -44,7 +44,8 @@ _START_TIME = 120.0  # s for a simulation to come up on a busy computer
 _SETTLING = 20.0  # s of simulated time for its checks to pass
 _REPEAT = 1.0  # s after which a request that is safe to repeat is, since DDS can lose a first reply
 _STATUS_IN_TRANSIT = 0.25  # s of statuses that may have been sent before a request took effect
-_ARRIVED = 0.3  # m
+_ARRIVED = 0.3  # m between the vehicle and its goal
+_SAME_GOAL = 0.1  # m between the reference and that goal
 
 
 class Refused(Exception):
@@ -153,14 +154,16 @@ class Vehicle:
     def take_off(self, timeout: float = 60.0) -> None:
         """Arm, and climb to `offboard.takeoff_height`."""
         self._await_checks()
-        self._ask("takeoff")
-        self._await_hover(timeout, Phase.ARMING, Phase.TAKEOFF)
+        with self._holding_on_ctrl_c():
+            self._ask("takeoff")
+            self._await_hover(timeout, Phase.ARMING, Phase.TAKEOFF)
 
     def engage(self, timeout: float = 120.0, wait: bool = True) -> None:
         """Take over when the pilot flips the offboard switch, and wait for the hover. `land` withdraws this."""
-        self._ask("engage")
-        if wait:
-            self._await_hover(timeout, Phase.STANDBY, Phase.ENGAGING)
+        with self._holding_on_ctrl_c():
+            self._ask("engage")
+            if wait:
+                self._await_hover(timeout, Phase.STANDBY, Phase.ENGAGING)
 
     def go_to(self, position: Sequence[float], yaw: float | None = None, timeout: float = 120.0) -> None:
         """Fly there and hover. `yaw` is in radians from x; None keeps the heading."""
@@ -168,7 +171,9 @@ class Vehicle:
         with self._holding_on_ctrl_c():
             self._ask("go_to", position=goal, set_yaw=yaw is not None, yaw=float(yaw or 0.0))
             self._await_hover(timeout, Phase.TRANSIT)
-        if (miss := math.dist(self.position[:2], goal[:2])) > _ARRIVED:
+        x, y, z = self.position  # above a load that is followed, so only the reference tells of a descent
+        miss = max(math.dist((x, y), goal[:2]), goal[2] - z)
+        if miss > _ARRIVED or (miss := math.dist(self.status.destination, goal)) > _SAME_GOAL:
             raise Interrupted(f"the vehicle hovers {miss:.1f} m from the goal; something else told it to")
 
     def fly(self, trajectory: str | Path, duration: float = 0.0, timeout: float = math.inf, **options: Any) -> str:
@@ -213,16 +218,23 @@ class Vehicle:
         self._remote.stream(points)
 
     def hold(self, timeout: float = 30.0) -> None:
-        """Brake to a hover."""
+        """Brake to a hover. A take-off that is too low for that comes down again, and Interrupted then says so."""
         self._ask("hold", repeat=True)
-        self._await_hover(timeout)
+        if (status := self._await_other_phase(timeout)).phase == Phase.ENGAGING:
+            status = self._await_other_phase(timeout, Phase.ENGAGING, Phase.TRANSIT)
+        if status.phase in (Phase.LANDING, Phase.DISARMING) and not status.cause:
+            status = self._await_other_phase(timeout, Phase.LANDING, Phase.DISARMING)
+        if status.phase != Phase.HOLD:
+            landed = status.outcome == "landed" and not status.cause
+            raise Interrupted("the vehicle has landed: it was too low, or was told to" if landed else _ending(status))
         self._wait(lambda: math.hypot(*self.velocity) < 0.15, timeout, "the vehicle has not come to rest")
 
     def land(self, timeout: float = 120.0) -> None:
         """Land where it is, and disarm. Before that, this cancels a take-off or a request to engage."""
-        self._ask("land", repeat=True)
-        flew = self.status.phase in (*STEERABLE, Phase.TAKEOFF, Phase.ENGAGING, Phase.LANDING, Phase.DISARMING)
-        status = self._await_other_phase(timeout, Phase.LANDING, Phase.DISARMING)
+        with self._holding_on_ctrl_c():
+            self._ask("land", repeat=True)
+            flew = self.status.phase in (*STEERABLE, Phase.TAKEOFF, Phase.ENGAGING, Phase.LANDING, Phase.DISARMING)
+            status = self._await_other_phase(timeout, Phase.LANDING, Phase.DISARMING)
         if flew and status.outcome != "landed":
             raise Interrupted(_ending(status))
 

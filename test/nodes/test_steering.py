@@ -3,9 +3,11 @@
 The tests share one loaded vehicle, which the last of them lands. With -s they print their figures.
 """
 
+import _thread
 import json
 import math
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -16,7 +18,7 @@ from running import HALF_SPEED, PATIENCE, Console, dekc, newest
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 from visualization_msgs.msg import MarkerArray
 
-from dekc_ros.client import Refused, Vehicle
+from dekc_ros.client import Interrupted, Refused, Vehicle
 from dekc_ros.messages import topics
 from dekc_ros.ros import references
 from dekc_ros.ros.client import connect
@@ -157,6 +159,24 @@ def test_a_flood_of_references_delays_no_setpoint(lab):
     print(f"\n{rate:.0f} references a second left {1e3 * gap:.0f} ms between setpoints at most")
     assert gap < 0.05 and 0 < sum("refused" in each.text for each in vehicle.events if each.stamp > reported) < 25
     wait(lambda: vehicle.status.phase == "hold")
+
+
+def test_a_descent_that_is_cut_short_is_not_done_and_ctrl_c_ends_a_landing(lab):
+    vehicle = lab.vehicle
+
+    def in_phase(phase, action):
+        wait(lambda: vehicle.status.phase == phase)
+        action()
+
+    with ThreadPoolExecutor(1) as meanwhile:
+        meanwhile.submit(in_phase, "transit", vehicle.hold)
+        with pytest.raises(Interrupted, match="from the goal"):
+            vehicle.go_to((*vehicle.position[:2], 0.8))
+        meanwhile.submit(in_phase, "landing", _thread.interrupt_main)
+        with pytest.raises(KeyboardInterrupt):
+            vehicle.land()
+    wait(lambda: vehicle.status.phase != "landing")
+    assert vehicle.status.phase == "hold"
 
 
 def test_odometry_tf_and_the_load_follow_ros_conventions(lab):
