@@ -11,7 +11,6 @@ from types import TracebackType
 from dekc_ros.ros.children import child_command
 
 _PATIENCE = 8.0  # s between asking a process to end and killing it
-_LINGERING = ("mocap", "offboard", "recorder")
 
 
 @contextmanager
@@ -57,8 +56,8 @@ class Processes:
         for name in names:
             self.children[name].terminate()
             self.children[name].send_signal(signal.SIGCONT)
-            if name in _LINGERING:  # a second signal: the flight that it would wait for ends with the simulator
-                self.children[name].send_signal(signal.SIGINT)
+            # After one signal a node would wait for the flight's end, which will not come without the simulator.
+            self.children[name].send_signal(signal.SIGINT)
         for name in names:
             try:
                 self.children[name].wait(_PATIENCE)

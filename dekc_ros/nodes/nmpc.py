@@ -9,14 +9,14 @@ from visualization_msgs.msg import Marker
 
 from dekc_ros.control.nmpc.controller import Nmpc
 from dekc_ros.flight.nmpc.node import NmpcComponent
-from dekc_ros.ros.component_node import ComponentNode
 from dekc_ros.ros.display import NmpcView, arrow_message, path_message, stamped, wrench_message
 from dekc_ros.ros.interface_process import InterfaceProcess, serving
 from dekc_ros.ros.ipc import IpcChannel
+from dekc_ros.ros.lingering import LingeringNode
 from dekc_ros.ros.runtime import run
 
 
-class NmpcNode(ComponentNode[NmpcComponent]):
+class NmpcNode(LingeringNode[NmpcComponent]):
     def __init__(self, kind: type[NmpcComponent] = NmpcComponent) -> None:
         super().__init__(kind)
 

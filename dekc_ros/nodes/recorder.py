@@ -1,7 +1,6 @@
 """The recorder node. It is a process of its own, so that no disk or terminal can hold up control."""
 
 import functools
-import math
 import time
 from collections.abc import Mapping
 from pathlib import Path
@@ -12,15 +11,11 @@ from dekc_ros.common.outputs import claim_path
 from dekc_ros.logs.writer import LogWriter
 from dekc_ros.messages import topics
 from dekc_ros.messages.component import Component, Handler
-from dekc_ros.messages.phases import IN_CONTROL
-from dekc_ros.messages.records import Event, Status
+from dekc_ros.messages.records import Event
 from dekc_ros.messages.topics import Topic
-from dekc_ros.ros.component_node import ComponentNode
+from dekc_ros.ros.lingering import LingeringNode
 from dekc_ros.ros.runtime import run
 from dekc_ros.ros.transport import wire
-
-_AFTERMATH = 1.5  # s after the last status of a flight, in which its last records come
-_LONGEST_WAIT = 20.0  # s, which outlasts the offboard node's stop
 
 
 class Recorder(Component):
@@ -31,10 +26,9 @@ class Recorder(Component):
         return not self.trouble, self.trouble or "recording"
 
 
-class RecorderNode(ComponentNode[Recorder]):
+class RecorderNode(LingeringNode[Recorder]):
     def __init__(self) -> None:
         super().__init__(Recorder)
-        self._in_control_at = -math.inf
         folder, name = Path(self.settings.recorder.folder).expanduser(), self.settings.recorder.name
         path = folder / (name or time.strftime("%Y%m%d-%H%M%S.mcap"))
         # `dekc fly` has claimed its name already, by making an empty file.
@@ -46,10 +40,6 @@ class RecorderNode(ComponentNode[Recorder]):
             delivery = wire.qos(topic, True) if topic.delivery == "latched" else QoSProfile(depth=1000)
             self.create_subscription(*self.endpoint(topic), functools.partial(self._write, topic), delivery, raw=True)
 
-    def may_stop(self, waited: float) -> bool:
-        """The offboard node stops the vehicle before it ends, and that belongs in the log."""
-        return time.monotonic() - self._in_control_at > _AFTERMATH or waited > _LONGEST_WAIT
-
     def destroy_node(self) -> None:
         self._log_writer.close()
         super().destroy_node()
@@ -58,11 +48,7 @@ class RecorderNode(ComponentNode[Recorder]):
         self._log_writer.write_serialized(topic, serialized, self.ros_time())
 
     def inputs(self) -> Mapping[Topic, Handler]:
-        return {topics.EVENT: self._print, topics.STATUS: self._on_status}
-
-    def _on_status(self, status: Status, now: float) -> None:
-        if status.phase in IN_CONTROL:
-            self._in_control_at = time.monotonic()
+        return {**super().inputs(), topics.EVENT: self._print}
 
     def _print(self, event: Event, now: float) -> None:
         if event.level == "info":

@@ -139,6 +139,7 @@ def test_ctrl_c_stops_along_the_path_before_px4_is_left_to_land_and_the_log_has_
         console.until(lambda status: status.phase == "takeoff")
         for name in ending:
             processes.children[name].send_signal(signal.SIGINT)
+        assert client.wait_for(processes.ended, PATIENCE) and "offboard" in processes.ended()  # the others wait for it
         assert client.wait_for(lambda: set(processes.ended()) == ending, PATIENCE)
     codes = [event.code for _, event in read_log(log, [topics.EVENT]) if event.code.startswith("node_stop")]
     assert codes == ["node_stopping", "node_stopped"]
