@@ -56,8 +56,8 @@ class Processes:
         for name in names:
             self.children[name].terminate()
             self.children[name].send_signal(signal.SIGCONT)
-        if "mocap" in names:  # it would wait for a landing, which will not come once the simulator has ended
-            self.children["mocap"].send_signal(signal.SIGINT)
+            # After one signal a node would wait for the flight's end, which will not come without the simulator.
+            self.children[name].send_signal(signal.SIGINT)
         for name in names:
             try:
                 self.children[name].wait(_PATIENCE)

@@ -13,7 +13,7 @@ from dekc_ros.messages import topics
 from dekc_ros.messages.component import Component, Handler
 from dekc_ros.messages.records import Event
 from dekc_ros.messages.topics import Topic
-from dekc_ros.ros.component_node import ComponentNode
+from dekc_ros.ros.lingering import LingeringNode
 from dekc_ros.ros.runtime import run
 from dekc_ros.ros.transport import wire
 
@@ -26,7 +26,7 @@ class Recorder(Component):
         return not self.trouble, self.trouble or "recording"
 
 
-class RecorderNode(ComponentNode[Recorder]):
+class RecorderNode(LingeringNode[Recorder]):
     def __init__(self) -> None:
         super().__init__(Recorder)
         folder, name = Path(self.settings.recorder.folder).expanduser(), self.settings.recorder.name
@@ -48,7 +48,7 @@ class RecorderNode(ComponentNode[Recorder]):
         self._log_writer.write_serialized(topic, serialized, self.ros_time())
 
     def inputs(self) -> Mapping[Topic, Handler]:
-        return {topics.EVENT: self._print}
+        return {**super().inputs(), topics.EVENT: self._print}
 
     def _print(self, event: Event, now: float) -> None:
         if event.level == "info":
