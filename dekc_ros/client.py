@@ -231,10 +231,9 @@ class Vehicle:
 
     def land(self, timeout: float = 120.0) -> None:
         """Land where it is, and disarm. Before that, this cancels a take-off or a request to engage."""
-        with self._holding_on_ctrl_c():
-            self._ask("land", repeat=True)
-            flew = self.status.phase in (*STEERABLE, Phase.TAKEOFF, Phase.ENGAGING, Phase.LANDING, Phase.DISARMING)
-            status = self._await_other_phase(timeout, Phase.LANDING, Phase.DISARMING)
+        self._ask("land", repeat=True)  # Ctrl-C leaves it landing, which a hold would undo
+        flew = self.status.phase in (*STEERABLE, Phase.TAKEOFF, Phase.ENGAGING, Phase.LANDING, Phase.DISARMING)
+        status = self._await_other_phase(timeout, Phase.LANDING, Phase.DISARMING)
         if flew and status.outcome != "landed":
             raise Interrupted(_ending(status))
 

@@ -8,7 +8,7 @@ from dekc_ros.common.errors import InputError
 from dekc_ros.common.types import Vector
 from dekc_ros.flight.offboard.commander.flight_context import FlightRecord
 from dekc_ros.flight.offboard.commander.state_machine import ALOFT, StateMachine
-from dekc_ros.flight.offboard.failsafe.faults import Code
+from dekc_ros.flight.offboard.failsafe.faults import Action, Code
 from dekc_ros.flight.offboard.reference.navigation import awaited
 from dekc_ros.messages.phases import FLYING, STEERABLE, Phase
 from dekc_ros.settings import Settings
@@ -54,7 +54,7 @@ class Supervisor(StateMachine):
             self.land(now)
             return
         if flight.landing:
-            if self.record.cause:
+            if any(fault.action >= Action.LAND for fault in self.record.faults.values()):
                 raise Refused(f"cannot hold in a failsafe's landing: {self.record.reason}")
             if self._too_low(now, flight.load.length * flight.landing.descending):
                 raise Refused("cannot hold so near the ground; the landing goes on")

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Callable
 
+import numpy as np
+
 from dekc_ros.flight.offboard.commander.engagement import Engagement, quickened
 from dekc_ros.flight.offboard.commander.flight_checks import authority_fault, flight_faults
 from dekc_ros.flight.offboard.commander.flight_context import FlightContext, FlightRecord
@@ -152,7 +154,9 @@ class StateMachine:
                 self.engagement.stood_at += sample.position[2] - before.position[2]
             if self.phase in FLYING:
                 offset = status.mocap_offset if status.source == "mocap" else None
+                goal, _ = flight.guidance.resting_point
                 follow_reset(flight.guidance, before, sample, offset, now)
+                flight.land_detector.shift(np.subtract(flight.guidance.resting_point[0], goal).tolist())
         if self.phase in FLYING or self.phase is Phase.DISARMING:
             detector, sag = flight.land_detector, flight.load.reference(now)[2] - sample.position[2]
             continuous = not status.odometry.discontinuity

@@ -58,6 +58,11 @@ class LandDetector:
         """Whether disarming may be forced. After mocap is lost, a drifting velocity can hide the landing from PX4."""
         return now - self.landed_at > _PROOF and self._disturbance > GRAVITY / 2
 
+    def shift(self, jump: Vector) -> None:
+        """The position's frame has moved, as in an EKF2 reset without mocap."""
+        if self._stood_at:
+            self._stood_at = [old + change for old, change in zip(self._stood_at, jump, strict=True)]
+
     def expect_touchdown(self, expected: bool = True) -> None:
         """A load's weight does not count, as it ends before touchdown. Rotors that are stronger than their map do."""
         own = 0.0 if self.contact else min(max(self._disturbance, 0.0), GRAVITY / 2)
