@@ -70,9 +70,17 @@ class Lab:
             flights = number
             self._fly([step for step in self._sequence.steps if step.flight == number], engaged)
         found, speeds = self.invariants, [speed for speed in self._stop_speeds if speed > 1]
-        figures = found.excess, found.blind_excess, found.lost_crashes
-        stops = len(speeds), max(speeds, default=0.0)
-        return Outcome(found.broken, flights, dict(self._taken), *stops, *figures, self._sequence.command)
+        return Outcome(
+            broken=found.broken,
+            flights=flights,
+            steps=dict(self._taken),
+            stops=len(speeds),
+            fastest_stop_mps=max(speeds, default=0.0),
+            excess_m=found.excess,
+            blind_excess_m=found.blind_excess,
+            lost_crashes=found.lost_crashes,
+            command=self._sequence.command,
+        )
 
     def _begin(self, engaged: bool) -> bool:
         deadline, offboard = self._now + _PATIENCE, self.graph.offboard

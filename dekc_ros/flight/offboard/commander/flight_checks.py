@@ -39,6 +39,11 @@ def position_fault(status: VehicleStatus, settings: Settings, now: float) -> Fau
     return None
 
 
+def interface_fault(status: VehicleStatus, now: float) -> Fault | None:
+    """Without the interface process, nobody could ask for a hold or a landing."""
+    return Code.INTERFACE_LOST() if now - status.interface_at > _INTERFACE_SILENCE else None
+
+
 def flight_faults(
     status: VehicleStatus, settings: Settings, flight: FlightContext, vehicle: Motion, solver_silence: float, now: float
 ) -> Iterator[Fault | None]:
@@ -50,8 +55,7 @@ def flight_faults(
         yield Code.EKF2_MISMATCH(distance=status.mocap_offset)
     if solver_silence > settings.offboard.solver_timeout:
         yield Code.SOLVER_TIMEOUT(seconds=solver_silence)
-    if now - status.interface_at > _INTERFACE_SILENCE:
-        yield Code.INTERFACE_LOST()
+    yield interface_fault(status, now)
     if not status.autopilot.has_battery(now):
         yield Code.BATTERY_SILENT()
     if status.autopilot.charge < settings.limits.landing_battery:

@@ -1,6 +1,6 @@
 """Which vehicle command PX4 is sent in each phase, and why arming is abandoned."""
 
-from dekc_ros.flight.offboard.commander.flight_checks import link_fault, position_fault
+from dekc_ros.flight.offboard.commander.flight_checks import interface_fault, link_fault, position_fault
 from dekc_ros.flight.offboard.failsafe.faults import Code, Fault
 from dekc_ros.flight.offboard.link.bridge import Px4Bridge, Px4Command
 from dekc_ros.flight.offboard.state.vehicle_status import VehicleStatus
@@ -44,7 +44,8 @@ def arming_fault(status: VehicleStatus, settings: Settings, since: float, now: f
     """Why arming, begun at `since`, must be given up."""
     if status.autopilot.armed and not status.autopilot.in_offboard:
         return Code.PILOT_TAKEOVER(what="somebody else armed the vehicle")
-    if fault := link_fault(status, settings, since, now) or position_fault(status, settings, now):
+    fault = link_fault(status, settings, since, now) or position_fault(status, settings, now)
+    if fault := fault or interface_fault(status, now):
         return fault
     overdue = now - since > _ARMING_TIMEOUT
     return Code.ARMING_FAILED(problem=_why_not_armed(status.autopilot, settings, since)) if overdue else None

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from dekc_ros.flight.offboard.commander.engagement import Engagement, quickened
-from dekc_ros.flight.offboard.commander.flight_checks import authority_fault, flight_faults
+from dekc_ros.flight.offboard.commander.flight_checks import authority_fault, flight_faults, interface_fault
 from dekc_ros.flight.offboard.commander.flight_context import FlightContext, FlightRecord
 from dekc_ros.flight.offboard.commander.landing import LandingSequence
 from dekc_ros.flight.offboard.commander.px4_commands import PARTING_TIME, CommandSequencer, arming_fault
@@ -196,7 +196,12 @@ class StateMachine:
 
     def _stand_by(self, vehicle: Motion | None, now: float) -> None:
         engagement = self.engagement
-        if vehicle is None or (step := engagement.wait(vehicle, self.settings, now)) is None:
+        self.raise_fault(interface_fault(self._status, now), now)
+        if (
+            self.phase is not Phase.STANDBY
+            or vehicle is None
+            or (step := engagement.wait(vehicle, self.settings, now)) is None
+        ):
             return
         if step.fault:
             self.raise_fault(step.fault, now)

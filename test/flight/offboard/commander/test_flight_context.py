@@ -57,6 +57,15 @@ def test_no_number_in_a_load_estimate_upsets_the_flight(value):
             assert rig.run(0.05).supervisor.phase is Phase.HOLD and rig.error < 0.1, field.name
 
 
+@pytest.mark.parametrize("asked", ["take_off", "engage"])
+def test_a_dead_interface_process_ends_a_request_to_fly(asked):
+    rig = Rig(QUICK).ready()
+    getattr(rig.offboard, asked)(rig.now)
+    rig.offboard.senses.interface_at = -math.inf
+    assert rig.run(2).score.status.cause == "interface_lost" and not rig.px4.commander.armed
+    assert rig.supervisor.phase is Phase.PREFLIGHT
+
+
 def test_a_gap_in_the_odometry_at_speed_is_not_taken_for_a_wrong_ekf2():
     rig = Rig().track(4, "loop").drop(topics.ODOMETRY)
     rig.run(0.27).bus.filters.clear()
