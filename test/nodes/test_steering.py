@@ -161,7 +161,7 @@ def test_a_flood_of_references_delays_no_setpoint(lab):
     wait(lambda: vehicle.status.phase == "hold")
 
 
-def test_a_descent_that_is_cut_short_is_not_done_and_ctrl_c_ends_a_landing(lab):
+def test_a_descent_that_is_cut_short_is_not_done_and_ctrl_c_holds(lab):
     vehicle = lab.vehicle
 
     def in_phase(phase, action):
@@ -172,11 +172,11 @@ def test_a_descent_that_is_cut_short_is_not_done_and_ctrl_c_ends_a_landing(lab):
         meanwhile.submit(in_phase, "transit", vehicle.hold)
         with pytest.raises(Interrupted, match="from the goal"):
             vehicle.go_to((*vehicle.position[:2], 0.8))
-        meanwhile.submit(in_phase, "landing", _thread.interrupt_main)
+        meanwhile.submit(in_phase, "transit", _thread.interrupt_main)
         with pytest.raises(KeyboardInterrupt):
-            vehicle.land()
-    wait(lambda: vehicle.status.phase != "landing")
-    assert vehicle.status.phase == "hold"
+            vehicle.go_to((*vehicle.position[:2], 3.0))
+    wait(lambda: vehicle.status.phase != "transit")
+    assert vehicle.status.phase == "hold" and vehicle.status.destination[2] < 2.5
 
 
 def test_odometry_tf_and_the_load_follow_ros_conventions(lab):
