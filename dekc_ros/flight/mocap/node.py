@@ -175,7 +175,7 @@ class Mocap(Component):
             return self.silence or "no poses arrive"
         if self.pose_publishers > 1 and not self.armed:
             return f"the pose topic has {self.pose_publishers} publishers"
-        if self._gate.pose is None:
+        if self._accepted.age(now) > self._source.silence:  # also while the first pose after a gap awaits its burst
             return self._gate.problem or "no poses arrive"
         return self._gate.problem if self._accepted.age(now) > self._source.rejection else ""
 

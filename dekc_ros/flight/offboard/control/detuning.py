@@ -35,6 +35,7 @@ class Detuner:
         flight, checks = supervisor.flight, supervisor.flight.checks
         if jump := checks.delay_jump(odometry.clock.offset, airborne and not odometry.discontinuity, now):
             self._autotuner.delay_changed(jump)
+            self._predictor.pause_learning(now)  # the residuals were mistimed
             supervisor.raise_fault(checks.delay_fault(jump, supervisor.phase in CRUISING), now)
         if not airborne:
             return
