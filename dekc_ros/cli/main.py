@@ -11,7 +11,19 @@ import click
 from dekc_ros.common.errors import InputError, MissingDependency
 
 _VERBS = ("takeoff", "engage", "go-to", "hold", "land", "stop")
-_BENCHMARKS = ("tsr", "neurobem", "ablation", "tracking", "load", "vehicles", "wind", "faults", "speed", "soak")
+_BENCHMARKS = (
+    "tsr",
+    "neurobem",
+    "ablation",
+    "tracking",
+    "load",
+    "vehicles",
+    "wind",
+    "faults",
+    "stops",
+    "speed",
+    "soak",
+)
 
 
 class _LazyGroup(click.Group):
@@ -43,6 +55,7 @@ class _LazyGroup(click.Group):
         "agent": "vehicle.agent",
         **{name: f"data.{name}" for name in ("calibrate", "report", "replay", "train")},
         "parameters": "parameters",
+        "faults": "faults",
         "build": "build",
     },
     context_settings={"help_option_names": ["-h", "--help"], "show_default": True},

@@ -2,14 +2,17 @@
 
 import dataclasses
 from collections.abc import Callable
+from typing import Any
 
 from dekc_ros.common.errors import InputError
 from dekc_ros.flight.estimator import EstimatorComponent
 from dekc_ros.flight.mocap import Mocap
 from dekc_ros.flight.offboard import Offboard
 from dekc_ros.flight.offboard.commander.requests import Refused
+from dekc_ros.messages import topics
 from dekc_ros.messages.component import Component, Publish
 from dekc_ros.messages.records import Status
+from dekc_ros.messages.topics import Topic
 from dekc_ros.settings import Settings
 from dekc_ros.simulation.bus import Bus
 from dekc_ros.simulation.faults import parse_faults
@@ -17,8 +20,8 @@ from dekc_ros.simulation.operator import Operator
 from dekc_ros.simulation.score import FlightResult, Score
 from dekc_ros.simulation.simulator import Simulator
 from dekc_ros.simulation.solver_faults import FallibleNmpc
-from dekc_ros.trajectories.online.references import Reference
-from dekc_ros.trajectories.online.streams import fit
+from dekc_ros.trajectories.online.references import Reference, intent
+from dekc_ros.trajectories.online.streams import approach, fit
 from dekc_ros.trajectories.planning.planner import plan_flight
 from dekc_ros.trajectories.request import TrajectoryRequest
 
@@ -52,12 +55,13 @@ class SimulatedGraph:
     def start(self, request: TrajectoryRequest) -> None:
         """What the start service does."""
         supervisor = self.offboard.supervisor
-        supervisor.start(plan_flight(request, *supervisor.planning_inputs(self.bus.now)), self.bus.now)
+        plan = plan_flight(request, *supervisor.planning_inputs(self.bus.now))
+        supervisor.start(plan, self.bus.now, approach(plan, supervisor.outset(self.bus.now)))
 
     def steer(self, reference: Reference) -> None:
         """What the reference topics do."""
         supervisor = self.offboard.supervisor
-        supervisor.steer(fit(reference, supervisor.outset(self.bus.now)), self.bus.now)
+        supervisor.steer(fit(reference, supervisor.outset(self.bus.now, intent(reference))), self.bus.now)
 
     def afflict(self, node: str, what: str, begins: bool) -> None:
         if what == "failure":
@@ -69,24 +73,31 @@ class SimulatedGraph:
 
     def fly(self, request: TrajectoryRequest, watch: Callable[[Status], None] | None = None) -> FlightResult:
         """Take off, fly the trajectory and land. `watch` is shown the status as the flight goes."""
-        bus, offboard = self.bus, self.offboard
+        bus, supervisor = self.bus, self.offboard.supervisor
+        services = {"takeoff": self.offboard.take_off, "hold": supervisor.hold, "land": supervisor.land}
 
         def ask(name: str) -> None:
             try:
                 if name == "start":
                     self.start(request)
                 else:
-                    (offboard.take_off if name == "takeoff" else offboard.supervisor.land)(bus.now)
+                    services[name](bus.now)
             except (Refused, InputError) as refusal:
-                operator.refused(str(refusal))
+                operator.refused(str(refusal), name)
+
+        def listen(topic: Topic, record: Any) -> None:
+            if topic is topics.EVENT:
+                operator.on_event(record)
 
         operator = Operator(parse_faults(self.simulator.settings.simulator.faults), ask, self.afflict)
+        bus.taps.append(listen)
         while (result := operator.step(bus.now)) is None:
             bus.run_for(_OPERATOR_PERIOD)
             operator.status, operator.truth = self.score.status, self.score.truth
             if watch and operator.status:
                 watch(operator.status)
-        return dataclasses.replace(result, tracking=self.score.tracking())
+        bus.taps.remove(listen)
+        return dataclasses.replace(result, tracking=self.score.tracking(), volume_excess=self.score.volume_excess())
 
 
 def simulate(settings: Settings, request: TrajectoryRequest, tap: Publish | None = None) -> FlightResult:

@@ -14,7 +14,7 @@ from dekc_ros.messages.fixes import Fix
 from dekc_ros.messages.records import UNKNOWN, Status, Truth
 from dekc_ros.messages.topics import Topic
 from dekc_ros.settings import Settings
-from dekc_ros.simulation.faults import PROCESS_FAULTS, FaultSchedule, parse_faults
+from dekc_ros.simulation.faults import FaultSchedule, parse_faults
 from dekc_ros.simulation.px4.pilot import parse_script
 from dekc_ros.simulation.px4.standin import Px4StandIn
 from dekc_ros.simulation.world.fan import Fan
@@ -56,7 +56,7 @@ class Simulator(Component):
         for kind in (fault.kind for fault in faults if settings.localisation.source == "ekf2"):
             if kind.startswith("mocap-") and kind != "mocap-loss":
                 raise InputError(f"{kind} needs a mocap node; with localisation.source ekf2 there is only mocap-loss")
-        self._schedule = FaultSchedule([fault for fault in faults if fault.kind not in PROCESS_FAULTS])
+        self._schedule = FaultSchedule([fault for fault in faults if not fault.by_operator])
         self._faults: Counter[str] = Counter()
         self._poses: deque[tuple[float, Fix]] = deque()
         self._origin = math.nan  # the nodes' time at the plant's time 0
@@ -76,18 +76,18 @@ class Simulator(Component):
             topics.VEHICLE_COMMAND: self._uplink(self.px4.on_command),
             topics.VISION: self._uplink(self.px4.on_vision),
             topics.STATUS: self.on_status,
+            topics.EVENT: lambda event, now: self._schedule.on_event(event),
         }
 
     def on_status(self, status: Status, now: float) -> None:
         super().on_status(status, now)
-        if math.isnan(self._schedule.origin):
-            self._schedule.origin = status.track_begin
+        self._schedule.on_status(status)
 
     def tick(self, now: float) -> None:
         if math.isnan(self._origin):
             self._origin = now
         for kind, begins in self._schedule.due(now):
-            self._inject(kind, begins, now)
+            self.inject(kind, begins, now)
         due = round((now - self._origin) / STEP)
         while self._steps < due:
             self._step()
@@ -145,7 +145,8 @@ class Simulator(Component):
             self._crashed |= plant.crash_steps > self._crash_steps
         self._crash_steps = plant.crash_steps
 
-    def _inject(self, kind: str, begins: bool, now: float) -> None:
+    def inject(self, kind: str, begins: bool, now: float) -> None:
+        """Begin or end one of `faults.DURATIONS` that befalls PX4, the vehicle, the link or mocap."""
         self._faults += Counter({kind: 1 if begins else -1})  # adding drops the kinds that reach zero
         if kind == "clock-jump":
             self.px4.clock_offset += _CLOCK_JUMP if begins else -_CLOCK_JUMP
@@ -163,6 +164,8 @@ class Simulator(Component):
             self.plant.drop_load()
         elif kind == "pilot-takeover":
             self.px4.pilot_takes_over(now - self._origin)
+        elif kind == "mocap-glitch":
+            self._mocap.glitch()
         elif kind == "battery-low":
             self.px4.charge_lost = 0.9
 
@@ -176,5 +179,7 @@ class Simulator(Component):
     def _downlink(self, topic: Topic, record: Any) -> None:
         if topic is topics.ODOMETRY and "odometry-nan" in self._faults:
             record = dataclasses.replace(record, position=UNKNOWN, velocity=UNKNOWN)
+        if topic is topics.BATTERY and "battery-silent" in self._faults:
+            record = dataclasses.replace(record, connected=False)
         if "link-loss" not in self._faults and "downlink-loss" not in self._faults:
             self.downlink.send((topic, record), self._steps * STEP)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 
 from dekc_ros.flight.offboard.link.bridge import Px4Bridge
+from dekc_ros.flight.offboard.link.status_watchdog import GAP
 from dekc_ros.flight.offboard.state.residual import ResidualMeter
 from dekc_ros.messages.records import Health, MocapStatus
 from dekc_ros.px4.odometry import OdometryReader
@@ -22,7 +23,8 @@ class VehicleStatus:
         self.thrust = 0.0  # last commanded, per mass
         self.round_trip = math.nan  # the longest recent one to PX4 and back, s
         self.mocap_offset = 0.0  # from EKF2's position to mocap's, m
-        self.rescued = False  # EKF2's tilt and velocity are wrong, and PX4 could not land on them
+        self.imu_at = -math.inf  # when the last sample came
+        self.interface_at = math.inf  # the last heartbeat of the interface process, if there is one
         self._mocap_at = self._mocap_good_at = -math.inf
         self._health: dict[str, tuple[Health, float]] = {}
 
@@ -33,7 +35,7 @@ class VehicleStatus:
         if status.ok or was_good:
             self._mocap_good_at = now
         self.mocap, self._mocap_at = status, now
-        if status.ok and self.meter.latest:
+        if status.ok and self.meter.latest and self.without_odometry(now) < GAP:
             self.mocap_offset = math.dist(status.position, self.meter.latest.position)
 
     def on_health(self, health: Health, now: float) -> None:
@@ -52,8 +54,9 @@ class VehicleStatus:
     def mocap_problem(self, now: float) -> str:
         """What is wrong with the source of the position, whichever that is."""
         if self.source == "ekf2":
-            lost = self.autopilot.fusion is None or self.autopilot.fusion.cs_inertial_dead_reckoning
-            return "EKF2 has no position from its own sensors" if lost else ""
+            if self.autopilot.fusion is None or not self.autopilot.has_fusion(now):
+                return "EKF2's status flags do not come"
+            return "EKF2 has no position from its own sensors" * self.autopilot.fusion.cs_inertial_dead_reckoning
         if self.mocap is None or now - self._mocap_at > _MOCAP_SILENCE:
             return "the mocap node is silent"
         return "" if self.mocap.ok else self.mocap.problem
