@@ -65,11 +65,13 @@ setup(
         "acados": [ACADOS],
         "torch": ["torch"],
         "mocap": ["motioncapture"],
+        "px4": ["pymavlink"],  # real PX4 on the embedded plant
         "dev": [
             "hypothesis",
             "import-linter",
             "motioncapture",
             "mypy~=2.5.0",
+            "pymavlink",
             "pytest",
             "ruff~=0.17.0",
             "torch==2.13.0",

@@ -38,6 +38,7 @@ _SHORTHANDS: dict[str, tuple[str, Any, str | None, str]] = {
     "cable": ("simulator.cable", float, "M", "The cable's length."),
     "wind": ("simulator.wind", float, "M_PER_S", "The gusts' peak speed."),
     "thrust_error": ("simulator.thrust_error", float, "SHARE", "How much weaker than configured the rotors are."),
+    "px4": ("simulator.px4", str, "DIR", "A PX4 checkout, built with make px4_sitl, to fly in place of the stand-in."),
     "seed": ("simulator.seed", int, "N", "Seed of the noise and the wind."),
 }
 
@@ -54,7 +55,10 @@ def flight_options(command: Callable[..., Any]) -> Callable[..., Any]:
         trajectory_options,
         *(
             click.option(
-                f"--{name.replace('_', '-')}", type=kind, metavar=metavar, help=f"{text}  [default: {defaults[full]}]"
+                f"--{name.replace('_', '-')}",
+                type=kind,
+                metavar=metavar,
+                help=text + f"  [default: {defaults[full]}]" * (defaults[full] != ""),
             )
             for name, (full, kind, metavar, text) in _SHORTHANDS.items()
         ),

@@ -1,5 +1,6 @@
 """dekc simulate"""
 
+from contextlib import closing
 from typing import Any
 
 import click
@@ -19,8 +20,11 @@ def command(**options: Any) -> None:
     flight = FlightCommand.from_options(options)
     flight.refuse_if_infeasible()
     graph = SimulatedGraph(flight.settings)
-    log = flight.new_log()
-    with interruptible(log) as progress, LogWriter(log, lambda text: click.echo(text, err=True)) as writer:
+    with (
+        closing(graph),
+        interruptible(log := flight.new_log()) as progress,
+        LogWriter(log, lambda text: click.echo(text, err=True)) as writer,
+    ):
 
         def record(topic: Topic, message: Any) -> None:
             if topic in topics.LOGGED:

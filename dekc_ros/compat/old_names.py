@@ -163,7 +163,7 @@ OLD_NAMES = {
     "ros.interfaces": "ros.transport.interfaces",
     "ros.link": "ros.ipc",
     "ros.network": "ros.transport.network",
-    "ros.serialized": "ros.transport.serialized",
+    "ros.serialized": "logs.flat_cdr",
     "ros.wire": "ros.transport.wire",
     "simulation.fan": "simulation.world.fan",
     "simulation.link": "simulation.world.link",

@@ -26,6 +26,7 @@ from launch_ros.parameter_descriptions import ParameterValue
 
 from dekc_ros.common.errors import InputError, MissingDependency, require
 from dekc_ros.launching.agent import agent_program, confining_environment
+from dekc_ros.launching.firmware import agent_command, lockstep_environment, release_environment
 from dekc_ros.launching.graph import NODE_ENVIRONMENT, REMAPPINGS, NodeDescription, checked_namespace, describe, prepare
 from dekc_ros.launching.isolation import SIMULATION_DOMAIN, loopback_environment
 from dekc_ros.ros.signals import LONGEST_STOP
@@ -47,6 +48,7 @@ _ARGUMENTS: dict[str, tuple[str, str, tuple[str, ...], str]] = {
     "cable": ("", "Length of its cable, m", _SIMULATED, "simulator.cable"),
     "wind": ("", "Wind speed, m/s", _SIMULATED, "simulator.wind"),
     "domain": (str(SIMULATION_DOMAIN), "The simulation's ROS domain, on loopback", (*_SIMULATED, "tsr"), ""),
+    "px4": ("", "A built PX4 checkout, to fly in place of the stand-in", ("sim",), "simulator.px4"),
     "px4_dir": (os.environ.get("PX4_DIR", "~/PX4-Autopilot"), "A built PX4 checkout", ("sitl",), ""),
     "speed": ("", "Largest real-time factor; lower it if cycles are late", _SIMULATED, "simulator.speed"),
     "gui": ("false", "Show Gazebo's window", ("sitl",), ""),
@@ -97,6 +99,10 @@ def _actions(graph: str, given: dict[str, str]) -> list[Any]:
         actions.append(LogInfo(msg=f"The vehicle can be reached by {reach.audience}"))
     if graph == "sim":
         require("mujoco", "standalone")
+        if settings.simulator.px4:
+            environment |= release_environment(settings) | lockstep_environment()
+            command, ended = agent_command(environment), Shutdown(reason="the agent ended")
+            actions.append(ExecuteProcess(cmd=command, name="agent", env=environment, output="screen", on_exit=ended))
     if graph == "sitl":
         px4, work = Path(given["px4_dir"]).expanduser().absolute(), Path(tempfile.mkdtemp(prefix="dekc-sitl-"))
         for program in sitl_programs(

@@ -12,9 +12,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from dekc_ros.common.errors import InputError, MissingDependency
+from dekc_ros.common.lifetime import die_with_parent
 from dekc_ros.common.native import load_library
 from dekc_ros.ros import realtime
-from dekc_ros.ros.children import die_with_parent
 from dekc_ros.ros.signals import Signals
 from dekc_ros.ros.transport import network
 from dekc_ros.ros.transport.agent_survey import PROGRAM

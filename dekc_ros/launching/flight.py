@@ -6,12 +6,13 @@ import signal
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
 import yaml
 
+from dekc_ros.launching.firmware import running_agent
 from dekc_ros.launching.graph import NODE_ENVIRONMENT, REMAPPINGS, describe
 from dekc_ros.launching.processes import Processes
 from dekc_ros.logs.reader import read_log
@@ -47,7 +48,11 @@ def running_graph(
     modules = dict(modules or {})
     if "solver-failure" in settings.simulator.faults:
         modules["nmpc"] = "fallible_nmpc"
-    with tempfile.TemporaryDirectory(prefix="dekc-") as folder, Processes(log.with_suffix(".txt")) as processes:
+    with (
+        running_agent(log.with_suffix(".txt")) if settings.simulator.px4 else nullcontext(),
+        tempfile.TemporaryDirectory(prefix="dekc-") as folder,
+        Processes(log.with_suffix(".txt")) as processes,
+    ):
         os.environ.update(NODE_ENVIRONMENT)
         for node in describe("sim", settings, namespace):
             file = Path(folder, f"{node.name}.yaml")

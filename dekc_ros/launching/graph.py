@@ -1,10 +1,12 @@
 """The one description of the ROS graph, from which `dekc fly` and the launch files start their nodes."""
 
+import os
 import re
 from dataclasses import dataclass
 from typing import Any
 
 from dekc_ros.common.errors import InputError, require
+from dekc_ros.launching.firmware import release_environment
 from dekc_ros.ros.transport.interfaces import ensure_built
 from dekc_ros.settings import NODE_GROUPS, Settings, ros_names
 
@@ -35,7 +37,7 @@ class NodeDescription:
 def describe(graph: str, settings: Settings, namespace: str = "") -> list[NodeDescription]:
     """The nodes of a graph. Each is given its own parameters and no others."""
     namespace = checked_namespace(namespace)
-    simulated_time = graph == "sitl" or (graph == "sim" and settings.simulator.speed < 1)
+    simulated_time = graph == "sitl" or (graph == "sim" and settings.simulator.makes_clock)
     if graph in ("sim", "sitl"):  # nothing can break in a simulation
         settings = settings.updated({"offboard.require_realtime": False})
     nodes = []
@@ -67,6 +69,7 @@ def prepare(settings: Settings) -> None:
     from dekc_ros.flight.offboard import Offboard
 
     require("rclpy", "standalone")
+    os.environ.update(release_environment(settings))
     Offboard(settings, lambda topic, record: None)
     EstimatorComponent(settings, lambda topic, record: None)
     NmpcComponent(settings, lambda topic, record: None)

@@ -31,6 +31,7 @@ HEARTBEAT = Topic("fmu/in/offboard_control_mode", px4.OffboardControlMode, "px4_
 SETPOINT = Topic("fmu/in/vehicle_rates_setpoint", px4.VehicleRatesSetpoint, "px4_in")
 VEHICLE_COMMAND = Topic("fmu/in/vehicle_command", px4.VehicleCommand, "px4_in")
 VISION = Topic("fmu/in/vehicle_visual_odometry", px4.VehicleOdometry, "px4_in")
+POSITION_SETPOINT = Topic("fmu/in/trajectory_setpoint", px4.TrajectorySetpoint, "px4_in")  # for a benchmark
 
 POSE = Topic("mocap/pose", records.Pose, "sensor")
 MOCAP_STATUS = Topic("dekc/mocap_status", records.MocapStatus, "stream")
@@ -45,6 +46,9 @@ HEALTH = Topic("dekc/health", records.Health, "stream")
 EVENT = Topic("dekc/event", records.Event, "latched")
 PARAMETERS = Topic("dekc/parameters", records.Parameters, "latched")
 TRUTH = Topic("dekc/truth", records.Truth, "stream")
+
+PX4_OUT: tuple[Topic, ...] = (ODOMETRY, VEHICLE_STATUS, COMMAND_ACK, BATTERY, FUSION, IMU, FAILSAFE_FLAGS)
+PX4_IN: tuple[Topic, ...] = (HEARTBEAT, SETPOINT, VEHICLE_COMMAND, VISION)
 
 # A forecast carries its state, so these hold all that a report or a replay needs.
 LOGGED: tuple[Topic, ...] = (CYCLE, FORECAST, STATUS, MOCAP_STATUS, EVENT, PARAMETERS, TRUTH, DYNAMICS, LOAD)

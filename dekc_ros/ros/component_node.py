@@ -54,7 +54,7 @@ class ComponentNode(Node, Generic[C]):
         self._clock_reading, self._clock_moved_at = math.nan, time.monotonic()
         self._setpoint_at = self._diagnostics_due = 0.0
         self.watched = False  # whether anybody subscribes to the interface process's displays
-        self.component = component = kind(self.settings, self._publish)
+        self.component = component = self.make_component(kind)
         # What the interface process may ask for. Each is given its arguments and then the time.
         self.actions: dict[str, Callable[..., Any]] = {
             "configure": component.configure,
@@ -77,6 +77,9 @@ class ComponentNode(Node, Generic[C]):
 
     def ros_time(self) -> float:
         return self.get_clock().now().nanoseconds * 1e-9
+
+    def make_component(self, kind: type[C]) -> C:
+        return kind(self.settings, self._publish)
 
     def endpoint(self, topic: Topic) -> tuple[Any, str]:
         """The ROS type and name of a topic."""

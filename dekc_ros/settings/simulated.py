@@ -36,7 +36,7 @@ class SimulatorSettings:
     mocap_burst: float = parameter(0.0, "Poses are held, and delivered together this often", "s", (0, 0.5))
     mocap_yaw: float = parameter(0.0, "The rigid body's x axis, anticlockwise from the nose", "deg", (-180, 180))
     tilt_error: float = parameter(0.0, "Peak of a slowly wandering error in EKF2's roll and pitch", "deg", (0, 10))
-    vibration: float = parameter(0.5, "RMS noise on each axis of the accelerometer", "m/s²", (0, 10))
+    vibration: float = parameter(0.5, "RMS on each axis of the accelerometer, as PX4 publishes it", "m/s²", (0, 10))
     gust_time: float = parameter(0.3, "Correlation time of the turbulence in the gusts", "s", (0.05, 10))
     mocap_rate: int = parameter(100, "Poses per second; it must divide 100", "Hz", (5, 100))
     mocap_noise: float = parameter(0.001, "RMS noise on each axis of a pose's position", "m", (0.0001, 0.1))
@@ -52,13 +52,40 @@ class SimulatorSettings:
         "What a pilot does, as WORD@S from the start or WORD for now: takeoff, drift, hover, offboard, position, land",
         change="flight",
     )
-    integrate_vibration: bool = parameter(False, "EKF2's velocity integrates the vibration, as the real one's does")
+    integrate_vibration: bool = parameter(
+        False, "The vibration follows the rotors, and the stand-in's EKF2 and rate loops feel it, as real PX4's do"
+    )
     legs: float = parameter(0.0, "Height of the standing vehicle's centre; 0 is a racing frame's", "m", (0, 0.5))
+    gyro_noise: float = parameter(0.01, "RMS on each axis of the gyroscope, as PX4 publishes it", "rad/s", (0, 0.3))
+    imu_offset: Triple = parameter((0.0, 0.0, 0.0), "The IMU's place, FLU from the centre of mass", "m", (-0.3, 0.3))
+    centre_of_mass: tuple[float, float] = parameter((0.0, 0.0), "Its x and y from the rotors' centre", "m", (-0.1, 0.1))
+    motor_errors: tuple[float, float, float, float] = parameter(
+        (0.0, 0.0, 0.0, 0.0), "Share by which each motor is weak, anticlockwise from the front left", "", (-0.5, 0.5)
+    )
+    thrust_curve: float = parameter(
+        -1.0, "True quadratic share of the throttle curve; negative follows vehicle.thrust_curve", "", (-1, 1)
+    )
+    steady_wind: float = parameter(0.0, "A lasting wind along x, with turbulence; weaker below 1 m", "m/s", (0, 20))
+    drag_height: float = parameter(
+        0.0, "Height above the centre of mass at which drag acts, so that wind makes torque", "m", (-0.2, 0.2)
+    )
+    px4: str = parameter("", "A PX4 checkout, built with make px4_sitl, to fly in place of the stand-in")
+    px4_parameters: str = parameter("", "Further parameters of that PX4, as NAME=NUMBER, separated by commas")
+    compute_time: float = parameter(
+        0.002, "What a ROS graph in lockstep is charged for answering PX4, on top of the link", "s", (0, 0.05)
+    )
+
+    @property
+    def makes_clock(self) -> bool:
+        """Whether a ROS graph follows the embedded simulator's /clock."""
+        return self.speed < 1 or bool(self.px4)
 
     def __post_init__(self) -> None:
         for name in ("motor_lag", "rate_lag", "yaw_rate_lag"):
             if 0 < getattr(self, name) < 0.01:
                 raise InputError(f"simulator.{name} must be 0.01 s or more, or 0 to follow vehicle.{name}")
+        if self.px4_parameters and not self.px4:
+            raise InputError("simulator.px4_parameters needs real PX4: name a checkout with --px4 or simulator.px4")
         if 100 % self.mocap_rate:
             raise InputError(f"simulator.mocap_rate must divide 100, as 10, 25 or 50 do, not {self.mocap_rate}")
         if not 0 <= self.fan[2] <= 20:

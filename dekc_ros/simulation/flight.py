@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable
+from contextlib import closing
 from typing import Any
 
 from dekc_ros.common.errors import InputError
@@ -41,16 +42,20 @@ class SimulatedGraph:
         self.bus = bus = Bus()
         self.score = Score()
         bus.taps += [self.score.add, tap] if tap else [self.score.add]
-        self.simulator = Simulator(settings.for_node("simulator"), bus.publish)
         own_sensors = settings.localisation.source == "ekf2"
         self.mocap = None if own_sensors else Mocap(settings.for_node("mocap"), bus.publish)
         self.offboard = Offboard(settings.for_node("offboard"), bus.publish)
         self.estimator = EstimatorComponent(settings.for_node("estimator"), bus.publish)
         self.nmpc = FallibleNmpc(settings.for_node("nmpc"), bus.publish, timed=False)
         recorder = _Recorder(settings.for_node("recorder"), bus.publish)
+        self.simulator = Simulator(settings.for_node("simulator"), bus.publish)  # last, since it may start PX4
         for index, node in enumerate((self.simulator, self.mocap, self.offboard, self.estimator, self.nmpc, recorder)):
             if node:
                 bus.add(node, first_tick=0.0017 * index)  # real timers are not in step either
+
+    def close(self) -> None:
+        """End real PX4, if that flies."""
+        self.simulator.shut_down(self.bus.now)
 
     def start(self, request: TrajectoryRequest) -> None:
         """What the start service does."""
@@ -102,4 +107,5 @@ class SimulatedGraph:
 
 def simulate(settings: Settings, request: TrajectoryRequest, tap: Publish | None = None) -> FlightResult:
     """Fly once. `tap` is shown every record, such as those of `topics.LOGGED`."""
-    return SimulatedGraph(settings, tap).fly(request)
+    with closing(SimulatedGraph(settings, tap)) as graph:
+        return graph.fly(request)

@@ -1,4 +1,4 @@
-"""The simulator node's logic: the plant, PX4's stand-in and a mocap system, on their real topics."""
+"""The simulator node's logic: the plant, PX4 or its stand-in, and a mocap system, on their real topics."""
 
 import dataclasses
 import math
@@ -14,14 +14,16 @@ from dekc_ros.messages.fixes import Fix
 from dekc_ros.messages.records import UNKNOWN, Status, Truth
 from dekc_ros.messages.topics import Topic
 from dekc_ros.settings import Settings
+from dekc_ros.simulation.autopilot import Autopilot
 from dekc_ros.simulation.faults import FaultSchedule, parse_faults
+from dekc_ros.simulation.firmware.autopilot import Agent, Firmware
 from dekc_ros.simulation.px4.pilot import parse_script
 from dekc_ros.simulation.px4.standin import Px4StandIn
 from dekc_ros.simulation.world.fan import Fan
 from dekc_ros.simulation.world.link import Link
 from dekc_ros.simulation.world.mocap_system import MocapSystem
 from dekc_ros.simulation.world.plant import STEP, Plant
-from dekc_ros.simulation.world.wind import Wind
+from dekc_ros.simulation.world.wind import SteadyWind, Wind
 
 _FRAME_STEPS = 6  # 100 Hz: mocap, the wind and the published truth
 _REPORT_STEPS = 3  # 200 Hz: PX4's slow topics
@@ -32,18 +34,16 @@ _CLOCK_JUMP = 1.8e9  # s, as when PX4's time synchronisation resets
 
 class Simulator(Component):
     name = "simulator"
-    outputs = (
-        *(topics.ODOMETRY, topics.VEHICLE_STATUS, topics.COMMAND_ACK, topics.BATTERY, topics.FUSION),
-        *(topics.IMU, topics.FAILSAFE_FLAGS, topics.POSE, topics.TRUTH),
-    )
+    outputs = (*topics.PX4_OUT, topics.POSE, topics.TRUTH)
     tick_period = 0.005
 
-    def __init__(self, settings: Settings, publish: Publish) -> None:
+    def __init__(self, settings: Settings, publish: Publish, agent: Agent | None = None) -> None:
+        """Real PX4, if the settings name one, is started here. `agent` puts it in a ROS graph."""
         super().__init__(settings, publish)
         world = settings.simulator
         self.plant = Plant(settings.vehicle, world)
-        self.px4 = Px4StandIn(settings, self.plant, random.Random(f"px4 {world.seed}"), self._downlink)
         self._wind = Wind(world.wind, random.Random(f"wind {world.seed}"), world.gust_time)
+        self._steady_wind = SteadyWind(world.steady_wind, random.Random(f"steady wind {world.seed}"))
         self.fan = Fan(world.fan, random.Random(f"fan {world.seed}"))
         self._mocap = MocapSystem(random.Random(f"mocap {world.seed}"), world.mocap_yaw, world.mocap_noise)
         link = world.link_delay, world.link_jitter
@@ -63,18 +63,34 @@ class Simulator(Component):
         self._steps = 0
         self._crashed, self._crash_steps = False, 0
         self._dropped_at = -math.inf  # when the vehicle was last falling or lying where the kill switch left it
+        self.taps: list[Publish] = []  # see what PX4 sends, while the plant is still as it was then
+        self.autopilot: Autopilot
+        if world.px4:
+            self.autopilot = Firmware(settings, self.plant, self._downlink, agent)
+        else:
+            self.autopilot = Px4StandIn(settings, self.plant, random.Random(f"px4 {world.seed}"), self._downlink)
+
+    @property
+    def px4(self) -> Px4StandIn:
+        """The stand-in, whose parts can be reached."""
+        if not isinstance(self.autopilot, Px4StandIn):
+            raise InputError("this needs PX4's stand-in, and cannot be done with simulator.px4")
+        return self.autopilot
+
+    def shut_down(self, now: float) -> None:
+        self.autopilot.close()
 
     def adopt(self, settings: Settings, now: float) -> None:
         if settings.simulator.pilot != self.settings.simulator.pilot:
-            self.px4.pilot.script = parse_script(settings.simulator.pilot)
+            self.autopilot.pilot.script = parse_script(settings.simulator.pilot)
         self.fan.x, self.fan.z, self.fan.speed = settings.simulator.fan
 
     def inputs(self) -> Mapping[Topic, Handler]:
         return {
-            topics.SETPOINT: self._uplink(self.px4.on_setpoint),
-            topics.HEARTBEAT: self._uplink(self.px4.on_heartbeat),
-            topics.VEHICLE_COMMAND: self._uplink(self.px4.on_command),
-            topics.VISION: self._uplink(self.px4.on_vision),
+            topics.SETPOINT: self._uplink(self.autopilot.on_setpoint),
+            topics.HEARTBEAT: self._uplink(self.autopilot.on_heartbeat),
+            topics.VEHICLE_COMMAND: self._uplink(self.autopilot.on_command),
+            topics.VISION: self._uplink(self.autopilot.on_vision),
             topics.STATUS: self.on_status,
             topics.EVENT: lambda event, now: self._schedule.on_event(event),
         }
@@ -99,30 +115,33 @@ class Simulator(Component):
         super().tick(now)
 
     def _step(self) -> None:
-        plant, fan, time = self.plant, self.fan, self._steps * STEP
+        plant, time = self.plant, self._steps * STEP
         for handler, record in self.uplink.arrived(time + STEP / 2):
             handler(record, time)
         if self._steps % _FRAME_STEPS == 0:
             self._frame()
-        throttles, wind = self.px4.throttles(time), self._wind.velocity
+        throttles = self.autopilot.throttles(time)
         if self._steps % _REPORT_STEPS == 0:
-            self.px4.report(time)
-        if fan.speed:
-            plant.step(throttles, fan.added_to(wind, plant.position), fan.added_to(wind, plant.load_position))
-        else:
-            plant.step(throttles, wind)
+            self.autopilot.report(time)
+        at_vehicle = at_load = self._wind.velocity
+        for flow in (self.fan, self._steady_wind):
+            if flow.speed:
+                at_vehicle = flow.added_to(at_vehicle, plant.position)
+                at_load = flow.added_to(at_load, plant.load_position)
+        plant.step(throttles, at_vehicle, at_load)
         self._steps += 1
 
     def _frame(self) -> None:
         plant, world, time = self.plant, self.settings.simulator, self._steps * STEP
         self._wind.advance(_FRAME_STEPS * STEP)
+        self._steady_wind.advance(_FRAME_STEPS * STEP)
         self.fan.advance(_FRAME_STEPS * STEP)
         if self.settings.localisation.source == "ekf2":
             self.px4.ekf.sensors_work = "mocap-loss" not in self._faults
         elif self._steps % (_FRAME_STEPS * 100 // world.mocap_rate) == 0:
             self._capture_pose(time)
         self._attribute_crash(time)
-        finished = plant.has_flown and plant.on_ground and not self.px4.commander.armed
+        finished = plant.has_flown and plant.on_ground and not self.autopilot.armed
         motion = plant.position, plant.velocity, plant.load_position
         ending = plant.touchdown_speed, self._crashed, finished
         self.publish(topics.TRUTH, Truth(self._origin + time, *motion, *ending, swing=plant.swing))
@@ -139,7 +158,7 @@ class Simulator(Component):
     def _attribute_crash(self, time: float) -> None:
         """A fall by the kill switch is the pilot's doing. It shows in the touchdown speed, and is not our crash."""
         plant, dropped = self.plant, time - self._dropped_at < _RECOVERY
-        if (self.px4.killed and not plant.on_ground) or (dropped and plant.on_ground):
+        if (self.autopilot.killed and not plant.on_ground) or (dropped and plant.on_ground):
             self._dropped_at = time
         elif not dropped:
             self._crashed |= plant.crash_steps > self._crash_steps
@@ -149,25 +168,25 @@ class Simulator(Component):
         """Begin or end one of `faults.DURATIONS` that befalls PX4, the vehicle, the link or mocap."""
         self._faults += Counter({kind: 1 if begins else -1})  # adding drops the kinds that reach zero
         if kind == "clock-jump":
-            self.px4.clock_offset += _CLOCK_JUMP if begins else -_CLOCK_JUMP
+            self.autopilot.clock_offset += _CLOCK_JUMP if begins else -_CLOCK_JUMP
         elif kind == "link-delay":
             for link in (self.uplink, self.downlink):
                 link.delay += _LINK_DELAY if begins else -_LINK_DELAY
         elif kind == "kill-switch":
-            self.px4.kill(kind in self._faults, now - self._origin)
+            self.autopilot.kill(kind in self._faults, now - self._origin)
         if not begins:
             return
         self.report(now, "info", f"injected {kind}")
         if kind == "estimator-reset":
-            self.px4.ekf.upset()
+            self.autopilot.upset_estimator()
         elif kind == "payload-drop":
             self.plant.drop_load()
         elif kind == "pilot-takeover":
-            self.px4.pilot_takes_over(now - self._origin)
+            self.autopilot.pilot_takes_over(now - self._origin)
         elif kind == "mocap-glitch":
             self._mocap.glitch()
         elif kind == "battery-low":
-            self.px4.charge_lost = 0.9
+            self.autopilot.charge_lost = 0.9
 
     def _uplink(self, handler: Handler) -> Handler:
         def deliver(record: Any, now: float) -> None:
@@ -177,6 +196,8 @@ class Simulator(Component):
         return deliver
 
     def _downlink(self, topic: Topic, record: Any) -> None:
+        for tap in self.taps:
+            tap(topic, record)
         if topic is topics.ODOMETRY and "odometry-nan" in self._faults:
             record = dataclasses.replace(record, position=UNKNOWN, velocity=UNKNOWN)
         if topic is topics.BATTERY and "battery-silent" in self._faults:

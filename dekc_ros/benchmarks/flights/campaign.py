@@ -2,6 +2,7 @@
 
 import math
 import random
+from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
 
@@ -100,10 +101,10 @@ class SetpointMonitor:
             self._see_truth(record.position[2], now)
 
     def _see_truth(self, height: float, now: float) -> None:
-        stand_in = self._simulator.px4
-        piloted = stand_in.commander.armed and stand_in.commander.intention == px4.NAV_POSITION
+        autopilot = self._simulator.autopilot
+        piloted = autopilot.armed and autopilot.intention == px4.NAV_POSITION
         self._piloted_at = min(self._piloted_at, now) if piloted else math.inf
-        if stand_in.killed and self._simulator.plant.on_ground and stand_in.commander.nav_state == px4.NAV_OFFBOARD:
+        if autopilot.killed and self._simulator.plant.on_ground and autopilot.nav_state == px4.NAV_OFFBOARD:
             self._lay_at = min(self._lay_at, height)
         self.relaunched |= height > self._lay_at + _RELAUNCH
 
@@ -112,7 +113,7 @@ def judge(scenario: Scenario) -> Verdict:
     settings = Settings().updated(scenario.values)
     graph = SimulatedGraph(settings)
     monitor = SetpointMonitor(graph, settings.limits)
-    with printing_to_stderr():
+    with closing(graph), printing_to_stderr():
         result = graph.fly(TrajectoryRequest(scenario.trajectory, scenario.duration))
     faults = settings.simulator.faults
     killed = "kill-switch" in faults  # a fall is then the pilot's choice

@@ -18,9 +18,10 @@ from dekc_ros.common.assets import asset
 from dekc_ros.common.cache import build_once, run_build_step
 from dekc_ros.common.errors import InputError, MissingDependency, require
 from dekc_ros.common.native import find_compiler
+from dekc_ros.px4 import releases
+from dekc_ros.px4.releases import PX4_VERSIONS
 
 PACKAGES = ("dekc_msgs", "px4_msgs", "tf2_msgs")  # every graph needs these; others in msg/foreign are built on use
-PX4_VERSIONS = ("1.15", "1.16", "1.17")
 
 
 @functools.cache
@@ -65,9 +66,7 @@ def _sources(package: str) -> dict[str, str]:
     version = os.environ.get("DEKC_PX4_VERSION", PX4_VERSIONS[0])
     if version not in PX4_VERSIONS:
         raise InputError(f"DEKC_PX4_VERSION must be one of {', '.join(PX4_VERSIONS)}, not {version!r}")
-    for folder in PX4_VERSIONS[: PX4_VERSIONS.index(version) + 1]:  # each holds only what changed
-        files |= {f"msg/{path.name}": path.read_text() for path in (root / "px4" / folder).glob("*.msg")}
-    return files
+    return files | {f"msg/{name}": text for name, text in releases.layouts(version).items()}
 
 
 def _with_foreign_layouts(files: dict[str, str], folder: Path) -> dict[str, str]:

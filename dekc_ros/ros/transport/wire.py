@@ -14,11 +14,11 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from dekc_ros.common.errors import MissingDependency
 from dekc_ros.logs.cdr import Codec
+from dekc_ros.logs.flat_cdr import FlatCodec
 from dekc_ros.messages import records
 from dekc_ros.messages.topics import Topic
 from dekc_ros.px4 import records as px4_records
 from dekc_ros.ros.transport.interfaces import interface
-from dekc_ros.ros.transport.serialized import FlatCodec
 
 Convert = Callable[[Any], Any]
 

@@ -15,7 +15,7 @@ from dekc_ros.simulation.px4.imu import TiltError
 from dekc_ros.simulation.px4.innovations import PositionTest, yaw_passes
 from dekc_ros.simulation.world.plant import Plant
 
-_ANGLE_NOISE, _RATE_NOISE = 0.001, 0.01
+_ANGLE_NOISE = 0.001  # rad
 _BIAS_WALK = 0.01  # m/s² per √s, in the accelerometer
 _BANDWIDTH = 3.0  # rad/s at which vision corrects the error
 _BIAS_BANDWIDTH = 0.3  # rad/s; EKF2 learns biases slowly
@@ -26,7 +26,7 @@ _NO_AID, _NO_HEIGHT = 1.0, 5.0  # s of rejected samples before a reset
 _MOCAP_VARIANCE = 0.01**2  # m²; EKF2_EVP_NOISE, at which the bandwidth holds
 _FLOORS = {"odometry": 0.03**2}  # m², where our parameter files raise that
 _HORIZONS = {"mocap": 0.11, "odometry": 0.2, "ekf2": 0.2}  # s; EKF2_DELAY_MAX, as our parameter files have it
-_UPSET = (0.15, -0.1, 0.1)  # m
+UPSET = (0.15, -0.1, 0.1)  # m
 
 
 class Ekf:
@@ -151,8 +151,8 @@ class Ekf:
 
     def upset(self) -> None:
         """Reset to a wrong state. Vision corrects it. EKF2's own sensors have jumped, and hold it there."""
-        self._position_error = [error + step for error, step in zip(self._position_error, _UPSET, strict=True)]
-        self._origin = [origin + step for origin, step in zip(self._origin, _UPSET, strict=True)]
+        self._position_error = [error + step for error, step in zip(self._position_error, UPSET, strict=True)]
+        self._origin = [origin + step for origin, step in zip(self._origin, UPSET, strict=True)]
         self._velocity_error[0] += 0.2
         self._horizontal.doubt = self._vertical.doubt = 0.2
         self.reset_counter += 1
@@ -237,7 +237,7 @@ class Ekf:
             other_world([value + world.position_noise * noise[k] for k, value in enumerate(self.position)]),
             other_attitude(attitude),
             other_world([value + world.velocity_noise * noise[k] for k, value in enumerate(self.velocity, 3)]),
-            other_body([gauss(value, _RATE_NOISE) for value in self._plant.rates]),
+            other_body([gauss(value, world.gyro_noise) for value in self._plant.rates]),
             position_variance=(world.position_noise**2,) * 3,
             velocity_variance=(world.velocity_noise**2,) * 3,
             reset_counter=self.reset_counter % 256,

@@ -2,16 +2,15 @@
 
 import math
 import re
+from typing import Protocol
 
 from dekc_ros.common.errors import InputError
 from dekc_ros.common.types import Vector
 from dekc_ros.px4 import records as px4
-from dekc_ros.simulation.px4.commander import Commander
-from dekc_ros.simulation.px4.ekf import Ekf
 from dekc_ros.simulation.px4.own_modes import LAND_SPEED
 
 ACTIONS = ("takeoff", "drift", "hover", "offboard", "position", "land")
-_HEIGHT, _CLIMB, _DRIFT = 1.5, 0.8, 0.5  # m, m/s, and m/s along x
+_HEIGHT, _CLIMB, DRIFT = 1.5, 0.8, 0.5  # m, m/s, and m/s along x
 _HEIGHT_GAIN = 1.0  # per s
 _HOVER_AFTER_TAKE_OVER = 2.0  # s
 _FORM = re.compile(r"([a-z]+)(?:@(\d+\.?\d*|\.\d+))?")
@@ -27,10 +26,26 @@ def parse_script(text: str) -> list[tuple[float, str]]:
     return sorted(script, key=lambda entry: entry[0])[::-1]
 
 
+class Switches(Protocol):
+    """The radio's switches, and the mode that PX4 shows."""
+
+    @property
+    def nav_state(self) -> int: ...
+
+    def switch(self, mode: int, time: float) -> bool: ...
+
+    def arm_by_radio(self, time: float) -> bool: ...
+
+
+class Located(Protocol):
+    @property
+    def position(self) -> Vector: ...
+
+
 class Pilot:
     """Flies in Position mode. A flip of the switch that PX4 refuses is not repeated."""
 
-    def __init__(self, commander: Commander, ekf: Ekf, script: str = "") -> None:
+    def __init__(self, commander: Switches, ekf: Located, script: str = "") -> None:
         self.script = parse_script(script)
         self._commander, self._ekf = commander, ekf
         self._taking_off = False
@@ -45,7 +60,7 @@ class Pilot:
         if action == "takeoff":
             self._taking_off = True
         elif action in ("drift", "hover"):
-            self._drift = _DRIFT if action == "drift" else 0.0
+            self._drift = DRIFT if action == "drift" else 0.0
         elif action == "offboard":
             self._commander.switch(px4.NAV_OFFBOARD, time)
         else:

@@ -5,9 +5,23 @@ from dekc_ros.px4.thrust_map import throttle_for, thrust_at
 from dekc_ros.settings.groups import GRAVITY, VehicleSettings
 from dekc_ros.simulation.world.plant import STEP, Airframe
 
-_INTEGRAL_RATE = 1.3  # 1/s, as PX4's default gains have it
+INTEGRAL_RATE = 1.3  # 1/s, as PX4's default gains have it
 _INTEGRAL_LIMIT = 0.1  # of throttle
 _YAW_MARGIN = 0.15  # of throttle that PX4 takes from the thrust, at most, to keep some control of yaw
+
+
+def hover_throttle(vehicle: VehicleSettings) -> float:
+    return throttle_for(vehicle, vehicle.mass * GRAVITY)
+
+
+def rate_gains(vehicle: VehicleSettings, frame: Airframe) -> tuple[float, float]:
+    """K of `RateControl` for roll and pitch, and for yaw, in throttle per rad/s."""
+    hover = hover_throttle(vehicle)
+    slope = (thrust_at(vehicle, hover + 1e-3) - thrust_at(vehicle, hover)) / 1e-3
+    return (
+        frame.roll_inertia / (frame.arm * slope * vehicle.rate_lag),
+        frame.yaw_inertia / (frame.torque_per_thrust * slope * vehicle.yaw_rate_lag),
+    )
 
 
 class RateControl:
@@ -22,10 +36,7 @@ class RateControl:
     """
 
     def __init__(self, vehicle: VehicleSettings, frame: Airframe) -> None:
-        hover = throttle_for(vehicle, vehicle.mass * GRAVITY)
-        slope = (thrust_at(vehicle, hover + 1e-3) - thrust_at(vehicle, hover)) / 1e-3
-        self._tilt_gain = frame.roll_inertia / (frame.arm * slope * vehicle.rate_lag)
-        self._yaw_gain = frame.yaw_inertia / (frame.torque_per_thrust * slope * vehicle.yaw_rate_lag)
+        self._tilt_gain, self._yaw_gain = rate_gains(vehicle, frame)
         self._integrals = (0.0, 0.0, 0.0)
 
     def throttles(self, throttle: float, wanted: Vector, rates: Vector, landed: bool) -> Vector:
@@ -36,7 +47,7 @@ class RateControl:
         if landed:
             self._integrals = (0.0, 0.0, 0.0)
         else:
-            share = _INTEGRAL_RATE * STEP
+            share = INTEGRAL_RATE * STEP
             integrals = (i + share * roll, j + share * pitch, k + share * yaw)
             if min(integrals) > -_INTEGRAL_LIMIT and max(integrals) < _INTEGRAL_LIMIT:
                 self._integrals = integrals

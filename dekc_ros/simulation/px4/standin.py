@@ -1,7 +1,4 @@
-"""The parts of the stand-in, joined and put on PX4's topics.
-
-Times are seconds on the plant's clock, at PX4's end of the link.
-"""
+"""The parts of the stand-in, joined and put on PX4's topics."""
 
 import dataclasses
 import math
@@ -12,9 +9,8 @@ from dekc_ros.common.types import Vector
 from dekc_ros.messages import topics
 from dekc_ros.messages.component import Publish
 from dekc_ros.px4 import records as px4
-from dekc_ros.px4.thrust_map import throttle_for
 from dekc_ros.settings import Settings
-from dekc_ros.settings.groups import GRAVITY
+from dekc_ros.simulation.autopilot import Autopilot
 from dekc_ros.simulation.px4.commander import Commander
 from dekc_ros.simulation.px4.ekf import Ekf
 from dekc_ros.simulation.px4.frames import other_body
@@ -22,42 +18,33 @@ from dekc_ros.simulation.px4.imu import Accelerometer
 from dekc_ros.simulation.px4.land_detector import LandDetector
 from dekc_ros.simulation.px4.own_modes import OwnModes
 from dekc_ros.simulation.px4.pilot import Pilot
-from dekc_ros.simulation.px4.rate_control import RateControl
-from dekc_ros.simulation.world.plant import STEP, Plant
+from dekc_ros.simulation.px4.rate_control import RateControl, hover_throttle
+from dekc_ros.simulation.world.plant import STEP, Plant, true_vehicle
 
 DELAY = 0.005  # s each way, on the reference plant's link
 _KILL_DISARM = 5.0  # s; COM_KILL_DISARM
 _CHECK_PERIOD = 0.1  # s between PX4's health checks
-_FULL_VOLTAGE = 16.8  # V; thrust goes with its square
-_USABLE_SAG = 0.4  # the share of thrust lost when the battery is empty
 _SITL_SPACING = ((0.008, 0.016, 0.044, 0.104), (7500, 2490, 8, 2))  # s between samples, and how often
 
 
-class Px4StandIn:
+class Px4StandIn(Autopilot):
     def __init__(self, settings: Settings, plant: Plant, rng: random.Random, publish: Publish) -> None:
+        super().__init__(plant, clock_offset=100.0)
         world = settings.simulator
-        vehicle = dataclasses.replace(
-            settings.vehicle,
-            rate_lag=world.rate_lag or settings.vehicle.rate_lag,
-            yaw_rate_lag=world.yaw_rate_lag or settings.vehicle.yaw_rate_lag,
-        )
+        vehicle = true_vehicle(settings.vehicle, world)
         timeout = world.offboard_timeout or settings.px4.offboard_timeout
-        hover = throttle_for(vehicle, vehicle.mass * GRAVITY)
+        hover = hover_throttle(vehicle)
         self.commander = Commander(dataclasses.replace(settings.px4, offboard_timeout=timeout))
         self.ekf = Ekf(plant, rng, world, settings.localisation.source)
         self.pilot = Pilot(self.commander, self.ekf, world.pilot)
         self.accelerometer = Accelerometer(plant, world.vibration, random.Random(f"imu {world.seed}"))
-        self.clock_offset = 100.0  # s from the plant's clock to the stamps
         self.least_spacing = 0.0  # s between reports on one topic; 0.2 in PX4 1.17
-        self.charge_lost = 0.0  # beyond what the flight has used
-        self._plant, self._rng, self._publish = plant, rng, publish
-        self._full_voltage = vehicle.reference_voltage or _FULL_VOLTAGE
+        self._rng, self._publish = rng, publish
         self._uneven = settings.simulator.uneven_odometry
         self._rate_control, self._own_modes = RateControl(vehicle, plant.frame), OwnModes(hover)
         self._land_detector = LandDetector(hover)
         self._throttle = 0.0
         self._rates: Vector = (0.0, 0.0, 0.0)
-        self._killed_at = math.inf
         self._heartbeat_at, self._check_due = -math.inf, 0.0
         self._sample_due = self._updated_at = 0.0
         self._reported: dict[topics.Topic, tuple[float, tuple[Any, ...]]] = {}
@@ -65,8 +52,16 @@ class Px4StandIn:
         self._sent_at: dict[topics.Topic, float] = {}
 
     @property
-    def killed(self) -> bool:
-        return self._killed_at < math.inf
+    def armed(self) -> bool:
+        return self.commander.armed
+
+    @property
+    def nav_state(self) -> int:
+        return self.commander.nav_state
+
+    @property
+    def intention(self) -> int:
+        return self.commander.intention
 
     def on_setpoint(self, setpoint: px4.VehicleRatesSetpoint, time: float) -> None:
         """A setpoint never expires, and is taken in any mode."""
@@ -93,15 +88,10 @@ class Px4StandIn:
                 topics.COMMAND_ACK, px4.VehicleCommandAck(self._stamp(time), command.command, result, *source)
             )
 
-    def pilot_takes_over(self, time: float) -> None:
-        self.pilot.take_over(time)
-
-    def kill(self, engaged: bool, time: float) -> None:
-        """The kill switch stops the motors. PX4 stays armed and in its mode for 5 s, and a release restores them."""
-        self._killed_at = min(self._killed_at, time) if engaged else math.inf
+    def upset_estimator(self) -> None:
+        self.ekf.upset()
 
     def throttles(self, time: float) -> Vector | None:
-        """One step of the inner loop."""
         if time >= self._sample_due - STEP / 2:
             self._sample(time)
         if not self.commander.armed or self.killed:
@@ -124,11 +114,7 @@ class Px4StandIn:
         flags = ekf.yaw_aligned, fusing, fusing, ekf.fusing_yaw, ekf.tilt_aligned, ekf.dead_reckoning
         self._on_change(topics.FUSION, 1.0, time, *flags)
         battery_period = 0.009 if self._uneven else 1.0  # PX4 1.15 and 1.16 send 100 Hz, and 1.17 sends 1 Hz
-        sag = self._plant.charge_effect
-        charge = max(0.0, 1 - (1 - sag) / _USABLE_SAG - self.charge_lost)
-        self._on_change(
-            topics.BATTERY, battery_period, time, True, round(self._full_voltage * math.sqrt(sag), 2), round(charge, 2)
-        )
+        self._on_change(topics.BATTERY, battery_period, time, True, *self._battery())
 
     def _on_change(self, topic: topics.Topic, period: float, time: float, *fields: Any) -> None:
         due, before = self._reported.get(topic, (0.0, ()))

@@ -1,5 +1,6 @@
 """The reference plant: MuJoCo moves the vehicle and its load, under rotors and drag from here."""
 
+import dataclasses
 import math
 import re
 from collections import deque
@@ -22,6 +23,17 @@ _LOAD_DRAG = 0.005  # N per (m/s)²
 _IMU_STEPS = 3  # PX4 averages the accelerometer over 5 ms
 _CRASH_SPEED = 1.5  # m/s
 _CRASH_TILT = math.radians(50)
+
+
+def true_vehicle(vehicle: VehicleSettings, world: SimulatorSettings) -> VehicleSettings:
+    """The configured vehicle, with the lags and the throttle curve that the simulator was given in their place."""
+    return dataclasses.replace(
+        vehicle,
+        motor_lag=world.motor_lag or vehicle.motor_lag,
+        rate_lag=world.rate_lag or vehicle.rate_lag,
+        yaw_rate_lag=world.yaw_rate_lag or vehicle.yaw_rate_lag,
+        thrust_curve=vehicle.thrust_curve if world.thrust_curve < 0 else world.thrust_curve,
+    )
 
 
 class Airframe:
@@ -48,13 +60,14 @@ class Plant:
         self.frame = Airframe(vehicle)
         # The hook folds away on the ground. Legs grow only where the cable could not otherwise lie slack.
         self.frame.leg = max(world.legs or self.frame.leg, world.hook + self.frame.load_radius - 0.8 * world.cable)
-        self._vehicle, self._world = vehicle, world
+        self.vehicle, self._world = true_vehicle(vehicle, world), world
         self._model = mujoco.MjModel.from_xml_string(self._description())
         self._data = data = mujoco.MjData(self._model)
         self._step = mujoco.mj_step
         self._positions, self._velocities, self._forces = data.qpos, data.qvel, data.qfrc_applied
         self._load_origin = self._model.body("load").pos.tolist() if world.payload else UNKNOWN
-        self._motor_gain = -math.expm1(-STEP / (world.motor_lag or vehicle.motor_lag))
+        self._motor_gain = -math.expm1(-STEP / self.vehicle.motor_lag)
+        self._strengths = [1 - error for error in world.motor_errors]
         self._thrusts = (0.0, 0.0, 0.0, 0.0)
         self._attached = world.payload > 0
         self.charge_effect = 1.0  # share of thrust that the battery has left
@@ -62,13 +75,24 @@ class Plant:
         self.crash_steps = 0  # steps in which it hit the ground hard, or lay on its side
         self.touchdown_speed = math.nan
         self._recent: deque[Vector] = deque([(0.0, 0.0, 0.0)] * _IMU_STEPS, maxlen=_IMU_STEPS)  # velocities
+        self._recent_rates = self._recent.copy()
         self._read()
 
     @property
     def specific_force(self) -> Vector:
-        """What a perfect accelerometer at the centre of mass reads: thrust, drag, the cable and the ground."""
-        (x, y, z), (x0, y0, z0), span = self.velocity, self._recent[0], _IMU_STEPS * STEP
-        return rotate(conjugate(self.attitude), ((x - x0) / span, (y - y0) / span, (z - z0) / span + GRAVITY))
+        """What a perfect accelerometer reads, as a mean over 5 ms: thrust, drag, the cable and the ground."""
+        return self._force_over(_IMU_STEPS)
+
+    @property
+    def force_at_imu(self) -> Vector:
+        """The same over the last step."""
+        return self._force_over(1)
+
+    @property
+    def rotor_speeds(self) -> Vector:
+        """As shares of the speed in a hover without a load."""
+        hover = self.vehicle.mass * GRAVITY / 4
+        return [math.sqrt(max(thrust, 0.0) / hover) for thrust in self._thrusts]
 
     @property
     def load_position(self) -> Vector:
@@ -99,22 +123,22 @@ class Plant:
 
     def step(self, throttles: Vector | None, wind: Vector, wind_at_load: Vector | None = None) -> None:
         """Advance by STEP. Throttles of None stop the motors."""
-        vehicle, frame = self._vehicle, self.frame
+        vehicle, frame, world = self.vehicle, self.frame, self._world
         t0, t1, t2, t3 = self._thrusts
         gain = self._motor_gain
         if throttles is None:
             t0, t1, t2, t3 = t0 - gain * t0, t1 - gain * t1, t2 - gain * t2, t3 - gain * t3
         else:
-            self.charge_effect *= 1 - self._world.thrust_sag * STEP / 60
-            full = vehicle.max_thrust / 4 * (1 - self._world.thrust_error) * self.charge_effect
+            self.charge_effect *= 1 - world.thrust_sag * STEP / 60
+            full = vehicle.max_thrust / 4 * (1 - world.thrust_error) * self.charge_effect
             c0 = full * vehicle.idle_thrust
             c2 = (full - c0) * vehicle.thrust_curve
             c1 = full - c0 - c2
-            u0, u1, u2, u3 = throttles
-            t0 += gain * (c0 + u0 * (c1 + c2 * u0) - t0)
-            t1 += gain * (c0 + u1 * (c1 + c2 * u1) - t1)
-            t2 += gain * (c0 + u2 * (c1 + c2 * u2) - t2)
-            t3 += gain * (c0 + u3 * (c1 + c2 * u3) - t3)
+            (u0, u1, u2, u3), (s0, s1, s2, s3) = throttles, self._strengths
+            t0 += gain * (s0 * (c0 + u0 * (c1 + c2 * u0)) - t0)
+            t1 += gain * (s1 * (c0 + u1 * (c1 + c2 * u1)) - t1)
+            t2 += gain * (s2 * (c0 + u2 * (c1 + c2 * u2)) - t2)
+            t3 += gain * (s3 * (c0 + u3 * (c1 + c2 * u3)) - t3)
         self._thrusts = t0, t1, t2, t3
 
         w, x, y, z = self.attitude
@@ -128,10 +152,14 @@ class Plant:
         along = thrust + frame.rotor_drag * (ax * nx + ay * ny + az * nz)  # rotor drag has no axial part
         forces = [
             *(along * nx - drag * ax, along * ny - drag * ay, along * nz - drag * az),
-            frame.arm * (t0 + t1 - t2 - t3),
-            frame.arm * (t1 + t2 - t0 - t3),
+            frame.arm * (t0 + t1 - t2 - t3) - world.centre_of_mass[1] * thrust,
+            frame.arm * (t1 + t2 - t0 - t3) + world.centre_of_mass[0] * thrust,
             frame.torque_per_thrust * (t0 - t1 + t2 - t3),
         ]
+        if world.drag_height:
+            forward, left, _ = rotate(conjugate(self.attitude), (ax, ay, az))
+            forces[3] += world.drag_height * drag * left
+            forces[4] -= world.drag_height * drag * forward
         if self._load_velocity:
             lx, ly, lz = self._load_velocity
             wx, wy, wz = wind if wind_at_load is None else wind_at_load
@@ -140,9 +168,20 @@ class Plant:
             forces += drag * lx, drag * ly, drag * lz
         self._forces[:] = forces
         self._recent.append(self.velocity)
+        self._recent_rates.append(self.rates)
         self._step(self._model, self._data)
         self._read()
         self._watch_ground(math.hypot(vx, vy, vz), nz)
+
+    def _force_over(self, steps: int) -> Vector:
+        """An IMU at r from the centre of mass also feels α × r + ω × (ω × r)."""
+        (x, y, z), (x0, y0, z0), span = self.velocity, self._recent[-steps], steps * STEP
+        force = rotate(conjugate(self.attitude), ((x - x0) / span, (y - y0) / span, (z - z0) / span + GRAVITY))
+        if not any(offset := self._world.imu_offset):
+            return force
+        spin_up = [(now - then) / span for now, then in zip(self.rates, self._recent_rates[-steps], strict=True)]
+        parts = force, _cross(spin_up, offset), _cross(self.rates, _cross(self.rates, offset))
+        return [sum(each) for each in zip(*parts, strict=True)]
 
     def _read(self) -> None:
         positions, velocities = self._positions.tolist(), self._velocities.tolist()
@@ -173,7 +212,7 @@ class Plant:
         return Template(text).substitute(
             vars(frame),
             step=STEP,
-            mass=self._vehicle.mass,
+            mass=self.vehicle.mass,
             half_width=1.5 * frame.arm,
             x=world.start[0],
             y=world.start[1],
@@ -183,3 +222,7 @@ class Plant:
             cable=world.cable,
             load_x=world.start[0] + min(0.15 * frame.size, world.cable / 2),
         )
+
+
+def _cross(a: Vector, b: Vector) -> Vector:
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]

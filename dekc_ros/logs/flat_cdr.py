@@ -9,9 +9,15 @@ from typing import Any
 
 from dekc_ros.logs.schemas import PRIMITIVES
 
-_HEADER = b"\x00\x01\x00\x00"  # little-endian CDR; alignment is counted from its end
+HEADER = b"\x00\x01\x00\x00"  # little-endian CDR; alignment is counted from its end
 _CODES = {**PRIMITIVES, "boolean": "?", "float": "f", "double": "d"}
 _KIND = re.compile(r"(\w+)(?:\[(\d+)\])?")
+_FIELD = re.compile(r"^[ \t]*(\w+(?:\[\d+\])?)[ \t]+(\w+)[ \t]*(?:#.*)?$", re.MULTILINE)
+
+
+def flat_fields(definition: str) -> dict[str, str]:
+    """The type of each field in a .msg file's text, in order. Constants are left out."""
+    return {name: kind for kind, name in _FIELD.findall(definition)}
 
 
 class FlatCodec:
@@ -22,6 +28,7 @@ class FlatCodec:
         names = [field.name for field in dataclasses.fields(record)]
         layout, places, taken = "<", {}, 0
         self._sent: list[tuple[str, bool, bool]] = []  # name, whether an array, whether a whole number
+        self._spans: list[slice] = []  # of those fields' bytes
         for name, kind in kinds.items():
             base, length = match.groups() if (match := _KIND.fullmatch(kind)) else (kind, None)
             code, count = _CODES[base], int(length or 1)
@@ -30,6 +37,8 @@ class FlatCodec:
             if name not in names:
                 layout += f"{count * size}x"
                 continue
+            start = len(HEADER) + struct.calcsize(layout)
+            self._spans.append(slice(start, start + count * size))
             layout += f"{count}{code}"
             places[name], taken = slice(taken, taken + count) if length else taken, taken + count
             self._sent.append((name, bool(length), code not in "fd?"))
@@ -44,10 +53,17 @@ class FlatCodec:
                 flat.extend(value)
             else:
                 flat.append(int(value) if whole else value)
-        return _HEADER + self._layout.pack(*flat)
+        return HEADER + self._layout.pack(*flat)
+
+    def overlay(self, record: Any, other: bytes) -> bytes:
+        """As `encode`, with the fields that the record lacks taken from another message."""
+        own, whole = self.encode(record), bytearray(other)
+        for span in self._spans:
+            whole[span] = own[span]
+        return bytes(whole)
 
     def decode(self, data: bytes) -> Any:
         """Raises ValueError or struct.error if the bytes are another version's. DDS may pad them to a multiple of 4."""
-        if data[:2] != _HEADER[:2] or len(data) - len(_HEADER) > self._layout.size + 3:
+        if data[:2] != HEADER[:2] or len(data) - len(HEADER) > self._layout.size + 3:
             raise ValueError("the message has another layout")
-        return self._record(*self._pick(self._layout.unpack_from(data, len(_HEADER)))[:-1])
+        return self._record(*self._pick(self._layout.unpack_from(data, len(HEADER)))[:-1])

@@ -1,0 +1,81 @@
+"""Simulated time that waits for other processes, which need know nothing of it.
+
+On loopback, a message wakes its receiver before the call that sends it returns. So once every thread of every process
+sleeps at the same instant, all that a step set off has been done. A process that is stopped or dead holds nothing up.
+"""
+
+import contextlib
+import ctypes
+import os
+import time
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+from dekc_ros.common.native import load_library
+
+MARK = "DEKC_LOCKSTEP"  # the environment variable whose value names the simulation that waits for a process
+
+_SURVEY_PERIOD = 0.2  # s between looks for new processes and threads
+
+
+class Lockstep:
+    def __init__(self, members: Callable[[], Iterable[int]]) -> None:
+        """`members` gives the ids of the processes to wait for, which may come and go."""
+        self._members = members
+        self._wait = load_library(Path(__file__).with_name("lockstep.c")).wait_until_idle
+        self._wait.argtypes = [ctypes.c_void_p, ctypes.c_int, ctypes.c_void_p, ctypes.c_int, ctypes.c_double]
+        self._stats: dict[tuple[int, str], int] = {}  # the open stat file of each process and thread
+        self._arguments: tuple[object, ...] = ()
+        self._survey_due = 0.0
+
+    def busy_process(self, patience: float) -> int:
+        """Wait until all are idle, and return 0. After `patience` seconds, return the id of one that still works."""
+        if time.monotonic() >= self._survey_due:
+            self._survey()
+        index = self._wait(*self._arguments, patience)
+        return 0 if index < 0 else list(self._stats)[index][0]
+
+    def close(self) -> None:
+        while self._stats:
+            os.close(self._stats.popitem()[1])
+        self._survey_due = 0.0
+
+    def _survey(self) -> None:
+        before, self._stats, clocks = self._stats, {}, []
+        for process in self._members():
+            clock = ctypes.c_int()
+            if not _LIBC.clock_getcpuclockid(process, ctypes.byref(clock)):
+                clocks.append(clock.value)
+            for thread in _threads(process):
+                with contextlib.suppress(FileNotFoundError, ProcessLookupError):  # it has ended meanwhile
+                    path = f"/proc/{process}/task/{thread}/stat"
+                    self._stats[process, thread] = before.pop((process, thread), 0) or os.open(path, os.O_RDONLY)
+        for stat in before.values():
+            os.close(stat)
+        stats = list(self._stats.values())
+        self._arguments = _array(stats), len(stats), _array(clocks), len(clocks)
+        self._survey_due = time.monotonic() + _SURVEY_PERIOD
+
+
+_LIBC = ctypes.CDLL(None)
+
+
+def _array(values: list[int]) -> object:
+    return (ctypes.c_int * len(values))(*values)
+
+
+def _threads(process: int) -> list[str]:
+    try:
+        return os.listdir(f"/proc/{process}/task")
+    except OSError:
+        return []
+
+
+def marked_processes(value: str) -> list[int]:
+    """The other processes that were started with `MARK` set to this value."""
+    wanted, found = f"{MARK}={value}".encode(), []
+    for process in map(int, filter(str.isdecimal, os.listdir("/proc"))):
+        with contextlib.suppress(OSError), open(f"/proc/{process}/environ", "rb") as environment:
+            if process != os.getpid() and wanted in environment.read().split(b"\0"):
+                found.append(process)
+    return found
