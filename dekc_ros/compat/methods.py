@@ -6,8 +6,9 @@ from dekc_ros.common.types import Vector
 from dekc_ros.control.rate_trim import RateTrim
 from dekc_ros.estimation.load.weight_monitor import WeightMonitor
 from dekc_ros.flight.offboard.reference.guidance import Guidance
-from dekc_ros.models.rotations import wrapped
+from dekc_ros.models.rotations import rotate, wrapped
 from dekc_ros.settings.groups import NmpcSettings
+from dekc_ros.simulation.px4.ekf import Ekf
 from dekc_ros.trajectories import moves
 from dekc_ros.trajectories.table import Trajectory
 
@@ -36,6 +37,13 @@ def route_to(self: Guidance, position: Vector, yaw: float | None, speed: float) 
     start, start_yaw = self.resting_point
     turn = 0.0 if yaw is None else wrapped(yaw - start_yaw)
     return moves.go_to(start, start_yaw, position, start_yaw + turn, speed)
+
+
+def integrate(self: Ekf, shake: Vector, dt: float) -> None:
+    """Integrate an error of the accelerometer into the velocity, if `simulator.integrate_vibration` is set."""
+    if self._world.integrate_vibration:
+        for k, part in enumerate(rotate(self._plant.attitude, shake)):
+            self._velocity_error[k] += part * dt
 
 
 def _in_doubt(self: WeightMonitor) -> bool:

@@ -263,6 +263,7 @@ OLD_NAMES = {
     "flight.offboard.reference.guidance:Guidance.route_to": "compat.methods:route_to",
     "flight.offboard.state.hook_torque:HookTorqueEstimator.forget": "compat.offboard:forget",
     "ros.display:display": "compat.display:display",
+    "simulation.px4.ekf:Ekf.integrate": "compat.methods:integrate",
     "trajectories.moves:descend": "compat.set_down:descend",
     "trajectories.planning.placement:remedy": "compat.offboard:remedy",
 }

@@ -46,6 +46,7 @@ class Verdict:
     oldest_setpoint_s: float
     violations: list[str]
     command: str
+    cause: str = ""
 
 
 def draw(seed: int, index: int) -> Scenario:
@@ -130,4 +131,4 @@ def judge(scenario: Scenario) -> Verdict:
     }
     violations = [name for name, happened in broken.items() if happened]
     outcome = result.outcome, result.completed, result.reason, result.touchdown_speed
-    return Verdict(faults, *outcome, monitor.oldest, violations, scenario.command)
+    return Verdict(faults, *outcome, monitor.oldest, violations, scenario.command, result.cause)

@@ -41,6 +41,16 @@ def overrides(world: SimulatorSettings) -> dict[str, str]:
     return found
 
 
+def rate_parameters(settings: Settings) -> dict[str, float]:
+    """The gains that give the rate loops their true lags."""
+    tilt, yaw = rate_gains(true_vehicle(settings.vehicle, settings.simulator), Airframe(settings.vehicle))
+    tilt *= math.sqrt(2)  # PX4's allocation gives each rotor 0.71 of a roll or pitch demand, and the whole of yaw's
+    values: dict[str, float] = {}
+    for axis, gain in (("ROLL", tilt), ("PITCH", tilt), ("YAW", yaw)):
+        values |= {f"MC_{axis}RATE_P": gain, f"MC_{axis}RATE_I": INTEGRAL_RATE * gain, f"MC_{axis}RATE_D": 0}
+    return values
+
+
 def parameters(settings: Settings) -> dict[str, str]:
     """Our files' parameters, then the vehicle's, then the user's."""
     world, frame = settings.simulator, Airframe(settings.vehicle)
@@ -55,9 +65,6 @@ def parameters(settings: Settings) -> dict[str, str]:
     for motor, (forward, right, turn) in enumerate(_ROTORS):
         values[f"CA_ROTOR{motor}_PX"], values[f"CA_ROTOR{motor}_PY"] = forward * frame.arm, right * frame.arm
         values[f"CA_ROTOR{motor}_KM"] = turn * frame.torque_per_thrust
-    tilt, yaw = rate_gains(vehicle, frame)
-    tilt *= math.sqrt(2)  # PX4's allocation gives each rotor 0.71 of a roll or pitch demand, and the whole of yaw's
-    for axis, gain in (("ROLL", tilt), ("PITCH", tilt), ("YAW", yaw)):
-        values |= {f"MC_{axis}RATE_P": gain, f"MC_{axis}RATE_I": INTEGRAL_RATE * gain, f"MC_{axis}RATE_D": 0}
+    values |= rate_parameters(settings)
     shipped = {words[2]: words[3] for words in lines if words and not words[0].startswith("#")}
     return shipped | {name: f"{value:.6g}" for name, value in values.items()} | overrides(world)

@@ -6,12 +6,13 @@ import random
 from collections import deque
 
 from dekc_ros.common.types import Vector
-from dekc_ros.models.rotations import about, multiply, normalised, rotate, wrapped, yaw_of
+from dekc_ros.models.rotations import about, multiply, normalised, wrapped, yaw_of
 from dekc_ros.px4 import records as px4
 from dekc_ros.settings.groups import GRAVITY
 from dekc_ros.settings.simulated import SimulatorSettings
 from dekc_ros.simulation.px4.frames import other_attitude, other_body, other_world
 from dekc_ros.simulation.px4.imu import TiltError
+from dekc_ros.simulation.px4.inertial_error import InertialError
 from dekc_ros.simulation.px4.innovations import PositionTest, yaw_passes
 from dekc_ros.simulation.world.plant import Plant
 
@@ -26,7 +27,9 @@ _NO_AID, _NO_HEIGHT = 1.0, 5.0  # s of rejected samples before a reset
 _MOCAP_VARIANCE = 0.01**2  # m²; EKF2_EVP_NOISE, at which the bandwidth holds
 _FLOORS = {"odometry": 0.03**2}  # m², where our parameter files raise that
 _HORIZONS = {"mocap": 0.11, "odometry": 0.2, "ekf2": 0.2}  # s; EKF2_DELAY_MAX, as our parameter files have it
+_ACC_NOISES = {"mocap": 1.0, "odometry": 0.35, "ekf2": 0.35}  # m/s²; EKF2_ACC_NOISE, likewise
 UPSET = (0.15, -0.1, 0.1)  # m
+_NONE = (0.0, 0.0, 0.0)
 
 
 class Ekf:
@@ -40,6 +43,12 @@ class Ekf:
         self._tilt_error = TiltError(world.tilt_error, random.Random(f"tilt {world.seed}"))
         self._own_sensors, self._horizon = source == "ekf2", _HORIZONS[source]
         self._floor = _FLOORS.get(source, _MOCAP_VARIANCE)
+        self.inertial: InertialError | None = None  # unless it is spared the vibration
+        if world.integrate_vibration:
+            self.inertial = InertialError(plant, world, self._horizon, _ACC_NOISES[source], math.sqrt(self._floor))
+        self._white = self._white_noise(world.position_noise, SimulatorSettings.position_noise), self._white_noise(
+            world.velocity_noise, SimulatorSettings.velocity_noise
+        )
         self.sensors_work = True  # GPS or flow, where those are the position source
         self._origin = [0.0, 0.0, 0.0]  # the error at which they hold it
         self._horizontal, self._vertical = PositionTest(_NO_AID), PositionTest(_NO_HEIGHT)
@@ -81,15 +90,18 @@ class Ekf:
 
     @property
     def position(self) -> Vector:
-        return [true + error for true, error in zip(self._plant.position, self._position_error, strict=True)]
+        return _sum(self._plant.position, self._position_error, self.inertial.position if self.inertial else _NONE)
 
     @property
     def velocity(self) -> Vector:
-        return [true + error for true, error in zip(self._plant.velocity, self._velocity_error, strict=True)]
+        return _sum(self._plant.velocity, self._velocity_error, self.inertial.velocity if self.inertial else _NONE)
 
     @property
     def attitude(self) -> Vector:
         attitude = multiply(about(2, self._yaw_error), self._plant.attitude)
+        if self.inertial:
+            x, y, z = self.inertial.rotation
+            attitude = multiply(normalised((1.0, x / 2, y / 2, z / 2)), attitude)
         if self._lost_tilt:
             attitude = multiply(self._lost_tilt, attitude)
         return multiply(attitude, self._tilt_error.at(self._time)) if self._world.tilt_error else attitude
@@ -117,11 +129,15 @@ class Ekf:
             (vision, spacing), self._overdue = self._overdue, None
             self._fuse(vision, time - self._horizon, spacing)
 
-    def integrate(self, shake: Vector, dt: float) -> None:
-        """Integrate the accelerometer's vibration into the velocity, if `simulator.integrate_vibration` is set."""
-        if self._world.integrate_vibration:
-            for k, part in enumerate(rotate(self._plant.attitude, shake)):
-                self._velocity_error[k] += part * dt
+    def sense_rates(self) -> Vector:
+        """One step of the IMU. Returns the rates as the rate loops get them."""
+        if not self.inertial:
+            return self._plant.rates
+        return self.inertial.step(aided=self._time - self._aided_at < _STOP_GAP or not self._plant.has_flown)
+
+    def _white_noise(self, given: float, default: float) -> float:
+        """The default stands for the IMU's and mocap's share, so it is not added where those are integrated."""
+        return math.sqrt(max(given**2 - default**2, 0.0)) if self.inertial else given
 
     def _misplace_acceleration(self, earlier_velocity: Vector) -> None:
         """With a wrong heading, each change of velocity is integrated in the wrong direction."""
@@ -227,18 +243,23 @@ class Ekf:
         self._bias[axis] += correction * bandwidth * _BIAS_BANDWIDTH
 
     def odometry(self, stamp: int) -> px4.VehicleOdometry:
-        gauss, half = self._rng.gauss, _ANGLE_NOISE / 2
+        gauss, half = self._rng.gauss, 0.0 if self.inertial else _ANGLE_NOISE / 2
         attitude = normalised(multiply(self.attitude, (1.0, gauss(0, half), gauss(0, half), gauss(0, half))))
         kept, fresh, world = self._kept, math.sqrt(1 - self._kept**2), self._world
         self._noise = noise = [gauss(kept * value, fresh) for value in self._noise]
+        rates = self.inertial.published(1) if self.inertial else [gauss(w, world.gyro_noise) for w in self._plant.rates]
         return px4.VehicleOdometry(
             stamp,
             stamp,
-            other_world([value + world.position_noise * noise[k] for k, value in enumerate(self.position)]),
+            other_world([value + self._white[0] * noise[k] for k, value in enumerate(self.position)]),
             other_attitude(attitude),
-            other_world([value + world.velocity_noise * noise[k] for k, value in enumerate(self.velocity, 3)]),
-            other_body([gauss(value, world.gyro_noise) for value in self._plant.rates]),
+            other_world([value + self._white[1] * noise[k] for k, value in enumerate(self.velocity, 3)]),
+            other_body(rates),
             position_variance=(world.position_noise**2,) * 3,
             velocity_variance=(world.velocity_noise**2,) * 3,
             reset_counter=self.reset_counter % 256,
         )
+
+
+def _sum(a: Vector, b: Vector, c: Vector) -> Vector:
+    return [a[0] + b[0] + c[0], a[1] + b[1] + c[1], a[2] + b[2] + c[2]]

@@ -7,25 +7,26 @@ from dekc_ros.common.types import Vector
 from dekc_ros.models.rotations import Quaternion, normalised
 from dekc_ros.px4 import records as px4
 from dekc_ros.simulation.px4.frames import other_body
+from dekc_ros.simulation.world.imu import BIAS, RANGE
 from dekc_ros.simulation.world.plant import Plant
 
-_BIAS = 0.08  # m/s², the spread of what calibration leaves on each axis
-_RANGE = 157.0  # m/s², or 16 g
 _WANDER = ((0.7, 20.0, 40.0), (0.3, 8.0, 15.0))  # each wave's share of the peak, and the range of its period in s
 
 
 class Accelerometer:
+    """With white noise that nothing in PX4 feels. `simulator.integrate_vibration` puts a real one in its place."""
+
     def __init__(self, plant: Plant, vibration: float, rng: random.Random) -> None:
         self._plant, self._vibration, self._rng = plant, vibration, rng
         self.shake: Vector = (0.0, 0.0, 0.0)  # the vibration in the last sample
-        self.bias = [rng.gauss(0, _BIAS) for _ in range(3)]
+        self.bias = [rng.gauss(0, BIAS) for _ in range(3)]
 
     def sample(self, stamp: int) -> px4.SensorCombined:
         gauss, vibration = self._rng.gauss, self._vibration
         self.shake = gauss(0, vibration), gauss(0, vibration), gauss(0, vibration)
         measured = [sum(parts) for parts in zip(self._plant.specific_force, self.bias, self.shake, strict=True)]
-        if math.hypot(*measured) > _RANGE:
-            measured = [max(-_RANGE, min(_RANGE, value)) for value in measured]
+        if math.hypot(*measured) > RANGE:
+            measured = [max(-RANGE, min(RANGE, value)) for value in measured]
         return px4.SensorCombined(timestamp=stamp, accelerometer_m_s2=other_body(measured))
 
 

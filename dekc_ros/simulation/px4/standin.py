@@ -92,11 +92,12 @@ class Px4StandIn(Autopilot):
         self.ekf.upset()
 
     def throttles(self, time: float) -> Vector | None:
+        rates = self.ekf.sense_rates()
         if time >= self._sample_due - STEP / 2:
             self._sample(time)
         if not self.commander.armed or self.killed:
             return None
-        return self._rate_control.throttles(self._throttle, self._rates, self._plant.rates, self.commander.landed)
+        return self._rate_control.throttles(self._throttle, self._rates, rates, self.commander.landed)
 
     def report(self, time: float) -> None:
         """Publish whatever is due."""
@@ -136,8 +137,10 @@ class Px4StandIn(Autopilot):
         commander, ekf, detector = self.commander, self.ekf, self._land_detector
         ekf.advance(time)
         stamp = self._stamp(time)
-        self._publish(topics.IMU, self.accelerometer.sample(stamp))
-        ekf.integrate(self.accelerometer.shake, dt)
+        if ekf.inertial:
+            self._publish(topics.IMU, px4.SensorCombined(stamp, other_body(ekf.inertial.published(0))))
+        else:
+            self._publish(topics.IMU, self.accelerometer.sample(stamp))
         self._publish(topics.ODOMETRY, ekf.odometry(stamp))
         if time - self._killed_at >= _KILL_DISARM:
             commander.armed = commander.failsafe = False
