@@ -15,13 +15,13 @@ _ROTORS = ((1, 1, 1), (-1, -1, 1), (1, -1, -1), (-1, 1, -1))
 MOTOR_OF_ROTOR = (2, 1, 3, 0)  # the motor of each of the plant's rotors
 
 # What only the stand-in can be told, because real PX4 makes these errors and timings itself.
-_STAND_IN_ONLY = ("tilt_error", "position_noise", "velocity_noise", "noise_time", "alignment", "uneven_odometry")
+STAND_IN_ONLY = ("tilt_error", "position_noise", "velocity_noise", "noise_time", "alignment", "uneven_odometry")
 _ASSIGNMENT = re.compile(r"([A-Z][A-Z0-9_]{0,15})=(-?\d+(?:\.\d+)?)")
 
 
 def refuse_unsupported(settings: Settings) -> None:
     world = settings.simulator
-    for name in _STAND_IN_ONLY:
+    for name in STAND_IN_ONLY:
         if getattr(world, name) != getattr(SimulatorSettings, name):
             raise InputError(
                 f"simulator.{name} sets what real PX4 decides for itself; leave it out, or use the stand-in"

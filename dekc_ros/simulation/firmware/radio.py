@@ -6,12 +6,12 @@ from dekc_ros.common.types import Vector
 from dekc_ros.models.rotations import yaw_of
 from dekc_ros.px4 import records as px4
 from dekc_ros.simulation.px4.own_modes import LAND_SPEED
-from dekc_ros.simulation.px4.pilot import DRIFT
 
 _SLOTS = {px4.NAV_POSITION: (-0.85, -0.5), px4.NAV_OFFBOARD: (0.85, 0.5)}  # of the mode switch
 _ARM_CYCLE = 1.0  # s between tries to arm
 _CLOSE_ENOUGH = 0.1  # m/s of wanted climb, under which the throttle stick is left in its centre
 _DEAD_ZONE, _PER_CLIMB = 0.25, 0.4  # of the throttle stick: its least useful travel, and more per m/s
+_PER_DRIFT = 0.42  # of the other sticks' travel per m/s, at the pilot's drift and with PX4's default expo
 
 
 class Radio:
@@ -39,8 +39,8 @@ class Radio:
         if self.nav_state != px4.NAV_POSITION:
             return
         (east, north, climb), heading = velocity if self.armed else (0.0, 0.0, 0.0), yaw_of(attitude)
-        forward = (east * math.cos(heading) + north * math.sin(heading)) / DRIFT
-        right = (east * math.sin(heading) - north * math.cos(heading)) / DRIFT
+        forward = (east * math.cos(heading) + north * math.sin(heading)) * _PER_DRIFT
+        right = (east * math.sin(heading) - north * math.cos(heading)) * _PER_DRIFT
         throttle = math.copysign(_DEAD_ZONE + _PER_CLIMB * abs(climb), climb) * (abs(climb) > _CLOSE_ENOUGH)
         if self._mode in _SLOTS[px4.NAV_POSITION]:
             self._sticks = [right, forward, -1.0 if climb <= -LAND_SPEED else throttle, 0.0]

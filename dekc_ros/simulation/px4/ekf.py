@@ -46,8 +46,9 @@ class Ekf:
         self.inertial: InertialError | None = None  # unless it is spared the vibration
         if world.integrate_vibration:
             self.inertial = InertialError(plant, world, self._horizon, _ACC_NOISES[source], math.sqrt(self._floor))
-        self._white = self._white_noise(world.position_noise, SimulatorSettings.position_noise), self._white_noise(
-            world.velocity_noise, SimulatorSettings.velocity_noise
+        self._white = (
+            self._white_noise(world.position_noise, SimulatorSettings.position_noise),
+            self._white_noise(world.velocity_noise, SimulatorSettings.velocity_noise),
         )
         self.sensors_work = True  # GPS or flow, where those are the position source
         self._origin = [0.0, 0.0, 0.0]  # the error at which they hold it
@@ -74,7 +75,8 @@ class Ekf:
 
     @property
     def dead_reckoning(self) -> bool:
-        return self._time - self._aided_at > _NO_AID
+        """It begins as the fusion of vision stops, or after a second in which nothing passed the gate."""
+        return self._time - self._aided_at > _NO_AID or not (self._own_sensors or self.fusing_position)
 
     @property
     def fusing_position(self) -> bool:

@@ -10,7 +10,8 @@ _MIN_THROTTLE, _IDLE_THROTTLE = 0.12, 0.09
 
 class LandDetector:
     def __init__(self, hover_throttle: float) -> None:
-        self._low = _MIN_THROTTLE + 0.3 * (hover_throttle - _MIN_THROTTLE)
+        self.knows_hover = False  # PX4 estimates the hover throttle only while its own modes fly
+        self._range = hover_throttle - _MIN_THROTTLE
         self._contact = self._still = math.inf  # seconds for which each condition has held
 
     @property
@@ -30,6 +31,7 @@ class LandDetector:
             self._contact = self._still = math.inf
             return
         slow = abs(velocity[2]) < 0.25 and math.hypot(*velocity[:2]) < 1.5
-        self._contact = self._contact + dt if slow and throttle <= self._low else 0.0
+        low = _MIN_THROTTLE + (0.6 if self.knows_hover else 0.3) * self._range
+        self._contact = self._contact + dt if slow and throttle <= low else 0.0
         still = self.ground_contact and throttle <= _IDLE_THROTTLE and math.hypot(*rates[:2]) < math.radians(20)
         self._still = self._still + dt if still else 0.0

@@ -10,7 +10,7 @@ from dekc_ros.px4 import records as px4
 from dekc_ros.simulation.px4.own_modes import LAND_SPEED
 
 ACTIONS = ("takeoff", "drift", "hover", "offboard", "position", "land")
-_HEIGHT, _CLIMB, DRIFT = 1.5, 0.8, 0.5  # m, m/s, and m/s along x
+_HEIGHT, _CLIMB, _DRIFT = 1.5, 0.8, 0.5  # m, m/s, and m/s along x
 _HEIGHT_GAIN = 1.0  # per s
 _HOVER_AFTER_TAKE_OVER = 2.0  # s
 _FORM = re.compile(r"([a-z]+)(?:@(\d+\.?\d*|\.\d+))?")
@@ -60,7 +60,7 @@ class Pilot:
         if action == "takeoff":
             self._taking_off = True
         elif action in ("drift", "hover"):
-            self._drift = DRIFT if action == "drift" else 0.0
+            self._drift = _DRIFT if action == "drift" else 0.0
         elif action == "offboard":
             self._commander.switch(px4.NAV_OFFBOARD, time)
         else:

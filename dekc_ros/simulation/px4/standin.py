@@ -16,7 +16,7 @@ from dekc_ros.simulation.px4.ekf import Ekf
 from dekc_ros.simulation.px4.frames import other_body
 from dekc_ros.simulation.px4.imu import Accelerometer
 from dekc_ros.simulation.px4.land_detector import LandDetector
-from dekc_ros.simulation.px4.own_modes import OwnModes
+from dekc_ros.simulation.px4.own_modes import LandMode, OwnModes
 from dekc_ros.simulation.px4.pilot import Pilot
 from dekc_ros.simulation.px4.rate_control import RateControl, hover_throttle
 from dekc_ros.simulation.world.plant import STEP, Plant, true_vehicle
@@ -43,6 +43,7 @@ class Px4StandIn(Autopilot):
         self._uneven = settings.simulator.uneven_odometry
         self._rate_control, self._own_modes = RateControl(vehicle, plant.frame), OwnModes(hover)
         self._land_detector = LandDetector(hover)
+        self._land_mode: LandMode | None = None
         self._throttle = 0.0
         self._rates: Vector = (0.0, 0.0, 0.0)
         self._heartbeat_at, self._check_due = -math.inf, 0.0
@@ -147,8 +148,11 @@ class Px4StandIn(Autopilot):
         detector.update(commander.armed, self._throttle, ekf.velocity, self._plant.rates, dt)
         commander.update(detector, ekf.position_valid, time)
         self.pilot.update(time)
+        landing = commander.armed and commander.nav_state == px4.NAV_LAND
+        self._land_mode = (self._land_mode or LandMode(ekf)) if landing else None
+        detector.knows_hover = commander.nav_state != px4.NAV_OFFBOARD
         if commander.nav_state != px4.NAV_OFFBOARD:
-            *drift, climb = self.pilot.velocity(time)
+            *drift, climb = self._land_mode.velocity(dt) if self._land_mode else self.pilot.velocity(time)
             self._throttle, self._rates = self._own_modes.setpoint(ekf, -climb, detector.ground_contact, dt, drift)
 
     def _stamp(self, time: float) -> int:
