@@ -148,7 +148,7 @@ class Px4StandIn(Autopilot):
         detector.update(commander.armed, self._throttle, ekf.velocity, self._plant.rates, dt)
         commander.update(detector, ekf.position_valid, time)
         self.pilot.update(time)
-        landing = commander.armed and commander.nav_state == px4.NAV_LAND
+        landing = commander.nav_state == px4.NAV_LAND and not detector.ground_contact
         self._land_mode = (self._land_mode or LandMode(ekf)) if landing else None
         detector.knows_hover = commander.nav_state != px4.NAV_OFFBOARD
         if commander.nav_state != px4.NAV_OFFBOARD:
