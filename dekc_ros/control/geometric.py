@@ -16,7 +16,8 @@ from dekc_ros.control.gain_schedule import feedback_slowdown, settled_feedback_s
 from dekc_ros.control.law import Setpoint, Situation, known_spin_up
 from dekc_ros.models.response import Response
 from dekc_ros.models.rotations import body_z, conjugate, rotate, wrapped, yaw_of
-from dekc_ros.settings.groups import GRAVITY, FeedbackSettings, LoopSettings, VehicleSettings
+from dekc_ros.settings import Settings
+from dekc_ros.settings.groups import GRAVITY, FeedbackSettings, LoopSettings, NmpcSettings, VehicleSettings
 
 _MAX_TILT, _LEVEL_TILT = math.radians(45), math.radians(4)
 _TILT_MARGIN, _STEEPEST = math.radians(25), math.radians(82)  # beyond a steep reference's own tilt, and in all
@@ -38,6 +39,9 @@ class GeometricController:
         self.level = False  # set where the heading is wrong: the vehicle then neither turns nor tilts much
         self.grounded = False  # set while the ground, and not the rate loops, decides how the vehicle turns
         self.adapt(Response.configured(vehicle))
+
+    def adopt(self, settings: Settings) -> None:
+        self._gains = settings.feedback
 
     def adapt(self, response: Response) -> None:
         """Schedule the gains for these lags."""
@@ -96,6 +100,13 @@ class GeometricController:
             lift = lift * math.cos(excess) + share * sideways * math.sin(excess)
         thrust = min(lift / level if level > 0.5 else max(4 * level * lift, _MIN_LIFT), self._most * 1.05)
         return Setpoint(thrust, (roll, pitch, 0.0 if self.level else yaw), share < 1.0 or lift == _MIN_LIFT)
+
+    def trim_inputs(self, now: Situation, configured: NmpcSettings) -> tuple[Vector, NmpcSettings]:
+        """This law damps the rate loops itself, which leaves the rate trim nothing to damp."""
+        return (0.0, 0.0), configured
+
+    def predicted_states(self) -> Array | None:
+        return None
 
     def _tilt_rates(self, attitude: Vector, direction: Vector, jerk: Vector) -> tuple[float, float]:
         to_body = conjugate(attitude)

@@ -1,9 +1,12 @@
-"""The input and output of a control law."""
+"""A control law: its interface, its input and its output."""
 
 import math
 from typing import NamedTuple, Protocol
 
 from dekc_ros.common.types import Array, Vector
+from dekc_ros.models.response import Response
+from dekc_ros.settings import Settings
+from dekc_ros.settings.groups import NmpcSettings
 
 
 class Situation(Protocol):
@@ -39,6 +42,27 @@ class Setpoint(NamedTuple):
     thrust: float  # per mass, m/s²
     rates: Vector  # FLU, rad/s
     saturated: bool = False
+
+
+class ControlLaw(Protocol):
+    """What the NMPC node asks of the law that it flies."""
+
+    response: Response  # the lags that it is tuned for
+
+    def command(self, now: Situation, forecast: Array, continued: bool = True) -> Setpoint:
+        """The thrust and rates for this cycle, or a SolverFailure. `continued` is false after a pause."""
+
+    def adapt(self, response: Response) -> None:
+        """Tune for these lags."""
+
+    def adopt(self, settings: Settings) -> None:
+        """Take changed parameters."""
+
+    def trim_inputs(self, now: Situation, configured: NmpcSettings) -> tuple[Vector, NmpcSettings]:
+        """The angular acceleration that the rate trim is to damp, in rad/s², and the tuning that it is to use."""
+
+    def predicted_states(self) -> Array | None:
+        """The states that it last planned, if it plans."""
 
 
 class SolverFailure(RuntimeError):

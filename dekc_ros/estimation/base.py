@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 
 from dekc_ros.common.errors import InputError
 from dekc_ros.common.types import Array
+from dekc_ros.estimation.wind.jets import WindMap
+from dekc_ros.settings.estimator import EstimatorSettings
 
 LARGEST_MEASUREMENT = 1e100  # Anything larger is invalid in any unit, and its square would overflow.
 
@@ -42,6 +44,7 @@ class Dimensions:
 class Estimator(ABC):
     """Learns from a measured disturbance and forecasts it. A new kind implements `_advance`."""
 
+    room: WindMap | None = None  # the wind map that came with its checkpoint; `step` does not use it
     _learning_rate: float
 
     def __init__(self, dimensions: Dimensions, learning_rate: float = 0.0) -> None:
@@ -64,6 +67,10 @@ class Estimator(ABC):
     def trust(self) -> float:
         """Forecast skill against a low-pass filter, from 0 (no better, or unknown) to 1."""
         return 0.0
+
+    def retune(self, settings: EstimatorSettings) -> None:
+        """Take the parameters that may change between steps, and keep what has been learned."""
+        self.learning_rate = settings.learning_rate
 
     def step(self, disturbance: ArrayLike, features: ArrayLike, plan: ArrayLike | None = None) -> Array:
         """Learn from the newest measurement, then return a new (horizon, n_disturbance) array.

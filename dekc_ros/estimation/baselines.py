@@ -8,6 +8,7 @@ import numpy as np
 from dekc_ros.common.errors import InputError
 from dekc_ros.common.types import Array
 from dekc_ros.estimation.base import Dimensions, Estimator
+from dekc_ros.settings.estimator import EstimatorSettings
 
 
 class NoEstimator(Estimator):
@@ -42,6 +43,10 @@ class HoldEstimator(Estimator):
         if not isinstance(bandwidth, float | Real) or not bandwidth > 0:
             raise InputError(f"hold_bandwidth must be a positive number of rad/s, not {bandwidth!r}")
         self._bandwidth = float(bandwidth)
+
+    def retune(self, settings: EstimatorSettings) -> None:
+        super().retune(settings)
+        self.bandwidth = settings.hold_bandwidth
 
     def _advance(self, disturbance: Array, features: Array, plan: Array | None) -> Array:
         self._samples += 1

@@ -40,7 +40,7 @@ def describe(graph: str, settings: Settings, namespace: str = "") -> list[NodeDe
         settings = settings.updated({"offboard.require_realtime": False})
     nodes = []
     for node in GRAPHS[graph]:
-        if node == "mocap" and settings.localisation.source == "ekf2":
+        if node == "mocap" and not settings.localisation.kind.external:
             continue
         values = settings.values(NODE_GROUPS[node])
         parameters = {

@@ -7,7 +7,6 @@ from geometry_msgs.msg import WrenchStamped
 from nav_msgs.msg import Path
 from visualization_msgs.msg import Marker
 
-from dekc_ros.control.nmpc.controller import Nmpc
 from dekc_ros.flight.nmpc.node import NmpcComponent
 from dekc_ros.ros.display import NmpcView, arrow_message, path_message, stamped, wrench_message
 from dekc_ros.ros.interface_process import InterfaceProcess, serving
@@ -25,14 +24,13 @@ class NmpcNode(LingeringNode[NmpcComponent]):
         law, forecast, solved_at = self.component.law, self.component.forecast, self.component.solved_at
         if self.watched and forecast and self.now() - solved_at < 0.1:
             force = (self.settings.vehicle.mass * forecast.rows[:5].mean(axis=0)).tolist()
-            states = law.predicted_states() if isinstance(law, Nmpc) else None
-            self.show(NmpcView(solved_at, forecast.state.position, force, states))
+            self.show(NmpcView(solved_at, forecast.state.position, force, law.predicted_states()))
 
 
 class NmpcInterface(InterfaceProcess):
     def __init__(self, link: IpcChannel) -> None:
         super().__init__(link, NmpcComponent.name)
-        if self.settings.nmpc.controller == "nmpc":
+        if self.settings.nmpc.predictive:
             self._display(Path, "dekc/predicted_path", lambda view: path_message(view.states))
         self._display(WrenchStamped, "dekc/force", lambda view: wrench_message(view.force))
         self._display(Marker, "dekc/force_arrow", lambda view: arrow_message(view.position, view.force))

@@ -4,7 +4,27 @@ from dataclasses import dataclass
 
 from dekc_ros.settings.declaration import parameter
 
-ESTIMATORS = ("dekc", "paper", "hold", "indi", "regression", "none")
+
+@dataclass(frozen=True)
+class Forecaster:
+    """What the estimator node needs to know of a kind of estimator."""
+
+    assisted: bool = False  # it always has the IMU fusion, the cable model and the prediction-error feedback
+    maps_wind: bool = False  # it has the wind map
+    inertial: bool = False  # without the IMU fusion, it is given the IMU residual and not the odometry's
+    nominal: bool = False  # it forecasts no disturbance, so the filtered one does not stand in for it either
+    slow_to_load: bool = False  # building it would stall the loop
+
+
+FORECASTERS = {
+    "dekc": Forecaster(assisted=True, maps_wind=True),
+    "paper": Forecaster(slow_to_load=True),
+    "hold": Forecaster(),
+    "indi": Forecaster(inertial=True),
+    "regression": Forecaster(),
+    "none": Forecaster(nominal=True),
+}
+ESTIMATORS = tuple(FORECASTERS)
 
 
 @dataclass(frozen=True)
@@ -20,3 +40,7 @@ class EstimatorSettings:
     places: bool = parameter(True, "Whether dekc learns and uses the wind map", change="flight")
     pendulum: bool = parameter(True, "Whether dekc models a known load's cable force", change="flight")
     make_up: float = parameter(0.8, "Gain of dekc's prediction-error feedback", "", (0, 1), change="flight")
+
+    @property
+    def kind(self) -> Forecaster:
+        return FORECASTERS[self.type]

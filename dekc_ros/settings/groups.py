@@ -97,6 +97,11 @@ class NmpcSettings:
         (1, 2),
     )
 
+    @property
+    def predictive(self) -> bool:
+        """Whether the control law plans a path over the horizon, within all the bounds above."""
+        return self.controller == "nmpc"
+
 
 @dataclass(frozen=True)
 class RecorderSettings:

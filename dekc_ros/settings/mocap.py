@@ -6,14 +6,37 @@ from dekc_ros.settings.declaration import Triple, parameter
 
 
 @dataclass(frozen=True)
+class PositionSource:
+    """What the nodes need to know of a source of position."""
+
+    external: bool  # its poses come through the mocap node, and not from EKF2's own sensors
+    absolute: bool = False  # it neither drifts nor resets, so where EKF2 differs from it, EKF2 is wrong
+    label: str = "localisation"  # its name in a fault
+    min_rate: float = 0.0  # Hz
+    advice: str = ""  # what to check when it gives no poses
+
+
+# The rates are the least that PX4 recommends, and a margin over the 5 Hz that it needs.
+POSITION_SOURCES = {
+    "mocap": PositionSource(True, absolute=True, label="mocap", min_rate=30, advice="mocap.units and the markers"),
+    "odometry": PositionSource(True, min_rate=8, advice="and that the odometry has initialised"),
+    "ekf2": PositionSource(False),
+}
+
+
+@dataclass(frozen=True)
 class LocalisationSettings:
     """Where the vehicle's position comes from."""
 
     source: str = parameter(
         "mocap",
         "Motion capture; odometry from VIO or lidar, on mocap.topic; or EKF2's own sensors, with no mocap node",
-        choices=("mocap", "odometry", "ekf2"),
+        choices=tuple(POSITION_SOURCES),
     )
+
+    @property
+    def kind(self) -> PositionSource:
+        return POSITION_SOURCES[self.source]
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,13 @@ import struct
 
 import numpy as np
 
-from dekc_ros.common.types import Array
+from dekc_ros.common.types import Array, Vector
 from dekc_ros.control.gain_schedule import nmpc_slowdown, stage_lengths
 from dekc_ros.control.law import Setpoint, Situation, SolverFailure, known_spin_up
 from dekc_ros.control.nmpc import layout
 from dekc_ros.control.nmpc.solver_build import solver_library
 from dekc_ros.models.response import Response, rate_loop_step
+from dekc_ros.settings import Settings
 from dekc_ros.settings.groups import LoopSettings, NmpcSettings, VehicleSettings
 
 _EASING = 1.0  # s over which a new tuning comes in
@@ -53,6 +54,9 @@ class Nmpc:
         if getattr(self, "_solver", None):
             self._library.nmpc_destroy(self._solver)
 
+    def adopt(self, settings: Settings) -> None:
+        self.retune(settings.nmpc)
+
     def retune(self, tuning: NmpcSettings) -> None:
         """Move to new weights and bounds over the next second of steps."""
         new, old = (np.sqrt([getattr(each, name) for name in _FLOATS]) for each in (tuning, self.tuning))
@@ -83,6 +87,10 @@ class Nmpc:
             raise SolverFailure(f"acados returned status {status}")
         saturated = any(not self._lower[k] + 0.01 < inputs[k] < self._upper[k] - 0.01 for k in range(4))
         return Setpoint(thrust, rates, saturated)
+
+    def trim_inputs(self, now: Situation, configured: NmpcSettings) -> tuple[Vector, NmpcSettings]:
+        """The model includes the rate trim's damping, so the trim eases into a new tuning along with it."""
+        return known_spin_up(now), self.tuning
 
     def stage_states(self) -> Array:
         """The last solution: the State of layout.py at each stage."""

@@ -10,7 +10,6 @@ from dekc_ros.estimation.base import Dimensions, Estimator
 from dekc_ros.estimation.koopman.checkpoint import load_checkpoint, save_checkpoint
 from dekc_ros.estimation.koopman.design import Design, kernel_fields
 from dekc_ros.estimation.koopman.kernel import Kernel
-from dekc_ros.estimation.wind.jets import WindMap
 
 
 class DekcEstimator(Estimator):
@@ -39,7 +38,6 @@ class DekcEstimator(Estimator):
         weights[:] = np.random.default_rng(seed).normal(size=weights.shape)
         weights[:, :-1] /= math.sqrt(weights.shape[1] - 1)
         weights[:, -1] *= 0.7  # Biases give the units even parts as well as odd ones.
-        self.room: WindMap | None = None  # The wind map is saved with the checkpoint; `step` does not use it.
         if checkpoint:
             self.room = load_checkpoint(Path(checkpoint), dimensions, self.kernel)
 

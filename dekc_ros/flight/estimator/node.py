@@ -57,7 +57,7 @@ def flight_estimator(settings: Settings) -> Estimator:
 def _pipeline(estimator: Estimator, settings: Settings) -> ForecastPipeline:
     """A pipeline with the wind map of the estimator's checkpoint, scaled to this vehicle's mass, or an empty map."""
     mass = settings.vehicle.mass
-    return ForecastPipeline(settings.loop.dt, (getattr(estimator, "room", None) or WindMap(mass)).for_mass(mass))
+    return ForecastPipeline(settings.loop.dt, (estimator.room or WindMap(mass)).for_mass(mass))
 
 
 def _feedback_scale(state: State) -> float:
@@ -96,8 +96,8 @@ class EstimatorComponent(Component):
 
     def adopt(self, settings: Settings, now: float) -> None:
         new, old = settings.estimator, self.settings.estimator
-        if self.armed and new.type == "paper" != old.type:
-            raise InputError("paper loads PyTorch, which would stall the loop: choose it on the ground")
+        if self.armed and new.type != old.type and new.kind.slow_to_load:
+            raise InputError(f"loading {new.type} would stall the loop: choose it on the ground")
         self.load.adopt(settings)
         if (new.type, new.checkpoint, new.seed) != (old.type, old.checkpoint, old.seed):
             try:
@@ -107,9 +107,7 @@ class EstimatorComponent(Component):
             if new.checkpoint != old.checkpoint or not len(self.parts.places.jets):
                 self.parts = _pipeline(self.estimator, settings)
             self._outgoing, self._share = self.forecast.rows if self.forecast else None, 0.0
-        self.estimator.learning_rate = new.learning_rate
-        if hasattr(self.estimator, "bandwidth"):
-            self.estimator.bandwidth = new.hold_bandwidth
+        self.estimator.retune(new)
 
     def on_cycle(self, cycle: Cycle, now: float) -> None:
         self.load.on_cycle(cycle, now)
@@ -135,7 +133,7 @@ class EstimatorComponent(Component):
         forecast = self.parts.join(rest, state)
 
         # At take-off, and whenever it may not learn, the forecast fades to the filtered disturbance.
-        trusted = state.learn or self.settings.estimator.type == "none"
+        trusted = state.learn or chosen.kind.nominal
         if elapsed_cycles * dt > _FADE / 2:
             self._outgoing, self._share = None, 0.0
         self._share = min(1.0, max(0.0, self._share + (dt / _FADE if trusted else -2 * dt / _FADE)))
@@ -145,7 +143,7 @@ class EstimatorComponent(Component):
         else:
             self._outgoing = None
         rows = np.minimum(np.maximum(forecast, -_MAX_DISTURBANCE), _MAX_DISTURBANCE).astype(np.float32)
-        share = self._share * chosen.make_up * _feedback_scale(state) if chosen.type == "dekc" else 0.0
+        share = self._share * chosen.make_up * _feedback_scale(state) if chosen.kind.assisted else 0.0
         errors = self._error_feedback.step(self.parts.measured, rows, self.parts.fusion.shared.variance)
         self.forecast = Forecast(
             state=state,

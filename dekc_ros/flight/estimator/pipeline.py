@@ -28,15 +28,16 @@ class ForecastPipeline:
         self._point: Vector | None = None  # unless the map is off
 
     def split(self, state: State, pendulum: Vector, chosen: EstimatorSettings) -> Vector:
-        """The rest, in the cycle that has just ended. Only dekc has any other part. `pendulum` is as in a Forecast."""
-        dekc, residual = chosen.type == "dekc", state.residual if state.learn else UNKNOWN
+        """The rest, in the cycle that has just ended. `pendulum` is as in a Forecast."""
+        assisted, residual = chosen.kind.assisted, state.residual if state.learn else UNKNOWN
         fused = self.fusion.step(residual, state.felt, state.vibration)
-        if chosen.type == "indi":
-            self.measured = self.fusion.corrected
+        if assisted and chosen.accelerometer:
+            self.measured = fused
         else:
-            self.measured = fused if dekc and chosen.accelerometer else residual
-        self._cable_rows = self._cable.step(pendulum, state.reference, state.lead) if dekc and chosen.pendulum else None
-        self._point = self._point_of(state) if dekc and chosen.places else None
+            self.measured = self.fusion.corrected if chosen.kind.inertial else residual
+        modelled = assisted and chosen.pendulum
+        self._cable_rows = self._cable.step(pendulum, state.reference, state.lead) if modelled else None
+        self._point = self._point_of(state) if chosen.kind.maps_wind and chosen.places else None
         self._cable_force = (0.0, 0.0, 0.0) if self._cable_rows is None else self._cable_rows[0].tolist()
         self._rest = rest = [whole - force for whole, force in zip(self.measured, self._cable_force, strict=True)]
         return rest - self.places.push_at(self._point) if self._point and len(self.places.jets) else rest

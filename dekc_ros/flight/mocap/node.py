@@ -53,7 +53,7 @@ class Mocap(Component):
 
     def __init__(self, settings: Settings, publish: Publish) -> None:
         super().__init__(settings, publish)
-        if settings.localisation.source not in _SOURCES:
+        if not settings.localisation.kind.external:
             raise InputError("with localisation.source ekf2 there is no mocap node: do not start it")
         self.pose_publishers = 1
         self.silence = ""  # why no poses arrive, where the source can tell
@@ -165,7 +165,7 @@ class Mocap(Component):
         span = max(-_STALE, min(history.times[-1] - then, _STALE))
         ends = zip(history.before(then)[0].velocity, history.samples[-1].velocity, strict=True)
         velocity = [(old + new) / 2 for old, new in ends]
-        if self.settings.localisation.source == "mocap" and (seen := self._gate.motion()):
+        if self.settings.localisation.kind.absolute and (seen := self._gate.motion()):
             ekf_velocity = history.before(seen[0] + to_px4)[0].velocity
             velocity = [mean + own - ekf for mean, own, ekf in zip(velocity, seen[1], ekf_velocity, strict=True)]
         return [at + speed * span for at, speed in zip(position, velocity, strict=True)]

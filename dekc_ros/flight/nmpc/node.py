@@ -2,14 +2,14 @@
 
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
 from dekc_ros.common.errors import InputError
 from dekc_ros.common.types import Vector
 from dekc_ros.control.geometric import GeometricController
-from dekc_ros.control.law import SolverFailure, known_offsets, known_spin_up
+from dekc_ros.control.law import ControlLaw, SolverFailure, known_offsets
 from dekc_ros.control.nmpc.controller import Nmpc
 from dekc_ros.control.rate_trim import RateTrim
 from dekc_ros.messages import topics
@@ -27,6 +27,11 @@ _STALE_SOLUTION = 0.2  # s after which the last solution is too old for a warm s
 _HEADROOM = 1.15  # factor by which a new bound must exceed what a hover needs
 _STILL = (0.0, 0.0, 0.0)
 
+_LAWS: dict[str, Callable[[Settings], ControlLaw]] = {  # by nmpc.controller
+    "nmpc": lambda settings: Nmpc(settings.nmpc, settings.vehicle, settings.loop),
+    "feedback": lambda settings: GeometricController(settings.feedback, settings.vehicle, settings.loop),
+}
+
 
 class NmpcComponent(Component):
     name = "nmpc"
@@ -36,11 +41,7 @@ class NmpcComponent(Component):
         """`timed` is false on simulated time, where the computer's speed must not matter."""
         super().__init__(settings, publish)
         self._timed = timed
-        self.law: Nmpc | GeometricController
-        if settings.nmpc.controller == "nmpc":
-            self.law = Nmpc(settings.nmpc, settings.vehicle, settings.loop)
-        else:
-            self.law = GeometricController(settings.feedback, settings.vehicle, settings.loop)
+        self.law = _LAWS[settings.nmpc.controller](settings)
         self.forecast: Forecast | None = None  # the last that was solved for
         self.solved_at = -math.inf
         self._trim = RateTrim(settings.vehicle, settings.loop.dt)
@@ -68,10 +69,7 @@ class NmpcComponent(Component):
     def adopt(self, settings: Settings, now: float) -> None:
         if problem := self._shortfall(settings, now):
             raise InputError(problem)
-        if isinstance(self.law, Nmpc):
-            self.law.retune(settings.nmpc)
-        else:
-            self.law, self._last_lags = GeometricController(settings.feedback, settings.vehicle, settings.loop), ()
+        self.law.adopt(settings)
 
     def on_forecast(self, forecast: Forecast, now: float) -> None:
         started, state = time.perf_counter(), forecast.state
@@ -80,10 +78,8 @@ class NmpcComponent(Component):
             self._adapt(state)
             corrected = forecast.rows + np.array(forecast.make_up, np.float32)
             thrust, rates, saturated = self.law.command(state, corrected, now - self.solved_at < _STALE_SOLUTION)
-            if isinstance(self.law, Nmpc):
-                rates = self._trim.correct(rates, known_spin_up(state), known_offsets(state), self.law.tuning)
-            else:  # the geometric controller has its own damping
-                rates = self._trim.correct(rates, _STILL, known_offsets(state), self.settings.nmpc)
+            spin_up, tuning = self.law.trim_inputs(state, self.settings.nmpc)
+            rates = self._trim.correct(rates, spin_up, known_offsets(state), tuning)
             self._failure, self.forecast, self.solved_at = "", forecast, now
         except SolverFailure as failure:
             thrust, rates, saturated, self._failure = 0.0, _STILL, False, str(failure)

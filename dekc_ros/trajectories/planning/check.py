@@ -122,7 +122,7 @@ def nmpc_bounds(nmpc: NmpcSettings | None, vehicle: VehicleSettings) -> Iterator
     """Those of the NMPC node. Of its other control law, only the rate trim has one."""
     if nmpc:
         yield Bound("body rate", nmpc.max_rate, "nmpc.max_rate")
-    if nmpc and nmpc.controller == "nmpc":
+    if nmpc and nmpc.predictive:
         yield Bound("velocity along an axis", nmpc.max_velocity, "nmpc.max_velocity")
         yield Bound("tilt", nmpc.max_tilt, "nmpc.max_tilt")
         yield Bound("yaw rate", nmpc.max_yaw_rate, "nmpc.max_yaw_rate")

@@ -34,8 +34,7 @@ def link_fault(status: VehicleStatus, settings: Settings, since: float, now: flo
 
 def position_fault(status: VehicleStatus, settings: Settings, now: float) -> Fault | None:
     if status.without_mocap(now) > settings.offboard.mocap_timeout:
-        source = "mocap" if status.source == "mocap" else "localisation"
-        return Code.MOCAP_LOSS(source=source, problem=status.mocap_problem(now))
+        return Code.MOCAP_LOSS(source=status.position_source.label, problem=status.mocap_problem(now))
     return None
 
 

@@ -10,7 +10,6 @@ from dekc_ros.models.quadrotor import Motion
 from dekc_ros.models.rotations import body_z, conjugate, wrapped, yaw_of
 from dekc_ros.settings import Settings
 
-_MIN_RATES = {"mocap": 30, "odometry": 8}  # Hz: the least that PX4 recommends, and a margin over the 5 that it needs
 _MAX_OFFSET = 0.1  # m between the source and EKF2
 _MAX_ANGLE = math.radians(10)
 _ALIGNING = "EKF2 is still aligning its tilt; keep the vehicle still, for up to a minute"
@@ -21,14 +20,13 @@ def localisation_failures(
     senses: VehicleStatus, settings: Settings, no_flags: str, now: float
 ) -> Iterator[tuple[str, str]]:
     """Each check that fails, and what to do. `no_flags` says why EKF2's flags might not arrive."""
-    source, fusion = settings.localisation.source, senses.autopilot.fusion
-    fix = None if source == "ekf2" else senses.mocap
-    if source != "ekf2":
+    source, kind, fusion = settings.localisation.source, settings.localisation.kind, senses.autopilot.fusion
+    fix = senses.mocap if kind.external else None
+    if kind.external:
         if (problem := senses.mocap_problem(now)) or fix is None:
-            rest = "mocap.units and the markers" if source == "mocap" else "and that the odometry has initialised"
-            yield "mocap", f"{problem}; check the mocap node and driver, mocap.topic, {rest}"
+            yield "mocap", f"{problem}; check the mocap node and driver, mocap.topic, {kind.advice}"
             return
-        yield from _source(fix, source, settings)
+        yield from _source(fix, settings)
     if (vehicle := senses.meter.latest) is None or senses.without_odometry(now) > 1:
         return
     wait = _SETTLING if senses.autopilot.just_aligned(now) else ""
@@ -50,9 +48,9 @@ def localisation_failures(
             yield check, wait + problem
 
 
-def _source(fix: MocapStatus, source: str, settings: Settings) -> Iterator[tuple[str, str]]:
-    if fix.rate < _MIN_RATES[source]:
-        yield "mocap", f"{fix.rate:.0f} Hz is too slow; stream at {_MIN_RATES[source]} Hz or more"
+def _source(fix: MocapStatus, settings: Settings) -> Iterator[tuple[str, str]]:
+    if fix.rate < (least := settings.localisation.kind.min_rate):
+        yield "mocap", f"{fix.rate:.0f} Hz is too slow; stream at {least:g} Hz or more"
     if where := outside_volume(fix.position, settings.limits):
         yield "mocap", f"the vehicle is {where}; check mocap.units, mocap.up_axis and limits.volume_min and _max"
 

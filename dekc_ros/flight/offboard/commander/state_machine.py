@@ -150,10 +150,10 @@ class StateMachine:
     def on_sample(self, sample: Motion, now: float) -> None:
         before, self._sample, status, flight = self._sample, sample, self._status, self.flight
         if before is not None and status.odometry.reset:
-            if status.source != "mocap":
+            if not status.position_source.absolute:
                 self.engagement.stood_at += sample.position[2] - before.position[2]
             if self.phase in FLYING:
-                offset = status.mocap_offset if status.source == "mocap" else None
+                offset = status.mocap_offset if status.position_source.absolute else None
                 goal, _ = flight.guidance.resting_point
                 follow_reset(flight.guidance, before, sample, offset, now)
                 flight.land_detector.shift(np.subtract(flight.guidance.resting_point[0], goal).tolist())

@@ -67,7 +67,7 @@ class Detuner:
         """Take a good status. Where EKF2 has parted from mocap, the vehicle lands, and that is flown on mocap."""
         supervisor, parted = self._supervisor, self._status.mocap_offset > MAX_MOCAP_OFFSET
         checks, corrections = supervisor.flight.checks, supervisor.flight.corrections
-        checks.mocap_proven |= supervisor.phase in STEERABLE and self._status.source == "mocap" and not parted
+        checks.mocap_proven |= supervisor.phase in STEERABLE and self._status.position_source.absolute and not parted
         diverged = parted and status.drift > _DIVERGED and checks.mocap_proven
         if diverged and not corrections.rescue and (vehicle := self._predictor.meter.latest):
             corrections.rescue = Rescue(vehicle)

@@ -8,6 +8,7 @@ from dekc_ros.flight.offboard.link.status_watchdog import GAP
 from dekc_ros.flight.offboard.state.residual import ResidualMeter
 from dekc_ros.messages.records import Health, MocapStatus
 from dekc_ros.px4.odometry import OdometryReader
+from dekc_ros.settings.mocap import POSITION_SOURCES, PositionSource
 
 _MOCAP_SILENCE = 0.35  # s; its status comes at 10 Hz
 _NODE_SILENCE = 0.7  # s; health comes at 5 Hz
@@ -28,8 +29,12 @@ class VehicleStatus:
         self._mocap_at = self._mocap_good_at = -math.inf
         self._health: dict[str, tuple[Health, float]] = {}
 
+    @property
+    def position_source(self) -> PositionSource:
+        return POSITION_SOURCES[self.source]
+
     def on_mocap(self, status: MocapStatus, now: float) -> None:
-        if self.source == "ekf2":
+        if not self.position_source.external:
             return
         was_good = self.mocap is not None and self.mocap.ok and now - self._mocap_at < _MOCAP_SILENCE
         if status.ok or was_good:
@@ -53,7 +58,7 @@ class VehicleStatus:
 
     def mocap_problem(self, now: float) -> str:
         """What is wrong with the source of the position, whichever that is."""
-        if self.source == "ekf2":
+        if not self.position_source.external:
             if self.autopilot.fusion is None or not self.autopilot.has_fusion(now):
                 return "EKF2's status flags do not come"
             return "EKF2 has no position from its own sensors" * self.autopilot.fusion.cs_inertial_dead_reckoning
