@@ -122,6 +122,7 @@ class FlightCommand:
                     "rmse_m": tracking and tracking.rmse,
                     "rmse_3d_m": tracking and tracking.rmse_3d,
                     "max_error_m": tracking and tracking.max_error,
+                    "rate_step_radps": tracking and tracking.rate_roughness,
                     "touchdown_speed_mps": result.touchdown_speed,
                     "notices": self.notices,
                     "load": tracking and tracking.load and tracking.load.summary(),
@@ -158,6 +159,7 @@ def _print_result(result: FlightResult, log: Path | None) -> None:
         click.echo(
             f"Error      {100 * tracking.rmse_3d:.1f} cm RMS ({axes}), {100 * tracking.max_error:.1f} cm at most"
         )
+        click.echo(f"Commands   rate steps of {tracking.rate_roughness:.2f} rad/s RMS")
         if found := _identified(log):
             times = (f"{name[:-2].replace('_', ' ')} {1e3 * value:.0f} ms" for name, value in found.items())
             click.echo(f"Vehicle    {', '.join(times)}, as measured")

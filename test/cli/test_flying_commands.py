@@ -18,12 +18,13 @@ def test_simulate_prints_one_document_even_when_acados_prints(tmp_path):
     result = json.loads(run.stdout)
     assert (run.returncode, result["outcome"], result["completed"]) == (0, "landed", True)
     assert len(result["rmse_m"]) == 3 and result["max_error_m"] > 0 and Path(result["log"]).stat().st_size
+    assert 0.01 < result["rate_step_radps"] < 3
     assert (result["cause"], result["volume_excess_m"]) == ("", 0) and "solver_failure" in result["faults"]
 
 
 def test_simulate_shows_the_error_the_log_and_a_plot(tmp_path):
     run = dekc("simulate", "--duration", 3, cwd=tmp_path)
-    assert "cm RMS" in run.stdout
+    assert "cm RMS" in run.stdout and "rad/s RMS" in run.stdout
     assert all(str(next(tmp_path.glob(f"flights/*.{kind}"))) in run.stdout for kind in ("mcap", "png"))
 
 
