@@ -9,7 +9,11 @@ from dekc_ros.settings.groups import ESTIMATORS, EstimatorSettings
 
 __all__ = ["Dimensions", "Estimator", "LoadEstimate", "LoadEstimator", "make_estimator"]
 
-_OPTIONS = {"dekc": ("checkpoint", "design"), "paper": ("n_lifted", "norm_bound")}
+_OPTIONS = {
+    "dekc": ("checkpoint", "design"),
+    "paper": ("n_lifted", "norm_bound"),
+    "kalman": ("count", "agility", "memory"),
+}
 
 
 def make_estimator(
@@ -25,9 +29,9 @@ def make_estimator(
     hold_bandwidth: float = EstimatorSettings.hold_bandwidth,
     **options: Any,
 ) -> Estimator:
-    """Build the estimator `name`: dekc, paper, hold, indi, regression or none.
+    """Build the estimator `name`: dekc, paper, hold, indi, kalman, regression or none.
 
-    `dt` is in seconds and `hold_bandwidth` in rad/s. `options` go to the class of dekc or paper.
+    `dt` is in seconds and `hold_bandwidth` in rad/s. `options` go to the class of dekc, paper or kalman.
     """
     if name not in ESTIMATORS:
         raise InputError(f"unknown estimator {name!r}; choose from {', '.join(ESTIMATORS)}")
@@ -44,6 +48,11 @@ def make_estimator(
         from dekc_ros.estimation.koopman.paper import PaperEstimator
 
         return PaperEstimator(dimensions, seed, rate, **options)
+    if name == "kalman":
+        from dekc_ros.estimation.harmonics import HarmonicEstimator
+
+        defaults = EstimatorSettings(type=name).options()
+        return HarmonicEstimator(dimensions, bandwidth=hold_bandwidth, **defaults | options)
 
     from dekc_ros.estimation.baselines import HoldEstimator, NoEstimator, RegressionEstimator
 

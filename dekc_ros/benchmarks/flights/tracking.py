@@ -1,20 +1,20 @@
 """The paper's ten flight cases, and a sweep of the plant around them, in simulation."""
 
-import dataclasses
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from dekc_ros.settings import Settings
+from dekc_ros.benchmarks.flights import rivals
+from dekc_ros.benchmarks.flights.rivals import ASSISTED, Rival, Values
+from dekc_ros.settings import PARAMETERS, Settings
 from dekc_ros.simulation.flight import simulate
 from dekc_ros.simulation.score import FlightResult, Tracking
 from dekc_ros.trajectories.request import TrajectoryRequest
 
-HOLD_BANDWIDTHS = (5.0, 15.0, 30.0, 60.0)  # rad/s
-_INDI_FACTOR = 3.0  # by which the bandwidths of indi are higher, as its measurement is quieter
+_INDI_FACTOR = 3.0  # by which indi raises the bandwidths given for hold, as its measurement is quieter
 _LOAD = ("payload", 0.26)
 
 
@@ -68,7 +68,7 @@ class Job:
     settings: Settings
     case: Case
     estimator: str
-    bandwidth: float | None  # of hold or indi
+    bandwidth: float | None  # estimator.hold_bandwidth
     seed: int
     duration: float
 
@@ -89,6 +89,9 @@ class Entry:
     estimator: str
     bandwidth: float | None
     flights: list[FlightResult]
+    tuning: str = ""  # these three are as in a rivals.Tuned
+    values: Values = field(default_factory=dict)
+    at_limit: tuple[str, ...] = ()
 
     @property
     def completed(self) -> list[Tracking]:
@@ -101,6 +104,10 @@ class Entry:
     @property
     def rmse(self) -> float:
         return float(self.mean(lambda tracking: tracking.rmse_3d))
+
+    @property
+    def rate_step(self) -> float:
+        return float(self.mean(lambda tracking: tracking.rate_roughness))
 
     @property
     def hardware_rmse(self) -> Sequence[float] | None:
@@ -118,7 +125,7 @@ class Entry:
             "rmse_m": self.mean(lambda tracking: tracking.rmse),
             "max_error_m": max((tracking.max_error for tracking in self.completed), default=math.nan),
             "thrust_roughness_mps2": self.mean(lambda tracking: tracking.thrust_roughness),
-            "rate_roughness_radps": self.mean(lambda tracking: tracking.rate_roughness),
+            "rate_roughness_radps": self.rate_step,
             "saturated_share": self.mean(lambda tracking: tracking.saturated.mean()),
             "paper_hardware_rmse_m": self.hardware_rmse,
         }
@@ -129,32 +136,41 @@ def compare(
     cases: Sequence[Case],
     estimators: Sequence[str],
     seeds: int,
-    bandwidths: Sequence[float] = HOLD_BANDWIDTHS,
+    bandwidths: Sequence[float] = (),
     duration: float = 0.0,
     fly_all: Callable[[Sequence[Job]], Iterable[FlightResult]] = lambda jobs: map(fly, jobs),
 ) -> list[Entry]:
-    """Fly every estimator on every case. In each, `hold` and `indi` keep their best bandwidth on the first seed."""
-    tried: dict[str, Sequence[float | None]] = {
-        "hold": bandwidths,
-        "indi": sorted({min(_INDI_FACTOR * bandwidth, 200.0) for bandwidth in bandwidths}),
-    }
-    first = [
-        Job(settings, case, estimator, bandwidth, 0, duration)
-        for case in cases
-        for estimator in estimators
-        for bandwidth in tried.get(estimator, (None,))
+    """Fly every estimator on every case. In each, a rival is tuned on the first seed, and flies the others so.
+
+    ASSISTED stands for the best assisted rival. Given `bandwidths`, hold and indi only choose among those.
+    """
+
+    def job(case: Case, values: Values, seed: int) -> Job:
+        bandwidth = values.get("estimator.hold_bandwidth")
+        return Job(settings.updated(values), case, values["estimator.type"], bandwidth, seed, duration)
+
+    tuned = rivals.tune(
+        settings,
+        {(case, name): _rivals(name, settings, bandwidths) for case in cases for name in estimators},
+        lambda batch: fly_all([job(case, values, 0) for (case, _), values in batch]),
+        rivals.flight_error,
+    )
+    entries = [
+        Entry(*key, best.values.get("estimator.hold_bandwidth"), [best.result], best.label, best.values, best.at_limit)
+        for key, best in tuned.items()
     ]
-    best: dict[tuple[Case, str], tuple[Job, FlightResult]] = {}
-    for job, result in zip(first, fly_all(first), strict=True):
-        key = job.case, job.estimator
-        if key not in best or _rank(result) < _rank(best[key][1]):
-            best[key] = job, result
-    entries = {key: Entry(*key, job.bandwidth, [result]) for key, (job, result) in best.items()}
-    later = [dataclasses.replace(job, seed=seed) for job, _ in best.values() for seed in range(1, seeds)]
-    for job, result in zip(later, fly_all(later), strict=True):
-        entries[job.case, job.estimator].flights.append(result)
-    return list(entries.values())
+    later = [(entry, job(entry.case, entry.values, seed)) for entry in entries for seed in range(1, seeds)]
+    for (entry, _), result in zip(later, fly_all([each for _, each in later]), strict=True):
+        entry.flights.append(result)
+    return entries
 
 
-def _rank(result: FlightResult) -> tuple[bool, float]:
-    return not result.succeeded, result.tracking.rmse_3d if result.tracking else math.inf
+def _rivals(name: str, settings: Settings, bandwidths: Sequence[float]) -> list[Rival]:
+    _, most = PARAMETERS["estimator.hold_bandwidth"].bounds or (0, math.inf)
+    tunable = {
+        "hold": [rivals.low_pass("hold", settings, sorted(set(bandwidths)))],
+        "indi": [rivals.low_pass("indi", settings, sorted({min(_INDI_FACTOR * each, most) for each in bandwidths}))],
+        "kalman": [rivals.kalman()],
+        ASSISTED: rivals.assisted_rivals(settings),
+    }
+    return tunable.get(name, [Rival({"estimator.type": name})])

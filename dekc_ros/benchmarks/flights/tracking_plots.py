@@ -14,6 +14,8 @@ _COLOURS = {
     "regression": "#009e73",
     "hold": "#d55e00",
     "indi": "#56b4e9",
+    "kalman": "#8c6d31",
+    "assisted": "#555555",
     "paper": "#cc79a7",
     "dekc": "#0072b2",
 }

@@ -1,23 +1,26 @@
 """dekc against its strongest rivals, through a fan's jet, in gusts and with a load."""
 
 import dataclasses
+import itertools
 import math
 import tempfile
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from dekc_ros.benchmarks.forecasts.harmonics import HarmonicEstimator
+from dekc_ros.benchmarks.flights import rivals
+from dekc_ros.benchmarks.flights.rivals import ASSISTED, Rival
 from dekc_ros.estimation.koopman.learner import DekcEstimator
 from dekc_ros.settings import Settings
 from dekc_ros.simulation.flight import SimulatedGraph
 from dekc_ros.simulation.score import FlightResult, Tracking
 from dekc_ros.trajectories.request import TrajectoryRequest
 
-RIVALS = ("hold", "indi", "kalman")
+RIVALS = ("hold", "indi", "kalman", "kalman-make-up", ASSISTED)
+CONTENDER_NAMES = (*RIVALS, "dekc-no-places", "dekc")
 # The Kalman rival with prediction-error feedback, and dekc without its wind map, show where dekc's lead comes from.
 _WITH_FAN_ONLY = ("kalman-make-up", "dekc-no-places")
 
@@ -34,32 +37,25 @@ Values = tuple[tuple[str, Any], ...]  # parameters, by full name
 class Tuning:
     label: str = ""
     values: Values = ()
-    harmonics: tuple[int, float, float, float] | None = None  # the arguments of a HarmonicEstimator, to fly that
+    harmonics: tuple[int, float, float, float] | None = None  # short for an assisted kalman with these _HARMONICS
 
 
-def _held(estimator: str, *bandwidths: float) -> tuple[Tuning, ...]:
-    return tuple(
-        Tuning(f"{bandwidth:g}", (("estimator.type", estimator), ("estimator.hold_bandwidth", bandwidth)))
-        for bandwidth in bandwidths
-    )
+_HARMONICS = ("kalman_harmonics", "hold_bandwidth", "kalman_agility", "kalman_memory")
 
 
-def _kalman(error_feedback: bool, *tunings: tuple[int, float, float, float]) -> tuple[Tuning, ...]:
-    """The Kalman rival replaces only dekc's learner, and so gets the same fused measurement."""
-    alone: Values = (("estimator.places", False), ("estimator.pendulum", False))
-    alone += () if error_feedback else (("estimator.make_up", 0.0),)
-    return tuple(Tuning("/".join(f"{number:g}" for number in each), alone, each) for each in tunings)
-
-
-# Each contender flies every tuning on the first seed, and the best of them on the others.
-CONTENDERS = {
-    "hold": _held("hold", 30, 60, 120),
-    "indi": _held("indi", 30, 60, 200),
-    "kalman": _kalman(False, (4, 20, 30, 10), (4, 20, 60, 10), (4, 20, 120, 10)),
-    "kalman-make-up": _kalman(True, (3, 20, 10, 6), (6, 20, 10, 10)),
-    "dekc-no-places": (Tuning(values=(("estimator.places", False),)),),
-    "dekc": (Tuning(),),
-}
+def _contenders(settings: Settings) -> dict[str, list[Rival]]:
+    """Here kalman has the fused measurement, and kalman-make-up the error feedback too. Neither has the cable model."""
+    kalman = rivals.kalman()
+    fused = kalman.values | {"estimator.assisted": True, "estimator.pendulum": False}
+    return {
+        "hold": [rivals.low_pass("hold", settings)],
+        "indi": [rivals.low_pass("indi", settings)],
+        "kalman": [dataclasses.replace(kalman, values=fused | {"estimator.make_up": 0.0})],
+        "kalman-make-up": [dataclasses.replace(rivals.assisted(kalman), values=fused)],
+        ASSISTED: rivals.assisted_rivals(settings),
+        "dekc-no-places": [Rival({"estimator.type": "dekc", "estimator.places": False})],
+        "dekc": [Rival({"estimator.type": "dekc"})],
+    }
 
 
 @dataclass(frozen=True)
@@ -106,19 +102,24 @@ class Job:
 
 def _graph(job: Job) -> SimulatedGraph:
     case = job.case
-    values = {"estimator.type": "dekc", "simulator.seed": job.seed, "estimator.seed": job.seed}
+    values: rivals.Values = {"estimator.type": "dekc", "simulator.seed": job.seed, "estimator.seed": job.seed}
     fan = (_FAN_POSITIONS[job.seed % len(_FAN_POSITIONS)], case.fan_height, _FAN_SPEED)
     fans = {} if case.fan_height is None else {"simulator.fan": fan}
-    graph = SimulatedGraph(job.settings.updated({**values, **fans, **dict(case.values + job.tuning.values)}))
+    values |= fans | dict(case.values + job.tuning.values)
     if job.tuning.harmonics:
-        graph.estimator.estimator = HarmonicEstimator(graph.estimator.estimator.dimensions, *job.tuning.harmonics)
-    return graph
+        values |= {f"estimator.{name}": value for name, value in zip(_HARMONICS, job.tuning.harmonics, strict=True)}
+        values |= {"estimator.type": "kalman", "estimator.assisted": True}
+    return SimulatedGraph(job.settings.updated(values))
 
 
-def fly(job: Job) -> float:
-    """The 3-D RMSE in metres, or infinity for a flight that did not finish."""
+class Score(NamedTuple):
+    rmse: float  # 3-D, in m; infinite for a flight that did not finish
+    rate_step: float = math.nan  # rad/s
+
+
+def score(job: Job) -> Score:
     tracking = _whole(_graph(job).fly(TrajectoryRequest(job.case.trajectory, job.case.duration)))
-    return tracking.rmse_3d if tracking else math.inf
+    return Score(tracking.rmse_3d, tracking.rate_roughness) if tracking else Score(math.inf)
 
 
 def _whole(result: FlightResult) -> Tracking | None:
@@ -133,6 +134,9 @@ class Entry:
     contender: str
     tuning: str
     errors: list[float]  # by seed
+    rate_steps: list[float] = field(default_factory=list)  # likewise
+    values: rivals.Values = field(default_factory=dict)  # these two are as in a rivals.Tuned
+    at_limit: tuple[str, ...] = ()
 
     @property
     def rmse(self) -> float:
@@ -140,35 +144,44 @@ class Entry:
         finished = [error for error in self.errors if math.isfinite(error)]
         return float(np.mean(finished)) if finished else math.inf
 
+    @property
+    def rate_step(self) -> float:
+        finished = [step for step in self.rate_steps if math.isfinite(step)]
+        return float(np.mean(finished)) if finished else math.nan
+
 
 def compare(
     settings: Settings,
     cases: Sequence[Case],
     contenders: Sequence[str],
     seeds: int,
-    fly_all: Callable[[Sequence[Job]], Iterable[float]] = lambda jobs: map(fly, jobs),
+    fly_all: Callable[[Sequence[Job]], Iterable[Score | float]] = lambda jobs: map(score, jobs),
 ) -> list[Entry]:
-    first = [
-        Job(settings, case, contender, tuning, 0)
-        for case in cases
-        for contender in contenders
-        if case.fan_height or contender not in _WITH_FAN_ONLY
-        for tuning in CONTENDERS[contender]
-    ]
-    best: dict[tuple[str, str], tuple[Job, float]] = {}
-    for job, error in zip(first, fly_all(first), strict=True):
-        if (key := (job.case.name, job.contender)) not in best or error < best[key][1]:
-            best[key] = job, error
-    entries = {key: Entry(*key, job.tuning.label, [error]) for key, (job, error) in best.items()}
-    later = [dataclasses.replace(job, seed=seed) for job, _ in best.values() for seed in range(1, seeds)]
-    for job, error in zip(later, fly_all(later), strict=True):
-        entries[job.case.name, job.contender].errors.append(error)
-    return list(entries.values())
+    """In each case, a rival is tuned on the first seed, and flies the others so. A bare number is taken as an RMSE."""
+
+    def scores(flights: Sequence[tuple[tuple[Case, str], rivals.Values, int]]) -> list[Score]:
+        jobs = [Job(settings, *key, Tuning(values=tuple(values.items())), seed) for key, values, seed in flights]
+        return [each if isinstance(each, Score) else Score(each) for each in fly_all(jobs)]
+
+    known = _contenders(settings)
+    keys = [(case, name) for case in cases for name in contenders if case.fan_height or name not in _WITH_FAN_ONLY]
+    tuned = rivals.tune(
+        settings,
+        {key: known[key[1]] for key in keys},
+        lambda batch: scores([(key, values, 0) for key, values in batch]),
+        lambda result: result.rmse,
+    )
+    later = iter(scores([(key, best.values, seed) for key, best in tuned.items() for seed in range(1, seeds)]))
+    entries = []
+    for (case, name), best in tuned.items():
+        errors, steps = map(list, zip(best.result, *itertools.islice(later, seeds - 1), strict=True))
+        entries.append(Entry(case.name, name, best.label, errors, steps, best.values, best.at_limit))
+    return entries
 
 
 def best_rival(entries: Sequence[Entry], case: str) -> Entry | None:
-    rivals = [entry for entry in entries if entry.case == case and entry.contender in RIVALS]
-    return min(rivals, key=lambda entry: entry.rmse, default=None)
+    flown = [entry for entry in entries if entry.case == case and entry.contender in RIVALS]
+    return min(flown, key=lambda entry: entry.rmse, default=None)
 
 
 def second_vehicle(settings: Settings, seed: int) -> tuple[float, float]:

@@ -13,7 +13,7 @@ Result = TypeVar("Result")
 
 def fly_all(fly: Callable[[Job], Result], processes: int, flights: Sequence[Job]) -> Iterator[Result]:
     """The results in order, with a progress bar."""
-    if processes == 1:
+    if processes == 1 or len(flights) < 2:
         yield from progress(map(fly, flights), "flights", len(flights))
         return
     with ProcessPoolExecutor(processes, multiprocessing.get_context("spawn")) as pool:

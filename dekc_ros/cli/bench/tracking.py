@@ -9,9 +9,11 @@ import click
 import numpy as np
 
 from dekc_ros.benchmarks.flights import tracking
+from dekc_ros.benchmarks.flights.rivals import ASSISTED
 from dekc_ros.benchmarks.flights.tracking import CASES, HARDWARE_ESTIMATORS, HARDWARE_RMSE, SWEEP, Entry
 from dekc_ros.benchmarks.flights.tracking_plots import save_plots
 from dekc_ros.cli.bench.pool import fly_all
+from dekc_ros.cli.bench.rivals import TUNINGS, print_assisted, print_limits, tuning_keys
 from dekc_ros.cli.options import settings_options
 from dekc_ros.cli.output import json_option, out_option, print_json, print_table, warn
 from dekc_ros.common.errors import InputError, MissingDependency, require
@@ -20,7 +22,7 @@ from dekc_ros.settings.files import load_settings
 from dekc_ros.trajectories.io.loading import load_trajectory
 from dekc_ros.trajectories.request import TrajectoryRequest
 
-_ORDER = ("none", "regression", "hold", "indi", "paper", "dekc")
+_ORDER = ("none", "regression", "hold", "indi", "kalman", ASSISTED, "paper", "dekc")
 
 
 @click.command()
@@ -41,8 +43,8 @@ _ORDER = ("none", "regression", "hold", "indi", "paper", "dekc")
     "bandwidths",
     multiple=True,
     type=float,
-    default=tracking.HOLD_BANDWIDTHS,
-    help="A bandwidth for hold to choose from, in rad/s; indi tries three times as much. May be repeated.",
+    help="A bandwidth for hold to choose from instead of searching, in rad/s; indi tries three times as much. "
+    "May be repeated.",
 )
 @click.option("--duration", default=0.0, help="Seconds of each trajectory; 0 is the paper's length.")
 @click.option("--jobs", default=1, type=click.IntRange(1, 256), help="Flights at once, a core each.")
@@ -62,7 +64,7 @@ def command(
     out: Path,
     as_json: bool,
 ) -> None:
-    """Fly the paper's ten cases with each estimator, in simulation. In all, 240 flights of a few seconds each."""
+    """Fly the paper's ten cases with each estimator, in simulation. With the rivals' tuning, about 800 flights."""
     settings = load_settings(configs, assignments)
     for bandwidth in bandwidths:
         settings.updated({"estimator.hold_bandwidth": bandwidth})
@@ -83,9 +85,12 @@ def command(
         for failure in entry.row()["failures"]:
             warn(f"{entry.case.name} with {entry.estimator}, {failure}")
     if as_json:
-        print_json([entry.row() for entry in entries])
+        print_json([entry.row() | tuning_keys(entry) for entry in entries])
     else:
         _print_errors(entries, chosen)
+        print_limits([(f"{entry.case.name}, {entry.estimator}", entry) for entry in entries])
+        ours = {entry.case: entry for entry in entries if entry.estimator == "dekc"}
+        print_assisted([(each.case.name, each, ours.get(each.case)) for each in entries if each.estimator == ASSISTED])
         _print_commands(entries, chosen)
     click.echo("Plots: " + ", ".join(map(str, save_plots(entries, out))), err=True)
 
@@ -104,8 +109,8 @@ def _cell(entry: Entry) -> str:
     if not errors:
         return "abandoned"
     spread = f" ± {100 * np.std(errors, ddof=1):.2f}" if len(errors) > 1 else ""
-    bandwidth = f" at {entry.bandwidth:g}" if entry.bandwidth else ""
-    return f"{100 * entry.rmse:.2f}{spread}{bandwidth}" + (f", {abandoned} abandoned" if abandoned else "")
+    tuning = f" at {entry.tuning}" if entry.tuning else ""
+    return f"{100 * entry.rmse:.2f}{spread}{tuning}" + (f", {abandoned} abandoned" if abandoned else "")
 
 
 def _print_errors(entries: Sequence[Entry], estimators: Sequence[str]) -> None:
@@ -117,7 +122,7 @@ def _print_errors(entries: Sequence[Entry], estimators: Sequence[str]) -> None:
         header.append("Hardware, in the paper: " + " / ".join(HARDWARE_ESTIMATORS))
         for name, row in rows.items():
             row.append(" / ".join(f"{100 * math.hypot(*axes):.1f}" for axes in HARDWARE_RMSE[name]))
-    click.echo("3-D position RMSE in cm: mean ± standard deviation over the seeds, and the bandwidth in rad/s\n")
+    click.echo(f"3-D position RMSE in cm: mean ± standard deviation over the seeds. {TUNINGS}\n")
     print_table(header, rows.values())
 
 

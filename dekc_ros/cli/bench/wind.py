@@ -10,8 +10,10 @@ import click
 import numpy as np
 
 from dekc_ros.benchmarks.flights import wind
-from dekc_ros.benchmarks.flights.wind import CASES, CONTENDERS, Entry, best_rival
+from dekc_ros.benchmarks.flights.rivals import ASSISTED
+from dekc_ros.benchmarks.flights.wind import CASES, CONTENDER_NAMES, Entry, best_rival
 from dekc_ros.cli.bench.pool import fly_all
+from dekc_ros.cli.bench.rivals import TUNINGS, print_assisted, print_limits, tuning_keys
 from dekc_ros.cli.options import settings_options
 from dekc_ros.cli.output import json_option, print_json, print_table, progress
 from dekc_ros.settings.files import load_settings
@@ -33,7 +35,7 @@ _NAMES = (*dict.fromkeys(case.group for case in CASES), _SECOND, *(case.name for
     "--estimator",
     "contenders",
     multiple=True,
-    type=click.Choice(list(CONTENDERS)),
+    type=click.Choice(CONTENDER_NAMES),
     help="Fly only with this. May be repeated.",
 )
 @click.option("--seeds", default=3, type=click.IntRange(1, 1000), help="Flights of each case.")
@@ -49,12 +51,12 @@ def command(
     assignments: tuple[str, ...],
     as_json: bool,
 ) -> None:
-    """Fly dekc and its rivals through a fan's jet, in gusts and with a load. The full set is about 300 flights."""
+    """Fly dekc and its rivals through a fan's jet, in gusts and with a load. The full set is over 1000 flights."""
     settings = load_settings(configs, assignments)
     cases = [case for case in CASES if not names or {case.name, case.group} & set(names)]
-    chosen = [name for name in CONTENDERS if name in contenders or not contenders]
+    chosen = [name for name in CONTENDER_NAMES if name in contenders or not contenders]
 
-    fly = functools.partial(fly_all, wind.fly, jobs)
+    fly = functools.partial(fly_all, wind.score, jobs)
     entries = wind.compare(settings, cases, chosen, seeds, fly)
     rows = [_row(name, entries) for name in dict.fromkeys(entry.case for entry in entries)]
     second = None
@@ -65,15 +67,15 @@ def command(
         print_json({"cases": rows, "second_vehicle": second})
         return
     if rows:
-        click.echo(
-            "3-D position RMSE in cm, as the mean over the seeds. After 'at' stands a rival's best tuning: its "
-            "bandwidth, or kalman's harmonics / bandwidth / agility / memory.\n"
-        )
+        click.echo(f"3-D position RMSE in cm, as the mean over the seeds. {TUNINGS}\n")
         cells = {(entry.case, entry.contender): _cell(entry) for entry in entries}
         print_table(
             ["Case", *chosen, "dekc / best rival"],
             [[row["case"], *(cells.get((row["case"], name), "") for name in chosen), _share(row)] for row in rows],
         )
+        print_limits([(f"{entry.case}, {entry.contender}", entry) for entry in entries])
+        ours = {entry.case: entry for entry in entries if entry.contender == "dekc"}
+        print_assisted([(each.case, each, ours.get(each.case)) for each in entries if each.contender == ASSISTED])
     if second:
         click.echo(
             f"\nA vehicle of twice the mass has {100 * cold.mean():.2f} cm in its first pass through the jet, and "
@@ -87,7 +89,7 @@ def _row(case: str, entries: Sequence[Entry]) -> dict[str, Any]:
     return {
         "case": case,
         "estimators": {
-            name: {"tuning": entry.tuning, "rmse_3d_m": entry.rmse, "rmse_3d_m_by_seed": entry.errors}
+            name: {"rmse_3d_m": entry.rmse, "rmse_3d_m_by_seed": entry.errors} | tuning_keys(entry)
             for name, entry in flown.items()
         },
         "best_rival": rival and rival.contender,

@@ -3,7 +3,6 @@
 import math
 import time
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -19,7 +18,7 @@ from dekc_ros.messages.component import Component, Handler, Publish
 from dekc_ros.messages.records import UNKNOWN, Cycle, Forecast, State
 from dekc_ros.messages.topics import Topic
 from dekc_ros.settings import Settings
-from dekc_ros.settings.groups import LoopSettings
+from dekc_ros.settings.groups import EstimatorSettings, LoopSettings
 
 _FADE = 0.5  # s; the cross-fade from one forecast to another
 _NO_LOAD: Vector = (math.nan,) * 10
@@ -43,15 +42,19 @@ def flight_dimensions(loop: LoopSettings) -> Dimensions:
 def flight_estimator(settings: Settings) -> Estimator:
     """The estimator as it is configured for flight."""
     chosen = settings.estimator
-    options: dict[str, Any] = {"checkpoint": chosen.checkpoint} if chosen.type == "dekc" else {}
     return make_estimator(
         chosen.type,
         **vars(flight_dimensions(settings.loop)),
         seed=chosen.seed,
         learning_rate=chosen.learning_rate,
         hold_bandwidth=chosen.hold_bandwidth,
-        **options,
+        **chosen.options(),
     )
+
+
+def _fixed(chosen: EstimatorSettings) -> tuple[object, ...]:
+    """The parameters that an estimator keeps for life. It takes the others through `retune`."""
+    return chosen.type, chosen.checkpoint, chosen.seed, chosen.kalman_harmonics, chosen.kalman_memory
 
 
 def _pipeline(estimator: Estimator, settings: Settings) -> ForecastPipeline:
@@ -99,13 +102,16 @@ class EstimatorComponent(Component):
         if self.armed and new.type != old.type and new.kind.slow_to_load:
             raise InputError(f"loading {new.type} would stall the loop: choose it on the ground")
         self.load.adopt(settings)
-        if (new.type, new.checkpoint, new.seed) != (old.type, old.checkpoint, old.seed):
+        if rebuilt := _fixed(new) != _fixed(old):
             try:
                 self.estimator = flight_estimator(settings)
             except MissingDependency as error:
                 raise InputError(str(error)) from error
             if new.checkpoint != old.checkpoint or not len(self.parts.places.jets):
                 self.parts = _pipeline(self.estimator, settings)
+        if new.assisted != old.assisted and not old.has_assistance:
+            self.parts.restart_cable()
+        if rebuilt or new.has_assistance != old.has_assistance:
             self._outgoing, self._share = self.forecast.rows if self.forecast else None, 0.0
         self.estimator.retune(new)
 
@@ -143,7 +149,7 @@ class EstimatorComponent(Component):
         else:
             self._outgoing = None
         rows = np.minimum(np.maximum(forecast, -_MAX_DISTURBANCE), _MAX_DISTURBANCE).astype(np.float32)
-        share = self._share * chosen.make_up * _feedback_scale(state) if chosen.kind.assisted else 0.0
+        share = self._share * chosen.make_up * _feedback_scale(state) if chosen.has_assistance else 0.0
         errors = self._error_feedback.step(self.parts.measured, rows, self.parts.fusion.shared.variance)
         self.forecast = Forecast(
             state=state,

@@ -29,7 +29,7 @@ class ForecastPipeline:
 
     def split(self, state: State, pendulum: Vector, chosen: EstimatorSettings) -> Vector:
         """The rest, in the cycle that has just ended. `pendulum` is as in a Forecast."""
-        assisted, residual = chosen.kind.assisted, state.residual if state.learn else UNKNOWN
+        assisted, residual = chosen.has_assistance, state.residual if state.learn else UNKNOWN
         fused = self.fusion.step(residual, state.felt, state.vibration)
         if assisted and chosen.accelerometer:
             self.measured = fused
@@ -41,6 +41,10 @@ class ForecastPipeline:
         self._cable_force = (0.0, 0.0, 0.0) if self._cable_rows is None else self._cable_rows[0].tolist()
         self._rest = rest = [whole - force for whole, force in zip(self.measured, self._cable_force, strict=True)]
         return rest - self.places.push_at(self._point) if self._point and len(self.places.jets) else rest
+
+    def restart_cable(self) -> None:
+        """Drop the pendulum's state, which is stale after a time without the model. The model then fades in."""
+        self._cable = CableForce(self._dt)
 
     def join(self, rest: Array, state: State) -> Array:
         """The forecast of the whole."""

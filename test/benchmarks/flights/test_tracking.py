@@ -40,6 +40,26 @@ def test_hold_keeps_the_best_bandwidth_that_finishes(flight):
     assert (len(entry.flights), len(entry.row()["failures"])) == (3, 1)
 
 
+def test_the_best_assisted_rival_stands_beside_dekc(flight, monkeypatch, tmp_path):
+    def fly(job):
+        chosen, path = job.settings.estimator, flight.tracking
+        error = 0.01 if job.estimator == "dekc" else 0.02 + 0.01 * chosen.make_up + 0.01 * (job.estimator != "hold")
+        assert chosen.assisted == (job.estimator != "dekc")
+        off = dataclasses.replace(path, position=path.reference + np.array([error, 0, 0]))
+        return dataclasses.replace(flight, tracking=off)
+
+    monkeypatch.setattr(tracking, "fly", fly)
+    monkeypatch.setattr("dekc_ros.cli.bench.tracking.save_plots", lambda *_: [])
+    options = ["bench", "tracking", "--case=loop-load", "--estimator=assisted", "--estimator=dekc", f"--out={tmp_path}"]
+    rival, ours = json.loads(CliRunner().invoke(dekc, [*options, "--json"]).stdout)
+    assert (rival["estimator"], rival["tuning"], rival["flights"]) == ("assisted", "hold 60, feedback 0", 3)
+    assert rival["at_limit"] == ["estimator.make_up"] and rival["rmse_3d_m"] == pytest.approx(0.02)
+    assert ours["rate_step_radps"] == pytest.approx(step := flight.tracking.rate_roughness)
+    text = " ".join(CliRunner().invoke(dekc, options).stdout.split())
+    assert f"| loop-load | hold 60, feedback 0 | 2.00 | {step:.2f} | 1.00 | {step:.2f} | 0.50 |" in text
+    assert "loop-load, assisted: estimator.make_up = 0" in text
+
+
 def test_the_sweep_and_the_hover_are_drawn_even_with_abandoned_flights(flight, tmp_path):
     abandoned = dataclasses.replace(flight, completed=False)
     cases = [(tracking.SWEEP[0], flight), (tracking.SWEEP[-1], abandoned), (tracking.CASES[-1], flight)]

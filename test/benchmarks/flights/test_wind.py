@@ -1,29 +1,38 @@
 import json
 import math
 
-import numpy as np
 from click.testing import CliRunner
 
 from dekc_ros.benchmarks.flights import wind
-from dekc_ros.benchmarks.forecasts.harmonics import HarmonicEstimator
 from dekc_ros.cli.bench.wind import command
-from dekc_ros.estimation import Dimensions
+from dekc_ros.settings import Settings
 
 
-def test_the_kalman_rival_finds_and_follows_its_frequencies():
-    time = 0.02 * np.arange(1000)[:, None]
-    signal = 1 + np.sin(2.7 * time) + 0.5 * np.sin(np.where(time < 8, 4.4, 7.0) * time)
-    noisy = signal + 0.1 * np.random.default_rng(0).normal(size=time.shape)
-    estimator = HarmonicEstimator(Dimensions(1, 0, 0.02, 10), count=3, bandwidth=3.0, memory=6.0)
-    forecasts = np.array([estimator.step(value, ())[-1] for value in noisy])
-    assert (forecasts[750:-10] - signal[760:]).std() < 0.2 * (signal[750:-10] - signal[760:]).std()
+def score(job):
+    chosen = job.settings.updated(dict(job.tuning.values)).estimator
+    errors = {
+        "hold": {60: 0.03, 120: math.inf, 30: 0.02}.get(chosen.hold_bandwidth, 0.04),
+        "indi": 0.015 + 0.24 / chosen.hold_bandwidth,
+        "assisted": 0.01 if (chosen.type, chosen.make_up) == ("kalman", 1.1) else 0.012,
+        "dekc": 0.008,
+    }
+    return wind.Score(errors.get(job.contender, 0.03), job.seed + (job.contender != "dekc"))
 
 
 def test_each_rival_keeps_its_best_tuning_and_the_best_rival_counts(monkeypatch):
-    errors = {("hold", "60"): 0.02, ("hold", "120"): math.inf, ("indi", "200"): 0.016, ("dekc", ""): 0.008}
-    errors |= {("kalman-make-up", tuning.label): 0.01 for tuning in wind.CONTENDERS["kalman-make-up"]}
-    monkeypatch.setattr(wind, "fly", lambda job: errors.get((job.contender, job.tuning.label), 0.03))
+    monkeypatch.setattr(wind, "score", score)
     (row,) = json.loads(CliRunner().invoke(command, ["--case", "trefoil-fan", "--json"]).stdout)["cases"]
-    assert row["estimators"]["hold"] == {"tuning": "60", "rmse_3d_m": 0.02, "rmse_3d_m_by_seed": [0.02] * 3}
-    assert (row["best_rival"], row["share_of_best_rival"]) == ("indi", 0.5)
-    assert "0.50 of indi" in CliRunner().invoke(command, ["--case", "fan"]).stdout
+    hold, indi, assisted = (row["estimators"][name] for name in ("hold", "indi", "assisted"))
+    assert {"tuning": "30", "rmse_3d_m": 0.02, "rmse_3d_m_by_seed": [0.02] * 3, "at_limit": []}.items() <= hold.items()
+    assert indi["at_limit"] == ["estimator.hold_bandwidth"]
+    assert (assisted["parameters"]["estimator.type"], assisted["rate_step_radps"]) == ("kalman", 2)
+    assert (row["best_rival"], row["share_of_best_rival"]) == ("assisted", 0.8)
+
+    text = " ".join(CliRunner().invoke(command, ["--case", "fan"]).stdout.split())
+    assert "0.80 of assisted" in text and "trefoil-fan, indi: estimator.hold_bandwidth = 240" in text
+    assert "| trefoil-fan | kalman 4/30/15/10, feedback 1.1 | 1.00 | 2.00 | 0.80 | 1.00 | 0.80 |" in text
+
+
+def test_compare_takes_bare_errors_too():
+    (entry,) = wind.compare(Settings(), wind.CASES[:1], ["hold"], 2, lambda jobs: [score(job).rmse for job in jobs])
+    assert (entry.tuning, entry.errors) == ("30", [0.02, 0.02]) and math.isnan(entry.rate_step)
