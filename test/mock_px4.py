@@ -61,7 +61,9 @@ class Client:
     def create_next_topic(self):
         number = self.topics.pop()
         name = f"rt/fmu/{TOPICS[number][0]}\0".encode()
-        self.send(0x80, len(TOPICS) - len(self.topics) - 1, 1, struct.pack(">2H", 1, number << 4 | 2) + bytes(12) + name)
+        self.send(
+            0x80, len(TOPICS) - len(self.topics) - 1, 1, struct.pack(">2H", 1, number << 4 | 2) + bytes(12) + name
+        )
 
     def write(self, number, record):
         self.sent = (self.sent + 1) % 0x10000
@@ -92,7 +94,10 @@ def main(version):
     while data := link.recv(4096):
         for message in codec.parse_buffer(data) or ():
             if message.get_type() == "RC_CHANNELS":
-                killed, mode = message.chan6_raw > 1500, px4.NAV_OFFBOARD if message.chan5_raw > 1500 else px4.NAV_POSITION
+                killed, mode = (
+                    message.chan6_raw > 1500,
+                    px4.NAV_OFFBOARD if message.chan5_raw > 1500 else px4.NAV_POSITION,
+                )
                 continue
             stamp, samples = message.time_usec, samples + 1
             for record in client.read():

@@ -21,6 +21,7 @@ _BENCHMARKS = (
     "wind",
     "faults",
     "stops",
+    "px4",
     "speed",
     "soak",
 )

@@ -42,7 +42,7 @@ class SimulatedGraph:
         self.bus = bus = Bus()
         self.score = Score()
         bus.taps += [self.score.add, tap] if tap else [self.score.add]
-        own_sensors = settings.localisation.source == "ekf2"
+        own_sensors = not settings.localisation.kind.external
         self.mocap = None if own_sensors else Mocap(settings.for_node("mocap"), bus.publish)
         self.offboard = Offboard(settings.for_node("offboard"), bus.publish)
         self.estimator = EstimatorComponent(settings.for_node("estimator"), bus.publish)

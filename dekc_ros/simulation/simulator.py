@@ -53,7 +53,7 @@ class Simulator(Component):
         if world.link_jitter or not world.link_delay or any(abs(count - round(count)) > 0.01 for count in ticks):
             self.tick_period = STEP  # type: ignore[misc]  # so that no delay is rounded up to a tick
         faults = parse_faults(world.faults)
-        for kind in (fault.kind for fault in faults if settings.localisation.source == "ekf2"):
+        for kind in (fault.kind for fault in faults if not settings.localisation.kind.external):
             if kind.startswith("mocap-") and kind != "mocap-loss":
                 raise InputError(f"{kind} needs a mocap node; with localisation.source ekf2 there is only mocap-loss")
         self._schedule = FaultSchedule([fault for fault in faults if not fault.by_operator])
@@ -136,7 +136,7 @@ class Simulator(Component):
         self._wind.advance(_FRAME_STEPS * STEP)
         self._steady_wind.advance(_FRAME_STEPS * STEP)
         self.fan.advance(_FRAME_STEPS * STEP)
-        if self.settings.localisation.source == "ekf2":
+        if not self.settings.localisation.kind.external:
             self.px4.ekf.sensors_work = "mocap-loss" not in self._faults
         elif self._steps % (_FRAME_STEPS * 100 // world.mocap_rate) == 0:
             self._capture_pose(time)

@@ -58,4 +58,4 @@ class EkfErrors:
 
 def pooled(flights: list[dict[str, float]]) -> dict[str, float]:
     """The RMS of each measure over several flights."""
-    return {name: math.sqrt(np.nanmean([flight[name] ** 2 for flight in flights])) for name in MEASURES}
+    return {name: math.sqrt(np.mean([flight[name] ** 2 for flight in flights])) for name in MEASURES}

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from pyulog import ULog
 
+from dekc_ros.benchmarks.flights.rivals import Axis, Rival
 from dekc_ros.common.types import Array
 from dekc_ros.flight.mocap import Mocap
 from dekc_ros.flight.offboard.link.bridge import Px4Command
@@ -49,6 +50,10 @@ class Tuning:
     lead: float = 0.0
     linearised: bool = False  # whether THR_MDL_FAC is the true thrust curve
 
+    @property
+    def label(self) -> str:
+        return f"{self.position:g}/{self.velocity:g}/{self.attitude:g}/{self.height:g}, {1e3 * self.lead:.0f} ms"
+
     def parameters(self, settings: Settings) -> dict[str, float]:
         world = settings.simulator
         vehicle = true_vehicle(settings.vehicle, world)
@@ -65,14 +70,32 @@ class Tuning:
         return values | {"THR_MDL_FAC": vehicle.thrust_curve, "MPC_THR_HOVER": hover}
 
 
+_FACTORS = (0.5, 1, 1.5, 2, 3, 4, 6, 8, 12, 16)
+TUNED = Rival(
+    {"linearised": True},
+    [
+        Axis("position", _FACTORS, 4),
+        Axis("velocity", _FACTORS, 3),
+        Axis("attitude", _FACTORS, 2),
+        Axis("height", _FACTORS, 3),
+        Axis("lead", (0, 0.03, 0.06, 0.1, 0.15, 0.2, 0.3), 0.1),
+    ],
+)
+
+
 @dataclass(frozen=True)
 class Flown:
     rmse_3d_m: float = math.nan  # NaN if it did not arm, or crashed
     rate_step_radps: float = math.nan
 
+    @property
+    def error(self) -> float:
+        return self.rmse_3d_m if math.isfinite(self.rmse_3d_m) else math.inf
 
-def fly(settings: Settings, request: TrajectoryRequest, tuning: Tuning) -> Flown:
+
+def fly(flight: tuple[Settings, TrajectoryRequest, Tuning]) -> Flown:
     """Take off and fly the path. The load flies it if `load.follow` says so."""
+    settings, request, tuning = flight
     given = [f"{name}={value:.5f}" for name, value in tuning.parameters(settings).items()]
     given.append(settings.simulator.px4_parameters)
     settings, bus = settings.updated({"simulator.px4_parameters": ",".join(given)}), Bus()
@@ -84,13 +107,15 @@ def fly(settings: Settings, request: TrajectoryRequest, tuning: Tuning) -> Flown
         bus.add(mocap)
         path, begin, end = _path(settings, request, plant.position[2])
         flown, stamps = _for_vehicle(path, settings), [0]
-        simulator.taps.append(lambda topic, record: stamps.append(record.timestamp) if topic is topics.IMU else None)
+        simulator.taps.append(lambda _, record: stamps.append(record.timestamp))
+
+        def deliver(setpoint: px4.TrajectorySetpoint, time: float) -> None:
+            firmware.session.to_px4(topics.POSITION_SETPOINT, setpoint)
 
         def cycle(time: float) -> None:
             row, ahead = (flown.at(time + settings.simulator.link_delay + _PERIOD / 2 + t) for t in (0, tuning.lead))
             motion = swap_world(row[POSITION]), swap_world(row[VELOCITY]), swap_world(ahead[ACCELERATION])
             setpoint = px4.TrajectorySetpoint(*motion, yaw=math.pi / 2 - row[YAW])
-            deliver = lambda record, _: firmware.session.to_px4(topics.POSITION_SETPOINT, record)  # noqa: E731
             simulator.uplink.send((deliver, setpoint), bus.now)
             bus.publish(topics.HEARTBEAT, _HEARTBEAT)
             bus.run_for(_PERIOD)

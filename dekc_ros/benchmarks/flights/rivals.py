@@ -81,35 +81,36 @@ class Tuned(Generic[Result]):
     result: Result  # of its flight
 
 
-class _Search(Generic[Result]):
+class Search(Generic[Result]):
     """Moves along one axis after another for as long as the error falls, until no neighbour is better."""
 
-    _best: Result
+    best: Result
 
     def __init__(self, rival: Rival, error: Callable[[Result], float]) -> None:
         self._rival, self._error = rival, error
         starts = {axis.parameter: axis.values[0] if axis.start is None else axis.start for axis in rival.axes}
-        self._point, self.least = rival.values | starts, math.inf  # the best so far, and its error
-        self._flown = [self._point]
+        self.point: Values = rival.values | starts  # the best so far
+        self.least = math.inf  # its error
+        self._flown = [self.point]
 
     def run(self) -> Generator[Values, Result, None]:
         """Yield each tuning to fly, and take its result."""
-        self._best = yield self._point
-        self.least, before = self._error(self._best), None
-        while self._point != before:
-            before = self._point
+        self.best = yield self.point
+        self.least, before = self._error(self.best), None
+        while self.point != before:
+            before = self.point
             for axis in self._rival.axes:
                 yield from self._along(axis)
 
     def _along(self, axis: Axis) -> Generator[Values, Result, None]:
-        at = axis.values.index(self._point[axis.parameter])
+        at = axis.values.index(self.point[axis.parameter])
         for outward in axis.values[at + 1 :], axis.values[:at][::-1]:
             for value in outward:
-                better = yield from self._try(self._point | {axis.parameter: value})
+                better = yield from self._try(self.point | {axis.parameter: value})
                 # Flights that fail show no slope, so the search goes on past them until one has finished.
                 if not better and axis.start is not None and math.isfinite(self.least):
                     break
-            if self._point[axis.parameter] != axis.values[at]:
+            if self.point[axis.parameter] != axis.values[at]:
                 return
 
     def _try(self, point: Values) -> Generator[Values, Result, bool]:
@@ -118,14 +119,18 @@ class _Search(Generic[Result]):
         self._flown.append(point)
         result = yield point
         if better := (error := self._error(result)) < self.least:
-            self._point, self.least, self._best = point, error, result
+            self.point, self.least, self.best = point, error, result
         return better
 
+    @property
+    def at_limit(self) -> tuple[str, ...]:
+        point, searched = self.point, [axis for axis in self._rival.axes if axis.start is not None]
+        return tuple(axis.parameter for axis in searched if point[axis.parameter] in (axis.values[0], axis.values[-1]))
+
     def tuned(self, settings: Settings) -> Tuned[Result]:
-        point, searched = self._point, [axis for axis in self._rival.axes if axis.start is not None]
-        ends = tuple(axis.parameter for axis in searched if point[axis.parameter] in (axis.values[0], axis.values[-1]))
-        settings = settings.updated(point)
-        return Tuned(settings, point, self._rival.label.format(**vars(settings.estimator)), ends, self._best)
+        settings = settings.updated(self.point)
+        label = self._rival.label.format(**vars(settings.estimator))
+        return Tuned(settings, self.point, label, self.at_limit, self.best)
 
 
 def tune(
@@ -134,11 +139,20 @@ def tune(
     fly_all: Callable[[Sequence[tuple[Key, Values]]], Iterable[Result]],
     error: Callable[[Result], float],
 ) -> dict[Key, Tuned[Result]]:
-    """For each key, the best of its rivals at its best tuning. `error` is infinite for a flight that failed.
+    """For each key, the best of its rivals at its best tuning. `error` is infinite for a flight that failed."""
+    return {key: search.tuned(settings) for key, search in search_all(rivals, fly_all, error).items()}
+
+
+def search_all(
+    rivals: Mapping[Key, Sequence[Rival]],
+    fly_all: Callable[[Sequence[tuple[Key, Values]]], Iterable[Result]],
+    error: Callable[[Result], float],
+) -> dict[Key, Search[Result]]:
+    """For each key, the search that ended best.
 
     The searches run side by side: each batch for `fly_all` holds one flight of every search that has not ended.
     """
-    searches = [(key, _Search(rival, error)) for key, group in rivals.items() for rival in group]
+    searches = [(key, Search(rival, error)) for key, group in rivals.items() for rival in group]
     runs = [search.run() for _, search in searches]
     wanted = {index: next(run) for index, run in enumerate(runs)}
     while wanted:
@@ -148,10 +162,10 @@ def tune(
                 wanted[index] = runs[index].send(result)
             except StopIteration:
                 del wanted[index]
-    best: dict[Key, Tuned[Result]] = {}
+    best: dict[Key, Search[Result]] = {}
     for key, search in searches:
-        if key not in best or search.least < error(best[key].result):
-            best[key] = search.tuned(settings)
+        if key not in best or search.least < best[key].least:
+            best[key] = search
     return best
 
 

@@ -81,6 +81,7 @@ class Flown:
     found_motor_lag_s: float
     found_rate_lag_s: float
     command: str
+    rate_step_radps: float = math.nan
 
     @property
     def misjudged(self) -> float:
@@ -119,4 +120,5 @@ def fly(scenario: Scenario) -> Flown:
         found_motor_lag_s=found[0].motor_lag if found else math.nan,
         found_rate_lag_s=sum(found[0].rate_lags[:2]) / 2 if found else math.nan,
         command=scenario.command,
+        rate_step_radps=result.tracking.rate_roughness if result.tracking else math.nan,
     )

@@ -26,7 +26,7 @@ def refuse_unsupported(settings: Settings) -> None:
             raise InputError(
                 f"simulator.{name} sets what real PX4 decides for itself; leave it out, or use the stand-in"
             )
-    if settings.localisation.source == "ekf2":
+    if not settings.localisation.kind.external:
         raise InputError("real PX4 is given no GPS or flow here, so it cannot fly with localisation.source ekf2")
     overrides(world)
 

@@ -137,7 +137,7 @@ def test_a_px4_that_ends_is_named_and_nothing_is_left_or_written(folder):
 
 
 def test_a_px4_that_does_not_start_is_quoted(tmp_path):
-    with pytest.raises(MissingDependency, match="did not start. It last said: no such airframe"):
+    with pytest.raises(MissingDependency, match=r"did not start\. It last said: no such airframe"):
         World(mock_px4.checkout(tmp_path, program="echo no such airframe"))
 
 
