@@ -91,6 +91,7 @@ def main(version):
     link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     client = Client(int(re.search(r"-p (\d+)", (scripts / "rcS").read_text())[1]), version)
     codec, motors, killed, mode, samples = mavlink.MAVLink(None), [0.0] * 4, False, px4.NAV_POSITION, 0
+    commanded = False
     while data := link.recv(4096):
         for message in codec.parse_buffer(data) or ():
             if message.get_type() == "RC_CHANNELS":
@@ -102,13 +103,15 @@ def main(version):
             stamp, samples = message.time_usec, samples + 1
             for record in client.read():
                 if isinstance(record, px4.VehicleRatesSetpoint):
-                    motors = [record.roll, record.pitch, record.yaw, -record.thrust_body[2]]
+                    motors, commanded = [record.roll, record.pitch, record.yaw, -record.thrust_body[2]], True
                 else:
                     client.write(13, record)
             if client.topics:
                 client.create_next_topic()
             elif samples % 6 == 0:
                 client.write(11, px4.SensorCombined(stamp, (message.xacc, message.yacc, message.zacc)))
+                if not commanded:  # later the odometry is the echo of vision
+                    client.write(13, px4.VehicleOdometry(stamp, stamp, (0.0, 0.0, 0.0), (1.0, 0.0, 0.0, 0.0)))
                 client.write(12, px4.VehicleStatus(stamp, px4.ARMED, mode, mode, False, 1, True))
                 client.write(14, px4.BatteryStatus(stamp, True, 1.0, 0.5))
             controls = ([0.0] * 4 if killed else motors) + [0.0] * 12

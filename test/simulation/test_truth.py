@@ -246,12 +246,16 @@ def test_ekf2_follows_a_small_step_of_vision_and_rejects_a_large_one_for_a_secon
     assert rig.run(0.2).px4.ekf.position[1] == pytest.approx(0.4, abs=0.01) and ekf.reset_counter == resets + 1
 
 
-@pytest.mark.parametrize(("integrated", "least", "most"), [(False, 0.0, 0.01), (True, 0.05, 0.11)])
-def test_vibration_reaches_ekf2s_velocity_only_when_asked(integrated, least, most):
-    rig = Rig(vibration=1.7, integrate_vibration=integrated)
+@pytest.mark.parametrize("integrated", [False, True])
+def test_vibration_reaches_ekf2_and_the_rate_loops_only_when_asked(integrated):
+    rig = Rig(vibration=1.7, gyro_noise=0.1, integrate_vibration=integrated, pilot="takeoff@1.5")
     rig.afflict("offboard", "crash", True)
-    rig.run(2)
-    assert least < np.std([rig.run(0.1).px4.ekf.velocity for _ in range(40)]) < most  # real PX4 1.15.2: 0.08 m/s
+    rig.run(5)
+    errors, yaw_rates = [], []
+    for _ in range(30):
+        errors.append(np.subtract(rig.run(0.1).px4.ekf.velocity, rig.plant.velocity))
+        yaw_rates.append(rig.plant.rates[2])
+    assert rig.plant.position[2] > 1 and (np.std(errors) > 0.03) == (np.std(yaw_rates) > 0.005) == integrated
 
 
 def test_a_yaw_misalignment_turns_ekf2_and_spoils_its_velocity():

@@ -29,7 +29,9 @@ from dekc_ros.simulation.world.plant import STEP, Plant
 
 _SLOW_STEPS = 12  # 50 Hz: the barometer and the radio
 _ODOMETRY_STEPS = 6
-_BOOT_STEPS = 2400  # at least, so that a slow start changes nothing about the flight
+_SETTLING_STEPS = 1500  # in which EKF2 aligns its tilt
+_TRIES, _TRIAL_STEPS = 200, 60
+_SAMPLED = (topics.IMU, topics.ODOMETRY)
 _BOOT_TIME, _HANG_TIME = 60.0, 60.0  # s on the wall clock, for PX4 to start and for one step
 
 
@@ -71,7 +73,9 @@ class Firmware(Autopilot):
             self._lockstep = stack.enter_context(contextlib.closing(Lockstep(lambda: [sitl.process.pid])))
             self._boot()
             sitl.require_known(airframe.overrides(world))
+            self._align()
             self._started = stack.pop_all()
+        self._imu = Imu(plant, world, random.Random(f"imu {world.seed}"))  # the same noise, however long that took
 
     @property
     def armed(self) -> bool:
@@ -138,9 +142,7 @@ class Firmware(Autopilot):
         if slow:
             self._link.send_radio(self._radio.channels(self.killed))
         try:
-            self._link.step(
-                round(self._steps * STEP * 1e6), *self._imu.sample(), self._plant.position[2] if slow else None
-            )
+            self._link.step(self._stamp, *self._imu.sample(), self._plant.position[2] if slow else None)
             if self._lockstep.busy_process(_HANG_TIME):
                 raise self._failure("hangs")
             self._link.receive()
@@ -149,23 +151,45 @@ class Firmware(Autopilot):
         return self.session.from_px4()
 
     def _boot(self) -> None:
-        """Stand still until PX4 sends odometry. Stop just short of a sample, so that they keep time with the plant."""
+        """Stand still until PX4's topics come. Its start-up script and the agent keep the wall's time."""
         deadline = wall.monotonic() + _BOOT_TIME
         heard: set[Topic] = set()
-        while wall.monotonic() < deadline and self.sitl.process.poll() is None:
-            if not self._link.accept(timeout=0.1):
-                continue
-            newest = {topic for topic, _ in self._step()}
+        while not heard >= {topics.IMU, topics.VEHICLE_STATUS}:
+            if wall.monotonic() > deadline or self.sitl.process.poll() is not None:
+                runs = self._link.answering and self.sitl.process.poll() is None
+                raise self._failure("did not reach the agent" if runs else "did not start")
+            if self._link.accept(timeout=0.1):
+                heard.update(self._stand(1))
+                wall.sleep(2 * STEP)
+
+    def _align(self) -> None:
+        """Leave the timing of PX4's topics to no chance of the start-up, and stop just short of a sample.
+
+        Its client sends each at most every 10 ms, in a phase that it picks anew after a gap. The phase that is kept
+        has the odometry and the IMU leave together, as soon as they are sampled.
+        """
+        self._stand(_SETTLING_STEPS)
+        for attempt in range(_TRIES):
+            self._stand(_TRIAL_STEPS)
+            for _ in range(_ODOMETRY_STEPS):
+                newest = self._stand(1)
+                if all(topic in newest and newest[topic].timestamp == self._stamp for topic in _SAMPLED):
+                    self._stand(_ODOMETRY_STEPS - 1)
+                    return
+            self._steps += _ODOMETRY_STEPS + attempt % _ODOMETRY_STEPS
+        raise self._failure("does not send its odometry with its IMU samples")
+
+    def _stand(self, steps: int) -> dict[Topic, Any]:
+        """Step PX4 while the plant stays as it is, and return the newest record of each topic that came."""
+        heard: dict[Topic, Any] = {}
+        for _ in range(steps):
+            heard.update(self._step())
             self.session.from_agent()
-            heard |= newest
-            if not heard >= {topics.IMU, topics.VEHICLE_STATUS}:
-                wall.sleep(2 * STEP)  # its start-up script and the agent keep the wall's time
-            elif self._steps >= _BOOT_STEPS and topics.IMU in newest:
-                for _ in range(_ODOMETRY_STEPS - 1):
-                    self._step()
-                return
-        runs = self._link.answering and self.sitl.process.poll() is None
-        raise self._failure("did not reach the agent" if runs else "did not start")
+        return heard
+
+    @property
+    def _stamp(self) -> int:
+        return round(self._steps * STEP * 1e6)
 
     def _failure(self, what: str) -> MissingDependency:
         return MissingDependency(f"PX4 {what}. It last said: {self.sitl.last_words}")

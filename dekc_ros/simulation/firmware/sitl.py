@@ -47,8 +47,13 @@ class Sitl:
                 stdout=output,
                 stderr=output,
                 start_new_session=True,
-                preexec_fn=lambda: die_with_parent(signal.SIGKILL),
+                preexec_fn=self._prepare_child,
             )
+
+    def _prepare_child(self) -> None:
+        die_with_parent(signal.SIGKILL)
+        cores = sorted(os.sched_getaffinity(0))
+        os.sched_setaffinity(0, [cores[self._instance // 2 % len(cores)]])  # so that priorities order its threads
 
     @property
     def output(self) -> str:

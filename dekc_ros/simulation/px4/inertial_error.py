@@ -13,7 +13,8 @@ from dekc_ros.simulation.world.plant import STEP, Plant
 
 _STEPS = 6  # EKF2 predicts every 10 ms
 _PERIOD = _STEPS * STEP
-_GYRO_NOISE = 0.015  # rad/s; EKF2_GYR_NOISE
+_GYRO_NOISE, _GYRO_BIAS_NOISE = 0.015, 0.001  # EKF2_GYR_NOISE in rad/s, and EKF2_GYR_B_NOISE in rad/s²
+_GYRO_BIAS_SETTLING = 3.0  # a factor on the latter, because minutes after boot its covariance has yet to settle
 _YAW_GAIN = 0.15  # 1/s
 _OUTPUT_GAIN, _OUTPUT_INTEGRAL = 0.1, 0.1  # the period over EKF2_TAU_POS and _VEL; and PX4's share of its square
 
@@ -21,20 +22,21 @@ _OUTPUT_GAIN, _OUTPUT_INTEGRAL = 0.1, 0.1  # the period over EKF2_TAU_POS and _V
 class _Axis:
     """The errors along one axis: the Kalman filter's, in the past, and those of the output that carries it to now.
 
-        p′ = v − k₁ p,    v′ = a + b − k₂ p,    b′ = g ω − k₃ p
+        p′ = v − k₁ p,    v′ = a + b − k₂ p,    b′ = g ω + c − k₃ p,    c′ = −k₄ p
 
-    a and ω are the IMU's errors, in m/s² and rad/s, and b is the acceleration that the wrong tilt or bias makes.
+    a and ω are the IMU's errors, in m/s² and rad/s. b is the acceleration that the wrong tilt or bias makes, and c its
+    drift by the wrong bias of the gyroscope.
     """
 
     def __init__(self, gains: Vector, delay: int, offset: float) -> None:
         self.position = self.velocity = 0.0
         self.offset = offset  # b, now
-        self._gains, self._filter = gains, (0.0, 0.0)
+        self._gains, self._filter, self._drift = gains, (0.0, 0.0), 0.0
         self._corrected, self._integrals = (0.0, 0.0), (0.0, 0.0)  # sums of the output's corrections and errors
         self._past = deque([(0.0, 0.0, 0.0)] * delay)
 
     def advance(self, acceleration: float, tilting: float, aided: bool) -> None:
-        self.offset += tilting * _PERIOD
+        self.offset += (tilting + self._drift) * _PERIOD
         change = (acceleration + self.offset) * _PERIOD
         self.position += (self.velocity + change / 2) * _PERIOD
         self.velocity += change
@@ -44,8 +46,13 @@ class _Axis:
         p, v = self._filter
         p, v = p + (v + change / 2) * _PERIOD, v + change
         if aided:
-            k1, k2, k3 = self._gains
-            p, v, self.offset = p - k1 * p * _PERIOD, v - k2 * p * _PERIOD, self.offset - k3 * p * _PERIOD
+            (k1, k2, k3, k4), seen = self._gains, p * _PERIOD
+            p, v, self.offset, self._drift = (
+                p - k1 * seen,
+                v - k2 * seen,
+                self.offset - k3 * seen,
+                self._drift - k4 * seen,
+            )
         self._filter = p, v
         off, slow = p - then_position - moved, v - then_velocity - sped
         self._integrals = sums = self._integrals[0] + off, self._integrals[1] + slow
@@ -66,7 +73,9 @@ class InertialError:
         self.yaw = 0.0
         self._plant, self._steps, self._velocity = plant, 0, plant.velocity
         stiffness = acceleration_noise / position_noise
-        gains = math.sqrt(2 * stiffness), stiffness, GRAVITY * _GYRO_NOISE / position_noise
+        drift = GRAVITY * _GYRO_BIAS_SETTLING * _GYRO_BIAS_NOISE / position_noise
+        tilt = math.sqrt((GRAVITY * _GYRO_NOISE / position_noise) ** 2 + 2 * stiffness * drift)
+        gains = math.sqrt(2 * stiffness), stiffness, tilt, drift
         # At rest it has taken the accelerometer's bias for a tilt.
         self._axes = [_Axis(gains, round(horizon / _PERIOD), -bias) for bias in rotate(plant.attitude, self.imu.bias)]
         self._recent = deque([self.imu.sample()] * len(PUBLISHED), maxlen=len(PUBLISHED))
