@@ -13,13 +13,14 @@ from dekc_ros.messages import topics
 from dekc_ros.px4 import records as px4
 from dekc_ros.settings.files import load_settings
 
-# From `dekc bench px4 --px4 DIR --config rough --part dekc --json`, pooled over its cases.
+# From `dekc bench px4 --px4 DIR --config rough --part dekc --seeds 3 --json`, pooled over the cases
+# lemniscate, lemniscate-followed and hover-load-wind.
 REAL = json.loads(Path(__file__).with_name("ekf2_errors.json").read_text())
 
 
 @pytest.fixture(scope="module")
 def ekf2_errors():
-    cases = Cases(load_settings([Path("rough")], []), ["lemniscate", "loop-load"], 15.0, 1, map)
+    cases = Cases(load_settings([Path("rough")], []), ["lemniscate"], 20.0, 3, map)
     return pooled([row["ekf2_errors"] for row in cases.ours(on_px4=False).values()])
 
 
