@@ -32,9 +32,10 @@ from dekc_ros.launching.isolation import SIMULATION_DOMAIN, loopback_environment
 from dekc_ros.ros.signals import LONGEST_STOP
 from dekc_ros.ros.transport import network
 from dekc_ros.settings import Settings
-from dekc_ros.settings.files import load_settings
+from dekc_ros.settings.files import load_settings, settings_changes
 from dekc_ros.simulation.faults import REQUESTS, parse_faults
-from dekc_ros.simulation.gazebo import sitl_programs
+from dekc_ros.simulation.gazebo import refuse_unsupported, sitl_programs
+from dekc_ros.simulation.lockstep import MARK
 
 _VEHICLES, _SIMULATED = ("flight", "sim", "sitl"), ("sim", "sitl")
 # Name: default, description, the graphs that take it, and the parameter for which it is short.
@@ -50,7 +51,7 @@ _ARGUMENTS: dict[str, tuple[str, str, tuple[str, ...], str]] = {
     "domain": (str(SIMULATION_DOMAIN), "The simulation's ROS domain, on loopback", (*_SIMULATED, "tsr"), ""),
     "px4": ("", "A built PX4 checkout, to fly in place of the stand-in", ("sim",), "simulator.px4"),
     "px4_dir": (os.environ.get("PX4_DIR", "~/PX4-Autopilot"), "A built PX4 checkout", ("sitl",), ""),
-    "speed": ("", "Largest real-time factor; lower it if cycles are late", _SIMULATED, "simulator.speed"),
+    "speed": ("", "Largest real-time factor", _SIMULATED, "simulator.speed"),
     "gui": ("false", "Show Gazebo's window", ("sitl",), ""),
     "cores": ("", "Processor cores for the flight nodes, such as 4-7", ("flight",), ""),
     "network": ("", "Who can reach the vehicle: lan (default), board, HOST,HOST or own", ("flight",), ""),
@@ -104,7 +105,9 @@ def _actions(graph: str, given: dict[str, str]) -> list[Any]:
             command, ended = agent_command(environment), Shutdown(reason="the agent ended")
             actions.append(ExecuteProcess(cmd=command, name="agent", env=environment, output="screen", on_exit=ended))
     if graph == "sitl":
+        refuse_unsupported(settings, settings_changes([], shlex.split(given["set"])))
         px4, work = Path(given["px4_dir"]).expanduser().absolute(), Path(tempfile.mkdtemp(prefix="dekc-sitl-"))
+        environment[MARK] = work.name
         for program in sitl_programs(
             settings, px4, work, namespace, int(given["domain"]), given["gui"].lower() == "true"
         ):
@@ -149,7 +152,8 @@ def _settings(given: dict[str, str]) -> Settings:
 
 
 def _node(node: NodeDescription, environment: dict[str, str], cores: str) -> Node:
-    """No node's exit ends the launch, and none is restarted: the offboard node must be left to land."""
+    """No flight node's exit ends the launch, and none is restarted: the offboard node must be left to land."""
+    steps_px4 = node.name == "gazebo" or node.parameters.get("px4")  # without it, time stands still
     # Text is marked as such, or launch would read it as YAML and "" would become nothing.
     parameters = {
         name: ParameterValue(value, value_type=str) if isinstance(value, str) else value
@@ -163,5 +167,6 @@ def _node(node: NodeDescription, environment: dict[str, str], cores: str) -> Nod
         parameters=[parameters],
         remappings=REMAPPINGS,
         env=environment,
+        on_exit=Shutdown(reason=f"{node.name} ended") if steps_px4 else None,
         **_process_options("" if node.name == "recorder" else cores),
     )

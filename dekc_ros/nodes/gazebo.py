@@ -1,68 +1,98 @@
-"""Gazebo's clock on /clock, the vehicle's pose as a mocap system would send it, and the truth for the log."""
+"""Steps Gazebo in lockstep with PX4 and the nodes, and publishes its clock, a mocap feed and the truth for the log."""
 
-import importlib
-import random
+import contextlib
+import os
+import time
+from collections.abc import Callable, Iterator
 from typing import Any
 
-from rclpy.node import Node
-from rclpy.qos import QoSProfile
+from rclpy.time import Time
 from rosgraph_msgs.msg import Clock
 
+from dekc_ros.common.errors import MissingDependency
 from dekc_ros.messages import topics
-from dekc_ros.messages.records import Pose, Truth
-from dekc_ros.ros.parameters import declare_settings, on_change
-from dekc_ros.ros.runtime import publish_diagnostics, run
-from dekc_ros.ros.transport import wire
-from dekc_ros.simulation.gazebo import MODEL, WORLD, gazebo_bindings
-from dekc_ros.simulation.gazebo_truth import HOOK, LOAD, truth_of
-from dekc_ros.simulation.world.mocap_system import MocapSystem
+from dekc_ros.messages.topics import Topic
+from dekc_ros.nodes.adapters.pose_messages import pose_publisher
+from dekc_ros.ros.component_node import ComponentNode
+from dekc_ros.ros.runtime import HOUSEKEEPING_PERIOD, run, steady_timer
+from dekc_ros.simulation.gazebo import STEP
+from dekc_ros.simulation.gazebo_gate import Gate
+from dekc_ros.simulation.gazebo_listener import Listener
+from dekc_ros.simulation.gazebo_world import GazeboWorld
+from dekc_ros.simulation.lockstep import MARK, Lockstep, marked_processes
+
+_POLL_PERIOD = STEP / 4  # Gazebo itself keeps to simulator.speed
+_LONG_WAIT = 30.0  # s on the wall clock, after which the process that holds up the lockstep is named
+_START_TIME = 120.0  # s on the wall clock for Gazebo to load its world
 
 
-class GazeboNode(Node):
-    """Gazebo's own threads call the handlers, which publish at once."""
+class GazeboNode(ComponentNode[GazeboWorld]):
+    """Outside a launch it only listens, to a Gazebo that runs freely."""
 
     def __init__(self) -> None:
-        super().__init__("gazebo")
-        self._settings = declare_settings(self, "gazebo")
-        on_change(self, "gazebo", lambda values: self._settings.changed(self._settings.updated(values), armed=True))
-        self._mocap = MocapSystem(random.Random(self._settings.simulator.seed))
-        self._clock_publisher = self.create_publisher(Clock, "/clock", QoSProfile(depth=1))
-        self._publish_pose, self._publish_truth = (wire.publisher(self, topic) for topic in (topics.POSE, topics.TRUTH))
-        self._last: Pose | None = None
-        self._truth: Truth | None = None
-        transport, clock_type, pose_type = gazebo_bindings()
-        self._transport = transport()
-        self._transport.subscribe(clock_type, f"/world/{WORLD}/clock", self._on_clock)
-        self._transport.subscribe(pose_type, f"/model/{MODEL}/pose", self._on_pose)
-        poses_type = importlib.import_module("gz.msgs10.pose_v_pb2").Pose_V
-        self._transport.subscribe(poses_type, f"/world/{WORLD}/dynamic_pose/info", self._on_all_poses)
-        publish_diagnostics(self, lambda: (True, "connected") if self._last else (False, "no pose from Gazebo yet"))
+        self._time = 0.0
+        self._source: Gate | Listener | None = None
+        super().__init__(GazeboWorld)
+
+    def start_ticking(self) -> None:
+        self.now = lambda: self._time
+        self._clock_publisher = self.create_publisher(Clock, "/clock", 1)
+
+    def started(self, priority: int) -> None:
+        """Connect only now: a libzmq thread aborts the process if its priority is raised as it starts."""
+        super().started(priority)
+        if mark := os.environ.get(MARK):
+            self._source = gate = Gate(mark)
+            self._lockstep = Lockstep(lambda: marked_processes(mark))
+            steps = self._steps(gate)
+            steady_timer(self, _POLL_PERIOD, lambda: next(steps, None))
+        else:
+            self._source = listener = Listener()
+            steady_timer(self, _POLL_PERIOD, lambda: self._follow(listener))
 
     def destroy_node(self) -> None:
-        for topic in self._transport.subscribed_topics():
-            self._transport.unsubscribe(topic)
+        if self._source:
+            self._source.close()
         super().destroy_node()
 
-    def _on_clock(self, clock: Any) -> None:
-        message = Clock()
-        message.clock.sec, message.clock.nanosec = clock.sim.sec, clock.sim.nsec
-        self._clock_publisher.publish(message)
+    def _output(self, topic: Topic) -> Callable[[Any], None]:
+        return pose_publisher(self, self.settings, True) if topic is topics.POSE else super()._output(topic)
 
-    def _on_pose(self, pose: Any) -> None:
-        if self._last:
-            self._publish_pose(self._mocap.measure(self._last.position, self._last.attitude))  # a frame late, and noisy
-        self._last = _read(pose)
+    def _steps(self, gate: Gate) -> Iterator[None]:
+        """Yields to the executor after each step, and while it waits.
 
-    def _on_all_poses(self, message: Any) -> None:
-        poses = {each.name: _read(each) for each in message.pose if each.name in (MODEL, LOAD, HOOK)}
-        if MODEL in poses:
-            self._truth = truth_of(message.header.stamp.sec + message.header.stamp.nsec * 1e-9, poses, self._truth)
-            self._publish_truth(self._truth)
+        The nodes learn a step's time before it is taken, so that none can hear from PX4 ahead of its own clock.
+        """
+        deadline = time.monotonic() + _START_TIME
+        with contextlib.suppress(ConnectionError):  # Gazebo has ended, and with it the launch
+            while True:
+                if frame := gate.receive(HOUSEKEEPING_PERIOD):
+                    self.component.on_step(*frame)
+                    yield from self._until_idle()
+                    self._set_time(frame[0] + STEP)
+                    yield from self._until_idle()
+                    gate.release()
+                elif not gate.connected and time.monotonic() > deadline:
+                    raise MissingDependency("Gazebo has not loaded the plugin dekc-lockstep; see its output above")
+                yield
 
+    def _until_idle(self) -> Iterator[None]:
+        since = time.monotonic()
+        while busy := self._lockstep.busy_process(HOUSEKEEPING_PERIOD):
+            if time.monotonic() - since > _LONG_WAIT:
+                since = time.monotonic()
+                self.component.report(self.now(), "warning", f"simulated time is waiting for process {busy}")
+            yield
 
-def _read(pose: Any) -> Pose:
-    point, turn = pose.position, pose.orientation
-    return Pose((point.x, point.y, point.z), (turn.w, turn.x, turn.y, turn.z))
+    def _follow(self, listener: Listener) -> None:
+        for frame in listener.frames():
+            self.component.on_step(*frame)
+            self._set_time(frame[0])
+
+    def _set_time(self, now: float) -> None:
+        self._time = now
+        self._clock_publisher.publish(Clock(clock=Time(nanoseconds=round(now * 1e9)).to_msg()))
+        self.tick()
 
 
 def main() -> None:

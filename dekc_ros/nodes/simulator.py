@@ -5,8 +5,6 @@ import time
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from geometry_msgs.msg import PoseStamped
-from nav_msgs.msg import Odometry
 from rclpy.time import Time
 from rosgraph_msgs.msg import Clock
 
@@ -14,10 +12,9 @@ from dekc_ros.common.errors import InputError
 from dekc_ros.messages import topics
 from dekc_ros.messages.component import Handler
 from dekc_ros.messages.topics import Topic
-from dekc_ros.nodes.adapters.pose_messages import ClockDifference, fix_message
+from dekc_ros.nodes.adapters.pose_messages import pose_publisher
 from dekc_ros.ros.component_node import ComponentNode
 from dekc_ros.ros.runtime import HOUSEKEEPING_PERIOD, run, steady_timer
-from dekc_ros.ros.transport import wire
 from dekc_ros.simulation.firmware.autopilot import Agent, Firmware
 from dekc_ros.simulation.lockstep import MARK, Lockstep, marked_processes
 from dekc_ros.simulation.simulator import Simulator
@@ -61,10 +58,7 @@ class SimulatorNode(ComponentNode[Simulator]):
             return lambda record: self._session.to_agent(topic, record)
         if topic is not topics.POSE:
             return super()._output(topic)
-        as_odometry = self.settings.localisation.source == "odometry"
-        publisher = self.create_publisher(Odometry if as_odometry else PoseStamped, topic.name, wire.qos(topic, True))
-        difference = ClockDifference(on_ros_time=self.settings.simulator.makes_clock)
-        return lambda fix: publisher.publish(fix_message(fix, fix.stamp + difference(), as_odometry))
+        return pose_publisher(self, self.settings, self.settings.simulator.makes_clock)
 
     def _step_in_lockstep(self) -> None:
         """Go on once the nodes have answered the last tick. However long they took, they are charged the same."""

@@ -90,7 +90,7 @@ NODE_GROUPS: dict[str, tuple[str, ...]] = {
     "nmpc": ("nmpc", "vehicle", "loop", "feedback"),
     "recorder": ("recorder",),
     "simulator": ("simulator", "vehicle", "px4", "localisation"),
-    "gazebo": ("simulator",),
+    "gazebo": ("simulator", "localisation"),
     "tsr": ("tsr",),
 }
 

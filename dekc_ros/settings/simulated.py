@@ -8,7 +8,7 @@ from dekc_ros.settings.declaration import Triple, parameter
 
 @dataclass(frozen=True)
 class SimulatorSettings:
-    """The embedded simulator, whose defaults are the reference plant. Gazebo takes the load, wind and speed."""
+    """The embedded simulator, whose defaults are the reference plant. Gazebo takes some, and refuses the rest."""
 
     payload: float = parameter(0.0, "Mass of the slung load", "kg", (0, 10))
     cable: float = parameter(0.5, "Length of the cable", "m", (0.1, 3))

@@ -8,7 +8,7 @@ from dekc_ros.messages.records import Pose, Truth
 from dekc_ros.models.rotations import rotate
 from dekc_ros.simulation.gazebo import MODEL
 
-LOAD, HOOK = "load", "swivel"  # links of x500_slung_load.sdf
+LOAD, HOOK = "load", "swivel"  # links of x500_slung_load.sdf, which lockstep.cc names too
 
 
 def truth_of(stamp: float, poses: Mapping[str, Pose], before: Truth | None) -> Truth:

@@ -3,14 +3,13 @@
 import dataclasses
 import math
 import random
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
 from dekc_ros.common.errors import InputError
 from dekc_ros.messages import topics
 from dekc_ros.messages.component import Component, Handler, Publish
-from dekc_ros.messages.fixes import Fix
 from dekc_ros.messages.records import UNKNOWN, Status, Truth
 from dekc_ros.messages.topics import Topic
 from dekc_ros.settings import Settings
@@ -21,7 +20,7 @@ from dekc_ros.simulation.px4.pilot import parse_script
 from dekc_ros.simulation.px4.standin import Px4StandIn
 from dekc_ros.simulation.world.fan import Fan
 from dekc_ros.simulation.world.link import Link
-from dekc_ros.simulation.world.mocap_system import MocapSystem
+from dekc_ros.simulation.world.mocap_system import PoseFeed
 from dekc_ros.simulation.world.plant import STEP, Plant
 from dekc_ros.simulation.world.wind import SteadyWind, Wind
 
@@ -45,7 +44,7 @@ class Simulator(Component):
         self._wind = Wind(world.wind, random.Random(f"wind {world.seed}"), world.gust_time)
         self._steady_wind = SteadyWind(world.steady_wind, random.Random(f"steady wind {world.seed}"))
         self.fan = Fan(world.fan, random.Random(f"fan {world.seed}"))
-        self._mocap = MocapSystem(random.Random(f"mocap {world.seed}"), world.mocap_yaw, world.mocap_noise)
+        self._mocap = PoseFeed(settings)
         link = world.link_delay, world.link_jitter
         self.uplink: Link[tuple[Handler, Any]] = Link(*link, random.Random(f"uplink {world.seed}"))
         self.downlink: Link[tuple[Topic, Any]] = Link(*link, random.Random(f"downlink {world.seed}"))
@@ -58,7 +57,6 @@ class Simulator(Component):
                 raise InputError(f"{kind} needs a mocap node; with localisation.source ekf2 there is only mocap-loss")
         self._schedule = FaultSchedule([fault for fault in faults if not fault.by_operator])
         self._faults: Counter[str] = Counter()
-        self._poses: deque[tuple[float, Fix]] = deque()
         self._origin = math.nan  # the nodes' time at the plant's time 0
         self._steps = 0
         self._crashed, self._crash_steps = False, 0
@@ -110,8 +108,8 @@ class Simulator(Component):
         time = (self._steps + 0.5) * STEP
         for topic, record in self.downlink.arrived(time):
             self.publish(topic, record)
-        while self._poses and self._poses[0][0] <= time:
-            self.publish(topics.POSE, self._poses.popleft()[1])
+        for fix in self._mocap.arrived(time):
+            self.publish(topics.POSE, fix)
         super().tick(now)
 
     def _step(self) -> None:
@@ -139,21 +137,12 @@ class Simulator(Component):
         if self.settings.localisation.source == "ekf2":
             self.px4.ekf.sensors_work = "mocap-loss" not in self._faults
         elif self._steps % (_FRAME_STEPS * 100 // world.mocap_rate) == 0:
-            self._capture_pose(time)
+            self._mocap.capture(time, plant.position, plant.attitude, self._faults, self._origin)
         self._attribute_crash(time)
         finished = plant.has_flown and plant.on_ground and not self.autopilot.armed
         motion = plant.position, plant.velocity, plant.load_position
         ending = plant.touchdown_speed, self._crashed, finished
         self.publish(topics.TRUTH, Truth(self._origin + time, *motion, *ending, swing=plant.swing))
-
-    def _capture_pose(self, time: float) -> None:
-        plant, world = self.plant, self.settings.simulator
-        if pose := self._mocap.measure(plant.position, plant.attitude, self._faults):
-            fix = Fix(pose.position, pose.attitude, stamp=self._origin + time)
-            if self.settings.localisation.source == "odometry":
-                fix.position_variance = (world.mocap_noise**2,) * 3
-            sent, burst = time + world.mocap_latency, world.mocap_burst
-            self._poses.append((math.ceil(sent / burst - 1e-6) * burst if burst else sent, fix))
 
     def _attribute_crash(self, time: float) -> None:
         """A fall by the kill switch is the pilot's doing. It shows in the touchdown speed, and is not our crash."""
@@ -184,7 +173,7 @@ class Simulator(Component):
         elif kind == "pilot-takeover":
             self.autopilot.pilot_takes_over(now - self._origin)
         elif kind == "mocap-glitch":
-            self._mocap.glitch()
+            self._mocap.system.glitch()
         elif kind == "battery-low":
             self.autopilot.charge_lost = 0.9
 

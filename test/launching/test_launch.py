@@ -4,7 +4,8 @@ import os
 import shutil
 import signal
 import subprocess
-from contextlib import contextmanager
+import time
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pytest
@@ -16,11 +17,13 @@ from dekc_ros.launching.flight import scored
 from dekc_ros.ros.client import connect
 from dekc_ros.settings import Settings
 from dekc_ros.simulation.gazebo import missing_programs, sitl_programs
+from dekc_ros.simulation.lockstep import MARK
 from dekc_ros.simulation.score import FlightResult
 
 LAUNCH = Path(__file__).parents[2] / "launch"
 PX4 = Path(os.environ.get("PX4_DIR", "~/PX4-Autopilot")).expanduser()
 needs_ros2 = pytest.mark.skipif(not shutil.which("ros2"), reason="the ros2 command is not installed")
+needs_gazebo = pytest.mark.skipif(bool(missing_programs(PX4)), reason="Gazebo, or PX4 in $PX4_DIR for it, is missing")
 
 
 @contextmanager
@@ -43,6 +46,27 @@ def fly_lemniscate(console, duration):
     assert console.ask("start", "lemniscate", duration).success
     console.until(lambda status: status.completed or status.outcome, 300)
     console.land()
+
+
+def processes(folder):
+    """The arguments, by process id, of what a launch with this $TMPDIR has in its lockstep."""
+    found = {}
+    for process in Path("/proc").glob("[0-9]*"):
+        with suppress(OSError):
+            environment = (process / "environ").read_text(errors="replace")
+            if f"TMPDIR={folder}\0" in environment and f"{MARK}=" in environment:
+                found[int(process.name)] = (process / "cmdline").read_text().split("\0")
+    return found
+
+
+def gazebo_node(folder):
+    return next(process for process, command in processes(folder).items() if "gazebo" in command)
+
+
+@pytest.fixture
+def temporary(tmp_path, monkeypatch):
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    return tmp_path
 
 
 @needs_ros2
@@ -100,14 +124,53 @@ def test_missing_sitl_programs_are_named_at_once(tmp_path, monkeypatch):
         sitl_programs(Settings(), tmp_path, tmp_path, "/", 77, False)
 
 
+def test_a_px4_without_gazebos_bridge_is_named(tmp_path):
+    (programs := tmp_path / "build/px4_sitl_default/bin").mkdir(parents=True)
+    (programs / "px4").touch(0o755)
+    assert "without Gazebo's bridge" in missing_programs(tmp_path)[0]
+
+
 @needs_ros2
-@pytest.mark.skipif(bool(missing_programs(PX4)), reason="PX4 (in $PX4_DIR), its agent or Gazebo is not installed")
-def test_real_px4_flies_a_load_in_gazebo(domain, tmp_path):
-    arguments = f"domain:={domain}", "payload:=0.26", "speed:=0.5", "namespace:=px4_1", "system_id:=2"
-    with launched("sitl", tmp_path, *arguments, "set:=load.follow=load"), connect("/px4_1") as client:
+def test_the_gazebo_launch_refuses_a_setting_that_it_would_ignore():
+    command = ["ros2", "launch", LAUNCH / "sitl.launch.py", "set:=simulator.link_delay=0.005"]
+    run = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE)
+    assert run.returncode == 2 and "cannot simulate simulator.link_delay" in run.stderr
+
+
+@needs_ros2
+@pytest.mark.skipif("PX4_DIR" not in os.environ, reason="$PX4_DIR names no PX4 checkout")
+def test_real_px4_flies_the_embedded_plant_and_leaves_nothing_behind(domain, temporary):
+    arguments = f"domain:={domain}", f"px4:={PX4}", "namespace:=uav1", "payload:=0.26"
+    with launched("sim", temporary, *arguments), connect("/uav1") as client:
         console = Console(client)
         console.take_off()
         console.until(lambda status: status.phase == "hold")
-        fly_lemniscate(console, 12)
-    tracking = scored(FlightResult("", True, ""), next(tmp_path.glob("flights/*.mcap"))).tracking
+        fly_lemniscate(console, 8)
+        assert processes(temporary) and list(temporary.glob("dekc-px4-*"))
+    assert not processes(temporary) and not list(temporary.glob("dekc-px4-*"))
+    assert scored(FlightResult("", True, ""), next(temporary.glob("flights/*.mcap"))).tracking.rmse_3d < 0.05
+
+
+@needs_ros2
+@needs_gazebo
+def test_real_px4_flies_a_load_in_gazebo_through_stalls_and_ends_with_its_node(domain, temporary):
+    arguments = f"domain:={domain}", "payload:=0.26", "namespace:=px4_1", "system_id:=2", "set:=load.follow=load"
+    with launched("sitl", temporary, *arguments) as launch, connect("/px4_1") as client:
+        console = Console(client)
+        console.take_off()
+        console.until(lambda status: status.phase == "hold")
+        assert console.ask("start", "lemniscate", 12).success
+        node = gazebo_node(temporary)
+        for moment in (3, 6):
+            console.until(lambda status, moment=moment: status.stamp > status.track_begin + moment)
+            os.kill(node, signal.SIGSTOP)
+            time.sleep(0.06)
+            os.kill(node, signal.SIGCONT)
+        console.until(lambda status: status.completed or status.outcome, 300)
+        console.land()
+        assert not console.status.faults
+        os.kill(node, signal.SIGKILL)
+        launch.wait(PATIENCE)
+    assert not processes(temporary)
+    tracking = scored(FlightResult("", True, ""), next(temporary.glob("flights/*.mcap"))).tracking
     assert tracking.follows_load and tracking.rmse_3d < 0.05

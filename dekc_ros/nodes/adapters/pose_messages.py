@@ -12,8 +12,11 @@ from rclpy.serialization import deserialize_message
 from rclpy.time import Time
 
 from dekc_ros.common.types import Vector
+from dekc_ros.messages import topics
 from dekc_ros.messages.fixes import Fix
+from dekc_ros.ros.transport import wire
 from dekc_ros.ros.transport.wire import fill_pose
+from dekc_ros.settings import Settings
 
 # Takes a message and the body's name. Returns the pose, with its stamp on ROS's clock, or else the names that it holds.
 Reader = Callable[[Any, str], Fix | list[str]]
@@ -108,3 +111,11 @@ def fix_message(fix: Fix, stamp: float, as_odometry: bool) -> Any:
     if as_odometry:
         message.pose.covariance[list(_DIAGONAL)] = fix.position_variance
     return message
+
+
+def pose_publisher(node: Any, settings: Settings, on_ros_time: bool) -> Callable[[Fix], None]:
+    """A function that publishes a simulated source's poses, in the message that the mocap node expects."""
+    as_odometry, difference = settings.localisation.source == "odometry", ClockDifference(on_ros_time)
+    kind = Odometry if as_odometry else PoseStamped
+    publisher = node.create_publisher(kind, topics.POSE.name, wire.qos(topics.POSE, True))
+    return lambda fix: publisher.publish(fix_message(fix, fix.stamp + difference(), as_odometry))

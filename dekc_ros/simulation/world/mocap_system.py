@@ -2,11 +2,14 @@
 
 import math
 import random
+from collections import deque
 from collections.abc import Container
 
 from dekc_ros.common.types import Vector
+from dekc_ros.messages.fixes import Fix
 from dekc_ros.messages.records import UNKNOWN, Pose
 from dekc_ros.models.rotations import about, multiply, normalised
+from dekc_ros.settings import Settings
 
 LATENCY = 0.01  # s, of the reference plant
 _POSITION_NOISE, _ANGLE_NOISE = 0.001, 0.002  # m, rad
@@ -47,3 +50,31 @@ class MocapSystem:
         if "mocap-swap" in faults:  # another vehicle, flying alongside
             return Pose((x - 0.5, y + 0.4, z), multiply(about(2, 1.0), attitude))
         return Pose((x + 1.0, y, z), attitude) if "mocap-jump" in faults else self._last
+
+
+class PoseFeed:
+    """A mocap system's frames as its driver delivers them: with true stamps, late, and perhaps in bursts."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._world = world = settings.simulator
+        self._with_variance = settings.localisation.source == "odometry"
+        self.system = MocapSystem(random.Random(f"mocap {world.seed}"), world.mocap_yaw, world.mocap_noise)
+        self._queue: deque[tuple[float, Fix]] = deque()
+
+    def capture(
+        self, time: float, position: Vector, attitude: Vector, faults: Container[str], origin: float = 0.0
+    ) -> None:
+        """Expose one frame. `origin` is the nodes' time at our time 0."""
+        if pose := self.system.measure(position, attitude, faults):
+            fix = Fix(pose.position, pose.attitude, stamp=origin + time)
+            if self._with_variance:
+                fix.position_variance = (self._world.mocap_noise**2,) * 3
+            sent, burst = time + self._world.mocap_latency, self._world.mocap_burst
+            self._queue.append((math.ceil(sent / burst - 1e-6) * burst if burst else sent, fix))
+
+    def arrived(self, time: float) -> list[Fix]:
+        """What has been delivered by this time, each frame once."""
+        found = []
+        while self._queue and self._queue[0][0] <= time:
+            found.append(self._queue.popleft()[1])
+        return found
