@@ -61,7 +61,7 @@ class GazeboNode(ComponentNode[GazeboWorld]):
     def _steps(self, gate: Gate) -> Iterator[None]:
         """Yields to the executor after each step, and while it waits.
 
-        The nodes learn a step's time before it is taken, so that none can hear from PX4 ahead of its own clock.
+        A step's time is published before the step is taken, so that it reaches the nodes ahead of PX4's messages.
         """
         deadline = time.monotonic() + _START_TIME
         with contextlib.suppress(ConnectionError):  # Gazebo has ended, and with it the launch
@@ -70,7 +70,6 @@ class GazeboNode(ComponentNode[GazeboWorld]):
                     self.component.on_step(*frame)
                     yield from self._until_idle()
                     self._set_time(frame[0] + STEP)
-                    yield from self._until_idle()
                     gate.release()
                 elif not gate.connected and time.monotonic() > deadline:
                     raise MissingDependency("Gazebo has not loaded the plugin dekc-lockstep; see its output above")

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import time
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -29,7 +30,8 @@ needs_gazebo = pytest.mark.skipif(bool(missing_programs(PX4)), reason="Gazebo, o
 @contextmanager
 def launched(name, folder, *arguments):
     command = ["ros2", "launch", str(LAUNCH / f"{name}.launch.py"), *arguments]
-    with subprocess.Popen(command, cwd=folder, stdin=subprocess.DEVNULL) as launch:
+    hear_ctrl_c = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a background job inherits it ignored
+    with subprocess.Popen(command, cwd=folder, stdin=subprocess.DEVNULL, preexec_fn=hear_ctrl_c) as launch:
         try:
             yield launch
         finally:
