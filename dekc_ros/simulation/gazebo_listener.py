@@ -1,6 +1,7 @@
 """The poses of a Gazebo that was started by hand and waits for nobody, through its Python bindings."""
 
 import importlib
+import time
 from collections import deque
 from typing import Any
 
@@ -8,6 +9,8 @@ from dekc_ros.messages.records import Pose
 from dekc_ros.simulation.gazebo import MODEL, WORLD, gazebo_bindings
 from dekc_ros.simulation.gazebo_gate import Frame
 from dekc_ros.simulation.gazebo_truth import HOOK, LOAD
+
+_LAST_CALL = 0.1  # s
 
 
 class Listener:
@@ -29,6 +32,7 @@ class Listener:
     def close(self) -> None:
         for topic in self._transport.subscribed_topics():
             self._transport.unsubscribe(topic)
+        time.sleep(_LAST_CALL)  # a handler that still waits for Python's lock would abort the exit
 
     def _on_pose(self, pose: Any) -> None:
         self._frames.append((pose.header.stamp.sec + pose.header.stamp.nsec * 1e-9, [_read(pose), *self._links]))
