@@ -166,6 +166,8 @@ OLD_NAMES = {
     "ros.serialized": "logs.flat_cdr",
     "ros.wire": "ros.transport.wire",
     "simulation.fan": "simulation.world.fan",
+    "simulation.gazebo": "simulation.gazebo.programs",
+    "simulation.gazebo_truth": "simulation.gazebo.truth",
     "simulation.link": "simulation.world.link",
     "simulation.mocap_system": "simulation.world.mocap_system",
     "simulation.plant": "simulation.world.plant",

@@ -33,8 +33,9 @@ from dekc_ros.ros.signals import LONGEST_STOP
 from dekc_ros.ros.transport import network
 from dekc_ros.settings import Settings
 from dekc_ros.settings.files import load_settings, settings_changes
+from dekc_ros.settings.groups import ESTIMATORS
 from dekc_ros.simulation.faults import REQUESTS, parse_faults
-from dekc_ros.simulation.gazebo import refuse_unsupported, sitl_programs
+from dekc_ros.simulation.gazebo.programs import refuse_unsupported, sitl_programs
 from dekc_ros.simulation.lockstep import MARK
 
 _VEHICLES, _SIMULATED = ("flight", "sim", "sitl"), ("sim", "sitl")
@@ -44,7 +45,7 @@ _ARGUMENTS: dict[str, tuple[str, str, tuple[str, ...], str]] = {
     "config": ("", "Further settings files or parameter dumps, separated by commas", (*_VEHICLES, "tsr"), ""),
     "set": ("", "Parameters as GROUP.NAME=VALUE, separated by spaces", (*_VEHICLES, "tsr"), ""),
     "system_id": ("", "The vehicle's MAV_SYS_ID; 1 unless a file says otherwise", _VEHICLES, "px4.system_id"),
-    "estimator": ("", "dekc, paper, hold, regression or none", _VEHICLES, "estimator.type"),
+    "estimator": ("", ", ".join(ESTIMATORS), _VEHICLES, "estimator.type"),
     "payload": ("", "Mass of a slung load, kg", _SIMULATED, "simulator.payload"),
     "cable": ("", "Length of its cable, m", _SIMULATED, "simulator.cable"),
     "wind": ("", "Wind speed, m/s", _SIMULATED, "simulator.wind"),

@@ -15,14 +15,13 @@ from dekc_ros.messages.topics import Topic
 from dekc_ros.nodes.adapters.pose_messages import pose_publisher
 from dekc_ros.ros.component_node import ComponentNode
 from dekc_ros.ros.runtime import HOUSEKEEPING_PERIOD, run, steady_timer
-from dekc_ros.simulation.gazebo import STEP
-from dekc_ros.simulation.gazebo_gate import Gate
-from dekc_ros.simulation.gazebo_listener import Listener
-from dekc_ros.simulation.gazebo_world import GazeboWorld
+from dekc_ros.simulation.gazebo.gate import Gate
+from dekc_ros.simulation.gazebo.listener import Listener
+from dekc_ros.simulation.gazebo.programs import STEP
+from dekc_ros.simulation.gazebo.world import GazeboWorld
 from dekc_ros.simulation.lockstep import MARK, Lockstep, marked_processes
 
 _POLL_PERIOD = STEP / 4  # Gazebo itself keeps to simulator.speed
-_LONG_WAIT = 30.0  # s on the wall clock, after which the process that holds up the lockstep is named
 _START_TIME = 120.0  # s on the wall clock for Gazebo to load its world
 
 
@@ -33,6 +32,8 @@ class GazeboNode(ComponentNode[GazeboWorld]):
         self._time = 0.0
         self._source: Gate | Listener | None = None
         super().__init__(GazeboWorld)
+        if MARK in os.environ:
+            self.role = "lockstep"
 
     def start_ticking(self) -> None:
         self.now = lambda: self._time
@@ -68,20 +69,13 @@ class GazeboNode(ComponentNode[GazeboWorld]):
             while True:
                 if frame := gate.receive(HOUSEKEEPING_PERIOD):
                     self.component.on_step(*frame)
-                    yield from self._until_idle()
+                    while not self._lockstep.idle(HOUSEKEEPING_PERIOD, self.warn):
+                        yield
                     self._set_time(frame[0] + STEP)
                     gate.release()
                 elif not gate.connected and time.monotonic() > deadline:
                     raise MissingDependency("Gazebo has not loaded the plugin dekc-lockstep; see its output above")
                 yield
-
-    def _until_idle(self) -> Iterator[None]:
-        since = time.monotonic()
-        while busy := self._lockstep.busy_process(HOUSEKEEPING_PERIOD):
-            if time.monotonic() - since > _LONG_WAIT:
-                since = time.monotonic()
-                self.component.report(self.now(), "warning", f"simulated time is waiting for process {busy}")
-            yield
 
     def _follow(self, listener: Listener) -> None:
         for frame in listener.frames():

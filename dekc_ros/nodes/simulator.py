@@ -1,7 +1,6 @@
 """The embedded simulator: in real time, as the source of /clock, or in lockstep with real PX4 and the nodes."""
 
 import os
-import time
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -19,8 +18,6 @@ from dekc_ros.simulation.firmware.autopilot import Agent, Firmware
 from dekc_ros.simulation.lockstep import MARK, Lockstep, marked_processes
 from dekc_ros.simulation.simulator import Simulator
 
-_LONG_WAIT = 30.0  # s on the wall clock, after which the process that holds up the lockstep is named
-
 
 class SimulatorNode(ComponentNode[Simulator]):
     """With real PX4, PX4's topics go through the agent, which publishes and subscribes as it does on a vehicle."""
@@ -33,7 +30,7 @@ class SimulatorNode(ComponentNode[Simulator]):
             return super().make_component(kind)
         if not (mark := os.environ.get(MARK, "")).isdecimal():
             raise InputError("simulator.px4 needs an agent, which dekc fly and sim.launch.py start")
-        self._lockstep, self._stepped_at = Lockstep(lambda: marked_processes(mark)), time.monotonic()
+        self._lockstep, self.role = Lockstep(lambda: marked_processes(mark)), "lockstep"
         simulator = kind(self.settings, self._publish, Agent(int(mark), self.get_namespace().strip("/")))
         assert isinstance(simulator.autopilot, Firmware)
         self._session, self._uplink = simulator.autopilot.session, simulator.inputs()
@@ -62,12 +59,8 @@ class SimulatorNode(ComponentNode[Simulator]):
 
     def _step_in_lockstep(self) -> None:
         """Go on once the nodes have answered the last tick. However long they took, they are charged the same."""
-        if busy := self._lockstep.busy_process(HOUSEKEEPING_PERIOD):
-            if time.monotonic() - self._stepped_at > _LONG_WAIT:
-                self._stepped_at = time.monotonic()
-                self.component.report(self.now(), "warning", f"simulated time is waiting for process {busy}")
+        if not self._lockstep.idle(HOUSEKEEPING_PERIOD, self.warn):
             return
-        self._stepped_at = time.monotonic()
         for topic, record in self._session.from_agent():
             self._uplink[topic](record, self.now() + self.settings.simulator.compute_time)
         self._advance()

@@ -97,6 +97,9 @@ class ComponentNode(Node, Generic[C]):
     def tick(self) -> None:
         self.component.tick(self.now())
 
+    def warn(self, text: str) -> None:
+        self.component.report(self.now(), "warning", text)
+
     def started(self, priority: int) -> None:
         self.component.priority = priority
 

@@ -8,6 +8,7 @@ SWITCH = "DEKC_REALTIME"  # set to 0 to run as an ordinary process
 
 # The offboard node outranks those that it monitors, so one that spins cannot starve it.
 _PRIORITIES = {"agent": 25, "simulator": 24, "gazebo": 24, "offboard": 23, "mocap": 22, "estimator": 21, "nmpc": 20}
+_PRIORITIES["lockstep"] = 19  # a simulator that waits for the others has no reason to interrupt them
 _MCL_CURRENT, _MCL_ONFAULT = 1, 4
 
 

@@ -35,7 +35,7 @@ static int64_t cpu_time(const clockid_t *clocks, int count)
  */
 int wait_until_idle(const int *stats, int threads, const clockid_t *clocks, int processes, double patience)
 {
-    static const struct timespec pause = {0, 20000};
+    struct timespec pause = {0, 20000}; /* it grows, or looking would keep the processor from those looked at */
     const int64_t deadline = nanoseconds(CLOCK_MONOTONIC) + (int64_t)(patience * 1e9);
     for (int last = 0;;) {
         const int64_t before = cpu_time(clocks, processes);
@@ -45,6 +45,7 @@ int wait_until_idle(const int *stats, int threads, const clockid_t *clocks, int 
                 if (nanoseconds(CLOCK_MONOTONIC) > deadline)
                     return k;
                 nanosleep(&pause, NULL);
+                pause.tv_nsec += pause.tv_nsec < 1000000 ? pause.tv_nsec / 4 : 0;
             }
         if (!waited && cpu_time(clocks, processes) == before)
             return -1;

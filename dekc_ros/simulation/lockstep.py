@@ -16,6 +16,7 @@ from dekc_ros.common.native import load_library
 MARK = "DEKC_LOCKSTEP"  # the environment variable whose value names the simulation that waits for a process
 
 _SURVEY_PERIOD = 0.2  # s between looks for new processes and threads
+_LONG_WAIT = 30.0  # s, after which the process that holds things up is named
 
 
 class Lockstep:
@@ -26,7 +27,16 @@ class Lockstep:
         self._wait.argtypes = [ctypes.c_void_p, ctypes.c_int, ctypes.c_void_p, ctypes.c_int, ctypes.c_double]
         self._stats: dict[tuple[int, str], int] = {}  # the open stat file of each process and thread
         self._arguments: tuple[object, ...] = ()
-        self._survey_due = 0.0
+        self._survey_due, self._idle_at = 0.0, time.monotonic()
+
+    def idle(self, patience: float, warn: Callable[[str], None]) -> bool:
+        """Whether all fell idle within `patience` seconds, for a caller that asks again until they do."""
+        busy = self.busy_process(patience)
+        if overdue := busy and time.monotonic() - self._idle_at > _LONG_WAIT:
+            warn(f"simulated time is waiting for process {busy}")
+        if overdue or not busy:
+            self._idle_at = time.monotonic()
+        return not busy
 
     def busy_process(self, patience: float) -> int:
         """Wait until all are idle, and return 0. After `patience` seconds, return the id of one that still works."""

@@ -1,5 +1,5 @@
 // A Gazebo system that sends the true poses after each step, and holds the world until it is told to go on.
-// dekc_ros/simulation/gazebo_gate.py builds it, and is its other end. Outside a launch it does nothing.
+// dekc_ros/simulation/gazebo/gate.py builds it, and is its other end. Outside a launch it does nothing.
 //
 // Gazebo's own single steps would not do: a paused world keeps running its systems and publishing its clock, so
 // neither it nor PX4 is ever idle for long.

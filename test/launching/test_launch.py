@@ -17,7 +17,7 @@ from dekc_ros.common.errors import MissingDependency
 from dekc_ros.launching.flight import scored
 from dekc_ros.ros.client import connect
 from dekc_ros.settings import Settings
-from dekc_ros.simulation.gazebo import missing_programs, sitl_programs
+from dekc_ros.simulation.gazebo.programs import missing_programs, sitl_programs
 from dekc_ros.simulation.lockstep import MARK
 from dekc_ros.simulation.score import FlightResult
 

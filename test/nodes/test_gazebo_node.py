@@ -13,7 +13,7 @@ from rosgraph_msgs.msg import Clock
 from running import PATIENCE
 
 from dekc_ros.ros.client import connect
-from dekc_ros.simulation.gazebo import STEP
+from dekc_ros.simulation.gazebo.programs import STEP
 from dekc_ros.simulation.lockstep import MARK
 
 

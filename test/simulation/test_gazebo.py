@@ -15,11 +15,12 @@ from dekc_ros.messages import topics
 from dekc_ros.messages.records import Event, Pose
 from dekc_ros.models.rotations import about, yaw_of
 from dekc_ros.settings import Settings
-from dekc_ros.simulation import gazebo, gazebo_gate
 from dekc_ros.simulation.faults import DURATIONS, PROCESS_FAULTS, REQUESTS
-from dekc_ros.simulation.gazebo import STEP, SUPPORTED, refuse_unsupported, sitl_programs
-from dekc_ros.simulation.gazebo_gate import Gate
-from dekc_ros.simulation.gazebo_world import GazeboWorld
+from dekc_ros.simulation.gazebo import gate as gazebo_gate
+from dekc_ros.simulation.gazebo import programs as gazebo
+from dekc_ros.simulation.gazebo.gate import Gate
+from dekc_ros.simulation.gazebo.programs import STEP, SUPPORTED, refuse_unsupported, sitl_programs
+from dekc_ros.simulation.gazebo.world import GazeboWorld
 from dekc_ros.simulation.lockstep import MARK
 
 DEFAULTS = vars(Settings().simulator)

@@ -16,8 +16,8 @@ from dekc_ros.models.rotations import about, angle_between, yaw_of
 from dekc_ros.px4 import records as px4
 from dekc_ros.settings import Settings
 from dekc_ros.simulation.bus import Bus
-from dekc_ros.simulation.gazebo import sitl_programs
-from dekc_ros.simulation.gazebo_truth import truth_of
+from dekc_ros.simulation.gazebo.programs import sitl_programs
+from dekc_ros.simulation.gazebo.truth import truth_of
 from dekc_ros.simulation.px4.standin import Px4StandIn
 from dekc_ros.simulation.simulator import Simulator
 from dekc_ros.simulation.world.fan import Fan

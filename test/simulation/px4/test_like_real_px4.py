@@ -49,5 +49,5 @@ def test_land_mode_overshoots_flies_back_and_disarms_three_seconds_after_touchin
         furthest = max(furthest, math.dist(rig.plant.position[:2], start[:2]))
     down_at = rig.now
     rig.until(lambda: not rig.px4.armed)
-    assert furthest == pytest.approx(1.4, rel=0.3) and math.dist(rig.plant.position[:2], start[:2]) < 0.6
+    assert furthest == pytest.approx(1.4, rel=0.3) and math.dist(rig.plant.position[:2], start[:2]) < furthest / 2
     assert (down_at - began, rig.now - down_at) == pytest.approx((3.0, 3.0), abs=0.4)

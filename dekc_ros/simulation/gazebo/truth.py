@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dekc_ros.common.types import UNKNOWN, Vector
 from dekc_ros.messages.records import Pose, Truth
 from dekc_ros.models.rotations import rotate
-from dekc_ros.simulation.gazebo import MODEL
+from dekc_ros.simulation.gazebo.programs import MODEL
 
 LOAD, HOOK = "load", "swivel"  # links of x500_slung_load.sdf, which lockstep.cc names too
 

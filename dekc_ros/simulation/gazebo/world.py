@@ -11,8 +11,8 @@ from dekc_ros.messages.topics import Topic
 from dekc_ros.models.rotations import normalised
 from dekc_ros.settings import Settings
 from dekc_ros.simulation.faults import FaultSchedule, parse_faults
-from dekc_ros.simulation.gazebo import MODEL, STEP, refuse_unsupported
-from dekc_ros.simulation.gazebo_truth import HOOK, LOAD, truth_of
+from dekc_ros.simulation.gazebo.programs import MODEL, STEP, refuse_unsupported
+from dekc_ros.simulation.gazebo.truth import HOOK, LOAD, truth_of
 from dekc_ros.simulation.world.mocap_system import PoseFeed
 
 _ROUNDING = 1e-6  # s

@@ -6,9 +6,9 @@ from collections import deque
 from typing import Any
 
 from dekc_ros.messages.records import Pose
-from dekc_ros.simulation.gazebo import MODEL, WORLD, gazebo_bindings
-from dekc_ros.simulation.gazebo_gate import Frame
-from dekc_ros.simulation.gazebo_truth import HOOK, LOAD
+from dekc_ros.simulation.gazebo.gate import Frame
+from dekc_ros.simulation.gazebo.programs import MODEL, WORLD, gazebo_bindings
+from dekc_ros.simulation.gazebo.truth import HOOK, LOAD
 
 _LAST_CALL = 0.1  # s
 

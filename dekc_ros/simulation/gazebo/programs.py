@@ -13,7 +13,7 @@ from dekc_ros.common.assets import asset
 from dekc_ros.common.errors import InputError, MissingDependency
 from dekc_ros.settings import Settings
 from dekc_ros.simulation.faults import parse_faults
-from dekc_ros.simulation.gazebo_gate import gazebo_headers, plugin_folder
+from dekc_ros.simulation.gazebo.gate import gazebo_headers, plugin_folder
 from dekc_ros.simulation.lockstep import MARK
 
 WORLD, MODEL = "dekc", "x500"
