@@ -110,7 +110,7 @@ def fly(flight: tuple[Settings, TrajectoryRequest, Tuning]) -> Flown:
         simulator.taps.append(lambda _, record: stamps.append(record.timestamp))
 
         def deliver(setpoint: px4.TrajectorySetpoint, time: float) -> None:
-            firmware.session.to_px4(topics.POSITION_SETPOINT, setpoint)
+            firmware.send(topics.POSITION_SETPOINT, setpoint)
 
         def cycle(time: float) -> None:
             row, ahead = (flown.at(time + settings.simulator.link_delay + _PERIOD / 2 + t) for t in (0, tuning.lead))

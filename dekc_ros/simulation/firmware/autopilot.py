@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import random
 import time as wall
+from collections import deque
 from typing import Any
 
 from dekc_ros.common.errors import MissingDependency
@@ -28,7 +29,7 @@ from dekc_ros.simulation.world.imu import Imu
 from dekc_ros.simulation.world.plant import STEP, Plant
 
 _SLOW_STEPS = 12  # 50 Hz: the barometer and the radio
-_ODOMETRY_STEPS = 6
+_ODOMETRY_STEPS, _LATE_STEPS = 6, 5
 _SETTLING_STEPS = 1500  # in which EKF2 aligns its tilt
 _TRIES, _TRIAL_STEPS = 200, 60
 _SAMPLED = (topics.IMU, topics.ODOMETRY)
@@ -60,8 +61,9 @@ class Firmware(Autopilot):
         self._publish, self._radio = publish, Radio()
         self.pilot = Pilot(self._radio, plant, world.pilot)
         self._imu = Imu(plant, world, random.Random(f"imu {world.seed}"))
-        self._steps, self._intention = 0, px4.NAV_POSITION
+        self._steps, self._aligned, self._intention = 0, False, px4.NAV_POSITION
         self._upsets, self._upset_due = 0, False
+        self._inbox: deque[tuple[Topic, Any]] = deque()
         carried = (*topics.PX4_OUT, *topics.PX4_IN, *([] if agent else [topics.POSITION_SETPOINT]))
         codecs = {topic: checkout.codec(topic.record) for topic in carried}
         parameters = airframe.parameters(settings) | ({} if agent else {"UXRCE_DDS_PTCFG": "0"})
@@ -89,14 +91,21 @@ class Firmware(Autopilot):
     def intention(self) -> int:
         return self._intention
 
+    def send(self, topic: Topic, record: Any) -> None:
+        """PX4's client reads its input only when it has something to send, and surely only with each odometry.
+
+        Its other moments are left to chance at start-up, so the record is kept for the next sure one.
+        """
+        self._inbox.append((topic, record))
+
     def on_setpoint(self, setpoint: px4.VehicleRatesSetpoint, time: float) -> None:
-        self.session.to_px4(topics.SETPOINT, setpoint)
+        self.send(topics.SETPOINT, setpoint)
 
     def on_heartbeat(self, mode: px4.OffboardControlMode, time: float) -> None:
-        self.session.to_px4(topics.HEARTBEAT, mode)
+        self.send(topics.HEARTBEAT, mode)
 
     def on_command(self, command: px4.VehicleCommand, time: float) -> None:
-        self.session.to_px4(topics.VEHICLE_COMMAND, command)
+        self.send(topics.VEHICLE_COMMAND, command)
 
     def on_vision(self, vision: px4.VehicleOdometry, time: float) -> None:
         if self._upset_due:  # EKF2 resets to a sample whose counter has changed
@@ -105,12 +114,15 @@ class Firmware(Autopilot):
             vision = dataclasses.replace(vision, position=wrong)
         stamp = max(vision.timestamp_sample - round(1e6 * self.clock_offset), 1) if vision.timestamp_sample else 0
         resets = (vision.reset_counter + self._upsets) % 256
-        self.session.to_px4(topics.VISION, dataclasses.replace(vision, timestamp_sample=stamp, reset_counter=resets))
+        self.send(topics.VISION, dataclasses.replace(vision, timestamp_sample=stamp, reset_counter=resets))
 
     def upset_estimator(self) -> None:
         self._upset_due = True
 
     def throttles(self, time: float) -> Vector | None:
+        if round(time / STEP) % _ODOMETRY_STEPS == 0:
+            while self._inbox:
+                self.session.to_px4(*self._inbox.popleft())
         for topic, record in self._step():
             self._publish(topic, self._as_on_this_vehicle(topic, record))
         motors = self._link.motors
@@ -175,6 +187,7 @@ class Firmware(Autopilot):
                 newest = self._stand(1)
                 if all(topic in newest and newest[topic].timestamp == self._stamp for topic in _SAMPLED):
                     self._stand(_ODOMETRY_STEPS - 1)
+                    self._aligned = True
                     return
             self._steps += _ODOMETRY_STEPS + attempt % _ODOMETRY_STEPS
         raise self._failure("does not send its odometry with its IMU samples")
@@ -189,7 +202,11 @@ class Firmware(Autopilot):
 
     @property
     def _stamp(self) -> int:
-        return round(self._steps * STEP * 1e6)
+        """In µs. Some are 1 µs late: a loop that sleeps from one of those oversleeps by a step.
+
+        So the commander's loop drifts against the sensors, as on a vehicle, and keeps no phase that it began in.
+        """
+        return round(self._steps * STEP * 1e6) + (self._aligned and self._steps % _LATE_STEPS == 0)
 
     def _failure(self, what: str) -> MissingDependency:
         return MissingDependency(f"PX4 {what}. It last said: {self.sitl.last_words}")
