@@ -12,6 +12,7 @@ import mock_px4
 import pytest
 
 from dekc_ros.common.errors import InputError, MissingDependency
+from dekc_ros.launching.firmware import release_environment
 from dekc_ros.messages import topics
 from dekc_ros.px4 import records as px4
 from dekc_ros.settings import Settings
@@ -176,6 +177,15 @@ def test_what_is_missing_is_named_with_px4s_guide(tmp_path):
     (mock_px4.checkout(tmp_path) / "build/px4_sitl_default/bin/px4").unlink()
     with pytest.raises(MissingDependency, match=r"make px4_sitl.*docs\.px4\.io"):
         Checkout(str(tmp_path))
+
+
+def test_a_graph_is_told_its_release_or_that_the_agent_is_missing(folder, tmp_path, monkeypatch):
+    settings = Settings().updated({"simulator.px4": str(folder)})
+    monkeypatch.setenv("PATH", str(tmp_path))
+    with pytest.raises(MissingDependency, match=r"MicroXRCEAgent is not on the PATH.*docs\.px4\.io"):
+        release_environment(settings)
+    (tmp_path / "MicroXRCEAgent").touch(0o755)
+    assert release_environment(settings) == {"DEKC_PX4_VERSION": "1.17"}
 
 
 def test_an_agent_gets_all_else_at_once_and_our_topics_when_they_are_due(folder):
