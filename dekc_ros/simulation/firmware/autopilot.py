@@ -131,7 +131,7 @@ class Firmware(Autopilot):
     def report(self, time: float) -> None:
         self._radio.armed = self.armed
         self.pilot.update(time)
-        self._radio.steer(self.pilot.velocity(time), self._plant.attitude)
+        self._radio.steer(self.pilot.velocity(time), self._plant)
 
     def close(self) -> None:
         self._started.close()

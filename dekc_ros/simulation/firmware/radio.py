@@ -6,12 +6,13 @@ from dekc_ros.common.types import Vector
 from dekc_ros.models.rotations import yaw_of
 from dekc_ros.px4 import records as px4
 from dekc_ros.simulation.px4.own_modes import LAND_SPEED
+from dekc_ros.simulation.world.plant import Plant
 
 _SLOTS = {px4.NAV_POSITION: (-0.85, -0.5), px4.NAV_OFFBOARD: (0.85, 0.5)}  # of the mode switch
 _ARM_CYCLE = 1.0  # s between tries to arm
 _CLOSE_ENOUGH = 0.1  # m/s of wanted climb, under which the throttle stick is left in its centre
 _DEAD_ZONE, _PER_CLIMB = 0.25, 0.4  # of the throttle stick: its least useful travel, and more per m/s
-_PER_DRIFT = 0.42  # of the other sticks' travel per m/s, at the pilot's drift and with PX4's default expo
+_PER_DRIFT, _CORRECTION = 0.42, 2.0  # of the other sticks' travel per m/s; and how many times an error counts
 
 
 class Radio:
@@ -34,11 +35,14 @@ class Radio:
                 self.switch(px4.NAV_POSITION, time)
         return self.armed
 
-    def steer(self, velocity: Vector, attitude: Vector) -> None:
-        """Ask for this ENU velocity. In any other mode than Position the sticks stay still, or they would take over."""
+    def steer(self, wanted: Vector, plant: Plant) -> None:
+        """Fly this ENU velocity, by eye. In any other mode than Position the sticks stay still, or they would take over."""
         if self.nav_state != px4.NAV_POSITION:
             return
-        (east, north, climb), heading = velocity if self.armed else (0.0, 0.0, 0.0), yaw_of(attitude)
+        (east, north, climb), heading = wanted if self.armed else (0.0, 0.0, 0.0), yaw_of(plant.attitude)
+        if east or north:
+            east += _CORRECTION * (east - plant.velocity[0])
+            north += _CORRECTION * (north - plant.velocity[1])
         forward = (east * math.cos(heading) + north * math.sin(heading)) * _PER_DRIFT
         right = (east * math.sin(heading) - north * math.cos(heading)) * _PER_DRIFT
         throttle = math.copysign(_DEAD_ZONE + _PER_CLIMB * abs(climb), climb) * (abs(climb) > _CLOSE_ENOUGH)
