@@ -36,7 +36,7 @@ class Radio:
         return self.armed
 
     def steer(self, wanted: Vector, plant: Plant) -> None:
-        """Fly this ENU velocity, by eye. In any other mode than Position the sticks stay still, or they would take over."""
+        """Fly this ENU velocity, by eye. Outside Position mode the sticks stay still, or they would take over."""
         if self.nav_state != px4.NAV_POSITION:
             return
         (east, north, climb), heading = wanted if self.armed else (0.0, 0.0, 0.0), yaw_of(plant.attitude)
