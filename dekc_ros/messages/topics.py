@@ -31,7 +31,6 @@ HEARTBEAT = Topic("fmu/in/offboard_control_mode", px4.OffboardControlMode, "px4_
 SETPOINT = Topic("fmu/in/vehicle_rates_setpoint", px4.VehicleRatesSetpoint, "px4_in")
 VEHICLE_COMMAND = Topic("fmu/in/vehicle_command", px4.VehicleCommand, "px4_in")
 VISION = Topic("fmu/in/vehicle_visual_odometry", px4.VehicleOdometry, "px4_in")
-POSITION_SETPOINT = Topic("fmu/in/trajectory_setpoint", px4.TrajectorySetpoint, "px4_in")  # for a benchmark
 
 POSE = Topic("mocap/pose", records.Pose, "sensor")
 MOCAP_STATUS = Topic("dekc/mocap_status", records.MocapStatus, "stream")

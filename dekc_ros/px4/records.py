@@ -42,7 +42,7 @@ class FailsafeFlags:
     offboard_control_signal_lost: bool
 
 
-# On the inputs below, a timestamp of 0 means "on arrival", which no clock jump can make stale.
+# On the three inputs below, a timestamp of 0 means "on arrival", which no clock jump can make stale.
 
 
 @dataclass(slots=True)
@@ -51,19 +51,6 @@ class VehicleRatesSetpoint:
     pitch: float
     yaw: float
     thrust_body: Vector
-    timestamp: int = 0
-
-
-@dataclass(slots=True)
-class TrajectorySetpoint:
-    """For PX4's own position controller, which only a benchmark flies."""
-
-    position: Vector
-    velocity: Vector
-    acceleration: Vector
-    yaw: float
-    jerk: Vector = UNKNOWN
-    yawspeed: float = math.nan
     timestamp: int = 0
 
 

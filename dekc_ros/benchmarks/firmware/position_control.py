@@ -24,6 +24,7 @@ from dekc_ros.settings.groups import GRAVITY
 from dekc_ros.simulation.bus import Bus
 from dekc_ros.simulation.firmware.airframe import rate_parameters
 from dekc_ros.simulation.firmware.autopilot import Firmware
+from dekc_ros.simulation.firmware.position_setpoint import POSITION_SETPOINT, TrajectorySetpoint
 from dekc_ros.simulation.simulator import Simulator
 from dekc_ros.simulation.world.plant import true_vehicle
 from dekc_ros.trajectories.moves import go_to
@@ -109,13 +110,13 @@ def fly(flight: tuple[Settings, TrajectoryRequest, Tuning]) -> Flown:
         flown, stamps = _for_vehicle(path, settings), [0]
         simulator.taps.append(lambda _, record: stamps.append(record.timestamp))
 
-        def deliver(setpoint: px4.TrajectorySetpoint, time: float) -> None:
-            firmware.send(topics.POSITION_SETPOINT, setpoint)
+        def deliver(setpoint: TrajectorySetpoint, time: float) -> None:
+            firmware.send(POSITION_SETPOINT, setpoint)
 
         def cycle(time: float) -> None:
             row, ahead = (flown.at(time + settings.simulator.link_delay + _PERIOD / 2 + t) for t in (0, tuning.lead))
             motion = swap_world(row[POSITION]), swap_world(row[VELOCITY]), swap_world(ahead[ACCELERATION])
-            setpoint = px4.TrajectorySetpoint(*motion, yaw=math.pi / 2 - row[YAW])
+            setpoint = TrajectorySetpoint(*motion, yaw=math.pi / 2 - row[YAW])
             simulator.uplink.send((deliver, setpoint), bus.now)
             bus.publish(topics.HEARTBEAT, _HEARTBEAT)
             bus.run_for(_PERIOD)

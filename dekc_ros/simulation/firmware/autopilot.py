@@ -17,6 +17,7 @@ from dekc_ros.settings import Settings
 from dekc_ros.simulation.autopilot import Autopilot
 from dekc_ros.simulation.firmware import airframe
 from dekc_ros.simulation.firmware.checkout import Checkout
+from dekc_ros.simulation.firmware.position_setpoint import POSITION_SETPOINT
 from dekc_ros.simulation.firmware.radio import Radio
 from dekc_ros.simulation.firmware.simulator_link import SimulatorLink, mavlink
 from dekc_ros.simulation.firmware.sitl import Sitl
@@ -64,7 +65,7 @@ class Firmware(Autopilot):
         self._steps, self._aligned, self._intention = 0, False, px4.NAV_POSITION
         self._upsets, self._upset_due = 0, False
         self._inbox: deque[tuple[Topic, Any]] = deque()
-        carried = (*topics.PX4_OUT, *topics.PX4_IN, *([] if agent else [topics.POSITION_SETPOINT]))
+        carried = (*topics.PX4_OUT, *topics.PX4_IN, *([] if agent else [POSITION_SETPOINT]))
         codecs = {topic: checkout.codec(topic.record) for topic in carried}
         parameters = airframe.parameters(settings) | ({} if agent else {"UXRCE_DDS_PTCFG": "0"})
         with contextlib.ExitStack() as stack:
