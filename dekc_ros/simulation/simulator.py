@@ -10,7 +10,7 @@ from typing import Any
 from dekc_ros.common.errors import InputError
 from dekc_ros.messages import topics
 from dekc_ros.messages.component import Component, Handler, Publish
-from dekc_ros.messages.records import UNKNOWN, Status, Truth
+from dekc_ros.messages.records import UNKNOWN, Pose, Status, Truth
 from dekc_ros.messages.topics import Topic
 from dekc_ros.settings import Settings
 from dekc_ros.simulation.autopilot import Autopilot
@@ -137,7 +137,7 @@ class Simulator(Component):
         if not self.settings.localisation.kind.external:
             self.px4.ekf.sensors_work = "mocap-loss" not in self._faults
         elif self._steps % (_FRAME_STEPS * 100 // world.mocap_rate) == 0:
-            self._mocap.capture(time, plant.position, plant.attitude, self._faults, self._origin)
+            self._mocap.capture(self.settings, time, Pose(plant.position, plant.attitude), self._faults, self._origin)
         self._attribute_crash(time)
         finished = plant.has_flown and plant.on_ground and not self.autopilot.armed
         motion = plant.position, plant.velocity, plant.load_position

@@ -72,7 +72,7 @@ class GazeboWorld(Component):
         for frame in range(math.floor((start + _ROUNDING) * rate), math.floor((end + _ROUNDING) * rate)):
             time = (frame + 1) / rate
             pose = _between(before, after, (time - start) / (end - start))
-            self._feed.capture(time, pose.position, pose.attitude, self._faults)
+            self._feed.capture(self.settings, time, pose, self._faults)
 
     def _send_poses(self, now: float) -> None:
         for fix in self._feed.arrived(now + _ROUNDING):

@@ -56,20 +56,17 @@ class PoseFeed:
     """A mocap system's frames as its driver delivers them: with true stamps, late, and perhaps in bursts."""
 
     def __init__(self, settings: Settings) -> None:
-        self._world = world = settings.simulator
-        self._with_variance = settings.localisation.source == "odometry"
+        world = settings.simulator
         self.system = MocapSystem(random.Random(f"mocap {world.seed}"), world.mocap_yaw, world.mocap_noise)
         self._queue: deque[tuple[float, Fix]] = deque()
 
-    def capture(
-        self, time: float, position: Vector, attitude: Vector, faults: Container[str], origin: float = 0.0
-    ) -> None:
+    def capture(self, settings: Settings, time: float, pose: Pose, faults: Container[str], origin: float = 0.0) -> None:
         """Expose one frame. `origin` is the nodes' time at our time 0."""
-        if pose := self.system.measure(position, attitude, faults):
-            fix = Fix(pose.position, pose.attitude, stamp=origin + time)
-            if self._with_variance:
-                fix.position_variance = (self._world.mocap_noise**2,) * 3
-            sent, burst = time + self._world.mocap_latency, self._world.mocap_burst
+        if seen := self.system.measure(pose.position, pose.attitude, faults):
+            fix, world = Fix(seen.position, seen.attitude, stamp=origin + time), settings.simulator
+            if settings.localisation.source == "odometry":
+                fix.position_variance = (world.mocap_noise**2,) * 3
+            sent, burst = time + world.mocap_latency, world.mocap_burst
             self._queue.append((math.ceil(sent / burst - 1e-6) * burst if burst else sent, fix))
 
     def arrived(self, time: float) -> list[Fix]:
