@@ -208,7 +208,7 @@ def test_the_rows_keep_each_bins_mean(horizon):
 @pytest.mark.parametrize(
     "call, cause",
     [
-        (lambda: make_estimator("kalman", 3, 3, DT, 5), "choose from"),
+        (lambda: make_estimator("oracle", 3, 3, DT, 5), "choose from"),
         (lambda: dekc(n_disturbance=0), "n_disturbance"),
         (lambda: dekc(horizon=2.5), "horizon"),
         (lambda: dekc(dt=0), "dt"),
