@@ -63,13 +63,14 @@ class GazeboNode(ComponentNode[GazeboWorld]):
         """Yields to the executor after each step, and while it waits.
 
         A step's time is published before the step is taken, so that it reaches the nodes ahead of PX4's messages.
+        While starting, the wait is bounded: PX4 polls for its first step each millisecond, so is never seen idle.
         """
         deadline = time.monotonic() + _START_TIME
         with contextlib.suppress(ConnectionError):  # Gazebo has ended, and with it the launch
             while True:
                 if frame := gate.receive(HOUSEKEEPING_PERIOD):
                     self.component.on_step(*frame)
-                    while not self._lockstep.idle(HOUSEKEEPING_PERIOD, self.warn):
+                    while not self._lockstep.idle(HOUSEKEEPING_PERIOD, self.warn) and not self.component.starting:
                         yield
                     self._set_time(frame[0] + STEP)
                     gate.release()

@@ -32,6 +32,7 @@ class GazeboWorld(Component):
         self._faults: Counter[str] = Counter()
         self._last: tuple[float, Pose] | None = None
         self._truth: Truth | None = None
+        self.starting = True  # until the vehicle is first ready or armed
 
     def adopt(self, settings: Settings, now: float) -> None:
         refuse_unsupported(settings)
@@ -42,6 +43,7 @@ class GazeboWorld(Component):
     def on_status(self, status: Status, now: float) -> None:
         super().on_status(status, now)
         self._schedule.on_status(status)
+        self.starting &= not (status.ready or self.armed)
 
     def health(self, now: float) -> tuple[bool, str]:
         return (True, "connected") if self._last else (False, "no pose from Gazebo yet")
