@@ -33,6 +33,15 @@
           </locator>
         </initialPeersList>
       </builtin>
+      <!-- Fast DDS 3.2's type lookup can crash a process while it discovers another. ROS 2 does not need it. -->
+      <propertiesPolicy>
+        <properties>
+          <property>
+            <name>fastdds.type_propagation</name>
+            <value>disabled</value>
+          </property>
+        </properties>
+      </propertiesPolicy>
     </rtps>
   </participant>
 </profiles>
