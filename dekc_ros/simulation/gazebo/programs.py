@@ -57,7 +57,7 @@ def refuse_unsupported(settings: Settings, named: Collection[str] = ()) -> None:
     for fault in parse_faults(settings.simulator.faults):
         if fault.by_operator or not fault.kind.startswith("mocap-"):
             raise InputError(f"simulator.faults: Gazebo injects only the faults of the mocap feed, not {fault.kind}")
-    if settings.localisation.source == "ekf2":
+    if not settings.localisation.kind.external:
         raise InputError("the Gazebo launch has no GPS or flow, so it cannot fly with localisation.source ekf2")
 
 
