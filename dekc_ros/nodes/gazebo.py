@@ -63,7 +63,7 @@ class GazeboNode(ComponentNode[GazeboWorld]):
         """Yields to the executor after each step, and while it waits.
 
         A step's time is published before the step is taken, so that it reaches the nodes ahead of PX4's messages.
-        While starting, the wait is bounded: PX4 polls for its first step each millisecond, so is never seen idle.
+        While starting, the wait is bounded: PX4 polls for its first step each millisecond, so is seldom seen idle.
         """
         deadline = time.monotonic() + _START_TIME
         with contextlib.suppress(ConnectionError):  # Gazebo has ended, and with it the launch
