@@ -1,8 +1,10 @@
 """Real processes on real rclpy, kept on loopback."""
 
+import contextlib
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 from rcl_interfaces.srv import SetParameters
@@ -13,13 +15,21 @@ from dekc_ros.messages import topics
 from dekc_ros.trajectories.request import TrajectoryRequest
 
 PATIENCE = float(os.environ.get("DEKC_TEST_PATIENCE", 90))  # s
-# On simulated time, which a busy computer cannot outrun. DEKC_TEST_SPEED=1 flies in real time instead.
+# In lockstep, so a busy computer slows a flight and does not spoil it. DEKC_TEST_SPEED=1 flies in real time instead.
 HALF_SPEED = {"simulator.speed": float(os.environ.get("DEKC_TEST_SPEED", 0.5))}
 DEKC = [sys.executable, "-c", "from dekc_ros.cli.main import main; main()"]
 
 
 def dekc(*arguments, **options):
     return subprocess.run([*DEKC, *map(str, arguments)], capture_output=True, text=True, timeout=600, **options)
+
+
+def children_of(parent):
+    found = []
+    for process in Path("/proc").glob("[0-9]*"):
+        with contextlib.suppress(OSError):
+            found += [process.name] * (f"PPid:\t{parent}\n" in (process / "status").read_text())
+    return found
 
 
 def longest_gap(log):

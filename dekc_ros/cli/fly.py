@@ -16,7 +16,7 @@ from dekc_ros.launching.isolation import isolated
 @flight_options
 @click.option("--domain", type=int, metavar="ID", help="The ROS domain, on loopback. By default a free one.")
 def command(domain: int | None, **options: Any) -> None:
-    """Fly the ROS 2 graph against the embedded simulator: in real time, or with --px4 in lockstep."""
+    """Fly the ROS 2 graph against the embedded simulator: in real time, or in lockstep if slowed or with --px4."""
     flight = FlightCommand.from_options(options)
     flight.refuse_if_infeasible()
     require("mujoco", "standalone")

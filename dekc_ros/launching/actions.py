@@ -36,7 +36,7 @@ from dekc_ros.settings.files import load_settings, settings_changes
 from dekc_ros.settings.groups import ESTIMATORS
 from dekc_ros.simulation.faults import REQUESTS, parse_faults
 from dekc_ros.simulation.gazebo.programs import refuse_unsupported, sitl_programs
-from dekc_ros.simulation.lockstep import MARK
+from dekc_ros.simulation.lockstep import MARK, new_mark
 
 _VEHICLES, _SIMULATED = ("flight", "sim", "sitl"), ("sim", "sitl")
 # Name: default, description, the graphs that take it, and the parameter for which it is short.
@@ -105,6 +105,8 @@ def _actions(graph: str, given: dict[str, str]) -> list[Any]:
             environment |= release_environment(settings) | lockstep_environment()
             command, ended = agent_command(environment), Shutdown(reason="the agent ended")
             actions.append(ExecuteProcess(cmd=command, name="agent", env=environment, output="screen", on_exit=ended))
+        elif settings.simulator.makes_clock:
+            environment[MARK] = new_mark()
     if graph == "sitl":
         refuse_unsupported(settings, settings_changes([], shlex.split(given["set"])))
         px4, work = Path(given["px4_dir"]).expanduser().absolute(), Path(tempfile.mkdtemp(prefix="dekc-sitl-"))

@@ -1,4 +1,4 @@
-"""A flight through the real ROS graph, a process per node, against the embedded simulator in real time."""
+"""A flight through the real ROS graph, a process per node, against the embedded simulator."""
 
 import dataclasses
 import os
@@ -21,6 +21,7 @@ from dekc_ros.messages.records import Event, Status
 from dekc_ros.ros.client import GraphClient, connect
 from dekc_ros.settings import Settings
 from dekc_ros.simulation.faults import parse_faults
+from dekc_ros.simulation.lockstep import MARK, STARTER, new_mark
 from dekc_ros.simulation.operator import Operator
 from dekc_ros.simulation.score import SCORED, FlightResult, Score
 from dekc_ros.trajectories.request import TrajectoryRequest
@@ -42,16 +43,20 @@ def running_graph(
     """Start the simulated graph, which records to `log`. The caller must be inside `isolation.isolated`.
 
     `modules` names other modules to run for some nodes. Their output goes to a .txt file beside the log.
+    Simulated time waits for the nodes, and for this process.
     """
     recording = {"recorder.folder": str(log.parent.absolute()), "recorder.name": log.name}
     settings = settings.updated({**recording, "mocap.source": "topic", "mocap.topic": topics.POSE.name})
     modules = dict(modules or {})
     if "solver-failure" in settings.simulator.faults:
         modules["nmpc"] = "fallible_nmpc"
+    lockstep = {STARTER: str(os.getpid())} if settings.simulator.makes_clock else {}
+    if lockstep and not settings.simulator.px4:  # or else the agent's port is the mark
+        lockstep[MARK] = new_mark()
     with (
         running_agent(log.with_suffix(".txt")) if settings.simulator.px4 else nullcontext(),
         tempfile.TemporaryDirectory(prefix="dekc-") as folder,
-        Processes(log.with_suffix(".txt")) as processes,
+        Processes(log.with_suffix(".txt"), lockstep) as processes,
     ):
         os.environ.update(NODE_ENVIRONMENT)
         for node in describe("sim", settings, namespace):

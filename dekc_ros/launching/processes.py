@@ -1,9 +1,10 @@
 """The nodes of a graph, as child processes that cannot outlive us."""
 
+import os
 import signal
 import subprocess
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from types import TracebackType
@@ -27,8 +28,9 @@ def _ignoring_ctrl_c() -> Iterator[None]:
 class Processes:
     """Nodes by name. Each has its own session, so Ctrl-C reaches only us and we end them in order."""
 
-    def __init__(self, output: Path) -> None:
-        self.output = output
+    def __init__(self, output: Path, variables: Mapping[str, str] | None = None) -> None:
+        """`variables` are added to the environment of these children alone."""
+        self.output, self._variables = output, variables or {}
         self.children: dict[str, subprocess.Popen[bytes]] = {}
 
     def __enter__(self) -> "Processes":
@@ -43,6 +45,7 @@ class Processes:
         with self.output.open("ab") as output:
             self.children[name] = subprocess.Popen(
                 child_command(module, arguments),
+                env={**os.environ, **self._variables},
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=output,

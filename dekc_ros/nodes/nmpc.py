@@ -19,6 +19,9 @@ class NmpcNode(LingeringNode[NmpcComponent]):
     def __init__(self, kind: type[NmpcComponent] = NmpcComponent) -> None:
         super().__init__(kind)
 
+    def make_component(self, kind: type[NmpcComponent]) -> NmpcComponent:
+        return kind(self.settings, self._publish, timed=not self._on_ros_time)
+
     def housekeep(self) -> None:
         super().housekeep()
         law, forecast, solved_at = self.component.law, self.component.forecast, self.component.solved_at

@@ -1,4 +1,4 @@
-"""The embedded simulator: in real time, as the source of /clock, or in lockstep with real PX4 and the nodes."""
+"""The embedded simulator: in real time, or as the source of /clock, in lockstep with the nodes and any real PX4."""
 
 import os
 from collections.abc import Callable, Mapping
@@ -12,10 +12,11 @@ from dekc_ros.messages import topics
 from dekc_ros.messages.component import Handler
 from dekc_ros.messages.topics import Topic
 from dekc_ros.nodes.adapters.pose_messages import pose_publisher
+from dekc_ros.ros.backlog import drain_subscription
 from dekc_ros.ros.component_node import ComponentNode
 from dekc_ros.ros.runtime import HOUSEKEEPING_PERIOD, run, steady_timer
 from dekc_ros.simulation.firmware.autopilot import Agent, Firmware
-from dekc_ros.simulation.lockstep import MARK, Lockstep, marked_processes
+from dekc_ros.simulation.lockstep import MARK, STARTER, Lockstep, Starter, marked_processes
 from dekc_ros.simulation.simulator import Simulator
 
 
@@ -30,15 +31,19 @@ class SimulatorNode(ComponentNode[Simulator]):
             return super().make_component(kind)
         if not (mark := os.environ.get(MARK, "")).isdecimal():
             raise InputError("simulator.px4 needs an agent, which dekc fly and sim.launch.py start")
-        self._lockstep, self.role = Lockstep(lambda: marked_processes(mark)), "lockstep"
         simulator = kind(self.settings, self._publish, Agent(int(mark), self.get_namespace().strip("/")))
         assert isinstance(simulator.autopilot, Firmware)
-        self._session, self._uplink = simulator.autopilot.session, simulator.inputs()
+        self._session = simulator.autopilot.session
+        self._uplink = {topic: self._charged(handler) for topic, handler in simulator.inputs().items()}
         return simulator
 
     def inputs(self) -> Mapping[Topic, Handler]:
-        by_agent = topics.PX4_IN if self.settings.simulator.px4 else ()
-        return {topic: handler for topic, handler in super().inputs().items() if topic not in by_agent}
+        inputs, world = super().inputs(), self.settings.simulator
+        if world.px4:
+            return {topic: handler for topic, handler in inputs.items() if topic not in topics.PX4_IN}
+        if not world.makes_clock:
+            return inputs
+        return {**inputs, **{topic: self._charged(inputs[topic]) for topic in topics.PX4_IN}}
 
     def start_ticking(self) -> None:
         self.component.tick_period = Simulator.tick_period  # type: ignore[misc]  # a faster timer would cost a core
@@ -48,7 +53,10 @@ class SimulatorNode(ComponentNode[Simulator]):
             return
         self._ticks, self._clock_publisher = 0, self.create_publisher(Clock, "/clock", 1)
         self.now = lambda: self._ticks * Simulator.tick_period
-        steady_timer(self, Simulator.tick_period / world.speed, self._step_in_lockstep if world.px4 else self._advance)
+        step = self._advance  # nodes that were started by hand cannot be found, so time is only paced
+        if mark := os.environ.get(MARK):
+            self._lockstep, self.role, step = Lockstep(self._members(mark)), "lockstep", self._step_in_lockstep
+        steady_timer(self, Simulator.tick_period / world.speed, step)
 
     def _output(self, topic: Topic) -> Callable[[Any], None]:
         if self.settings.simulator.px4 and topic in topics.PX4_OUT:
@@ -57,12 +65,25 @@ class SimulatorNode(ComponentNode[Simulator]):
             return super()._output(topic)
         return pose_publisher(self, self.settings, self.settings.simulator.makes_clock)
 
+    def _members(self, mark: str) -> Callable[[], list[int]]:
+        own = [] if self.settings.simulator.px4 else [os.getpid()]  # the stand-in gets its answers from our DDS threads
+        starter = Starter(int(os.environ[STARTER]), self.warn) if STARTER in os.environ else None
+        return lambda: [*marked_processes(mark), *(starter.awaited(self.now()) if starter else ()), *own]
+
+    def _charged(self, handler: Handler) -> Handler:
+        """However long the nodes took to answer, they are charged the same."""
+        return lambda record, now: handler(record, now + self.settings.simulator.compute_time)
+
     def _step_in_lockstep(self) -> None:
-        """Go on once the nodes have answered the last tick. However long they took, they are charged the same."""
+        """Go on once the nodes have answered the last tick."""
         if not self._lockstep.idle(HOUSEKEEPING_PERIOD, self.warn):
             return
-        for topic, record in self._session.from_agent():
-            self._uplink[topic](record, self.now() + self.settings.simulator.compute_time)
+        if self.settings.simulator.px4:
+            for topic, record in self._session.from_agent():
+                self._uplink[topic](record, self.now())
+        else:
+            for subscription in self.subscriptions:
+                drain_subscription(subscription)
         self._advance()
 
     def _advance(self) -> None:

@@ -24,7 +24,7 @@ C = TypeVar("C", bound=Component)
 PUBLIC = (topics.STATUS, topics.DYNAMICS, topics.EVENT)  # the interface process publishes these
 
 _DIAGNOSTICS_PERIOD = 0.95  # s
-_FROZEN = 0.5  # s without a step of /clock
+_ENDED, _PAUSED = 0.5, 10.0  # s without a step of /clock, once its publisher has gone and while it has not
 
 
 class ComponentNode(Node, Generic[C]):
@@ -72,8 +72,10 @@ class ComponentNode(Node, Generic[C]):
 
     @property
     def clock_frozen(self) -> bool:
-        """Whether the simulator that makes our time has paused or ended."""
-        return self._on_ros_time and time.monotonic() - self._clock_moved_at > _FROZEN
+        """Whether the simulator that makes our time has paused or ended, and is not just waiting for a process."""
+        if not self._on_ros_time or (still := time.monotonic() - self._clock_moved_at) <= _ENDED:
+            return False
+        return still > _PAUSED or not self.count_publishers(self.resolve_topic_name("/clock"))
 
     def ros_time(self) -> float:
         return self.get_clock().now().nanoseconds * 1e-9

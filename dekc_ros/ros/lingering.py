@@ -21,7 +21,7 @@ _LONGEST_WAIT = 20.0  # s, which outlasts the longest stop
 class LingeringNode(ComponentNode[C]):
     """The estimator and the NMPC fly that stop, and the recorder logs it."""
 
-    _in_control_at = -math.inf
+    _in_control_at = _heard_at = -math.inf  # by the node's clock, and by the computer's
 
     def inputs(self) -> Mapping[Topic, Handler]:
         inputs = super().inputs()
@@ -29,10 +29,11 @@ class LingeringNode(ComponentNode[C]):
 
         def on_status(status: Status, now: float) -> None:
             if status.phase in IN_CONTROL:
-                self._in_control_at = time.monotonic()
+                self._in_control_at, self._heard_at = now, time.monotonic()
             handler(status, now)
 
         return {**inputs, topics.STATUS: on_status}
 
     def may_stop(self, waited: float) -> bool:
-        return time.monotonic() - self._in_control_at > _AFTERMATH or waited > _LONGEST_WAIT
+        since = time.monotonic() - self._heard_at if self.clock_frozen else self.now() - self._in_control_at
+        return since > _AFTERMATH or waited > _LONGEST_WAIT

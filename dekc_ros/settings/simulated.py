@@ -22,7 +22,7 @@ class SimulatorSettings:
         False, "Time telemetry as PX4 1.15 does: odometry 8 or 16 ms apart, with rare gaps"
     )
     speed: float = parameter(
-        1.0, "Largest real-time factor of a ROS graph; below 1 its nodes follow /clock", "", (0.05, 1)
+        1.0, "Largest real-time factor of a ROS graph; below 1 it runs on /clock, in lockstep", "", (0.05, 1)
     )
     faults: str = parameter("", "Faults as KIND@S[+D] or KIND@PHASE:S[+D], separated by commas")
     seed: int = parameter(0, "Seed of the noise and the wind", "", (0, 2**31 - 1))

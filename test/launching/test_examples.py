@@ -1,4 +1,4 @@
-"""The manual's scripts, as a user runs them, but on simulated time, which a busy computer cannot outrun."""
+"""The manual's scripts, as a user runs them, but in lockstep, so that a busy computer cannot spoil them."""
 
 import re
 import subprocess

@@ -1,15 +1,16 @@
 """`dekc fly`, as a user runs it."""
 
-import contextlib
 import json
 import math
 import signal
 import subprocess
+import time
 from pathlib import Path
 
 import pytest
-from running import DEKC, dekc
+from running import DEKC, children_of, dekc
 
+from dekc_ros.launching.graph import FLIGHT_NODES
 from dekc_ros.logs import read_log
 from dekc_ros.messages import topics
 
@@ -25,14 +26,6 @@ def fly(folder, *arguments):
 def whole(log):
     """Its records, if the log was closed properly."""
     return list(read_log(log, warn=pytest.fail))
-
-
-def children_of(parent):
-    found = []
-    for process in Path("/proc").glob("[0-9]*"):
-        with contextlib.suppress(OSError):
-            found += [process.name] * (f"PPid:\t{parent}\n" in (process / "status").read_text())
-    return found
 
 
 def test_a_short_loaded_flight_tracks_and_replays(tmp_path):
@@ -56,6 +49,21 @@ def test_real_processes_hang_and_die_and_the_vehicle_lands(tmp_path, faults, out
     assert result["touchdown_speed_mps"] <= 1
     events = " ".join(record.text for topic, record in whole(result["log"]) if topic is topics.EVENT)
     assert outcome != "landed" or ("solver was reset" in events and "estimator does not answer" in events)
+
+
+def test_a_flight_in_real_time_is_flown_or_says_why_not(tmp_path):
+    """A computer that stalls may spoil this flight, so how well it went is left to the others."""
+    began = time.monotonic()
+    run = dekc("fly", "--json", "--trajectory=hover", "--duration=1", "--set=offboard.takeoff_height=0.6", cwd=tmp_path)
+    ended, result = time.monotonic(), json.loads(run.stdout)
+    flown = result["completed"] and result["outcome"] == "landed"
+    assert run.returncode == (0 if flown else 1) and (flown or result["reason"]), result
+    assert "Traceback" not in run.stderr + Path(result["log"]).with_suffix(".txt").read_text()
+    records = whole(result["log"])
+    announced = [record for topic, record in records if topic is topics.PARAMETERS]
+    assert {each.node for each in announced} >= set(FLIGHT_NODES)
+    assert all(began < each.stamp < ended for each in announced)  # every node is on the computer's clock
+    assert {topics.TRUTH, topics.STATUS} <= {topic for topic, _ in records}
 
 
 def test_ctrl_c_leaves_no_process_and_a_whole_log(tmp_path):

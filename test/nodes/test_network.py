@@ -75,6 +75,7 @@ def queued():
 
 
 def test_neither_a_choked_viewer_nor_a_deaf_caller_delays_a_setpoint(laptop, tmp_path):
+    """Simulated time waits for a process that works, but not for one that is blocked: that would leave a gap."""
     log, settings = tmp_path / "log.mcap", Settings().updated({"offboard.takeoff_height": 0.6} | HALF_SPEED)
     with running_graph(settings, log), connect() as client:
         console, events = Console(client), []
@@ -99,11 +100,12 @@ def test_neither_a_choked_viewer_nor_a_deaf_caller_delays_a_setpoint(laptop, tmp
             callers = [client.create_client(kind, name, qos_profile=deaf) for kind, name in callers]
             calls = []
             for _ in range(10):
-                client.wait_for(lambda: False, 0.3)
+                due = console.status.stamp + 0.15
+                console.until(lambda status, due=due: status.stamp > due)
                 calls += [caller.call_async(caller.srv_type.Request()) for caller in callers]
             assert not any(call.done() for call in calls)
             console.land()
-    assert [event.text for event in events if event.level != "info"] == []
+    assert [event.text for event in events if event.level != "info" and event.node != "simulator"] == []
     print(f"\n{1e3 * longest_gap(log):.0f} ms between setpoints at most")
     assert longest_gap(log) < 0.05
 

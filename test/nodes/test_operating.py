@@ -47,7 +47,7 @@ def console(built, tmp_path_factory):
 
 def test_preflight_passes_on_the_ground_and_fails_in_the_air(console):
     assert (console.on_the_ground.returncode, json.loads(console.on_the_ground.stdout)["ready"]) == (0, True)
-    flying = dekc("preflight", "--timeout", 8)
+    flying = dekc("preflight", "--timeout", PATIENCE)
     assert flying.returncode == 1 and "phase hold" in flying.stdout
 
 

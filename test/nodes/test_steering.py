@@ -6,15 +6,17 @@ The tests share one loaded vehicle, which the last of them lands. With -s they p
 import _thread
 import json
 import math
+import os
 import time
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
 from geometry_msgs.msg import PoseStamped, TwistStamped
 from nav_msgs.msg import Odometry
 from rclpy.serialization import serialize_message
-from running import HALF_SPEED, PATIENCE, Console, dekc, newest
+from running import HALF_SPEED, PATIENCE, Console, children_of, dekc, newest
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 from visualization_msgs.msg import MarkerArray
 
@@ -58,6 +60,13 @@ def lab(built):
             yield lab
 
 
+@pytest.fixture(autouse=True)
+def from_a_hover(lab):
+    """Whatever a failed test has left the vehicle doing."""
+    if lab.vehicle.status.phase != "hold":
+        lab.vehicle.hold(PATIENCE)
+
+
 def wait(condition):
     deadline = time.monotonic() + PATIENCE
     while not condition():
@@ -71,6 +80,23 @@ def every(vehicle, period, duration):
     for due in np.arange(0, duration, period):
         wait(lambda due=due: vehicle.time >= began + due)
         yield vehicle.time
+
+
+def refusals(vehicle, since):
+    return [each.text for each in vehicle.events if each.stamp > since and "refused" in each.text]
+
+
+def loop_cost(lab, action):
+    """The processor time that the offboard node's loop takes for each cycle during the action, in clock ticks."""
+    processes = [Path("/proc", child) for child in children_of(os.getpid())]
+    (loop,) = [each for each in processes if "offboard" in (each / "cmdline").read_text().split("\0")]
+
+    def used():
+        return sum(map(int, (loop / "stat").read_text().split()[13:15]))
+
+    before, cycles = used(), len(lab.cycles)
+    action()
+    return (used() - before) / (len(lab.cycles) - cycles)
 
 
 def path(start, position, frame="map"):
@@ -126,10 +152,12 @@ def test_a_bad_reference_is_refused_with_an_event(lab):
         "'odom' is unknown": lambda: path(vehicle.time, (0, 0, 1), "odom"),
         "not 0": MultiDOFJointTrajectory,
     }
+    since = vehicle.events[-1].stamp
     for reason, make in cases.items():
         paths.publish(make())
-        wait(lambda reason=reason: reason in vehicle.events[-1].text)
-    wait(lambda: paths.publish(huge) or time.sleep(0.5) or "too large" in vehicle.events[-1].text)
+        wait(lambda reason=reason: any(reason in text for text in refusals(vehicle, since)))
+    huge = serialize_message(huge)
+    wait(lambda: paths.publish(huge) or time.sleep(0.5) or "too large" in refusals(vehicle, since)[-1])
     assert vehicle.status.phase == "hold"
 
 
@@ -146,18 +174,24 @@ def test_rvizs_goal_keeps_the_height_and_a_joystick_steers(lab):
 
 
 def test_a_flood_of_references_delays_no_setpoint(lab):
+    """Simulated time shows a loop that is blocked. It waits for one that has more to do, so that is measured too."""
     vehicle, paths = lab.vehicle, publisher(lab, MultiDOFJointTrajectory, references.PATH_TOPIC)
     messages = [path(0, where) for where in (vehicle.position, (9, 0, 1), (math.nan, 0, 1))]
     for message in messages:
         message.header.stamp.nanosec = 0
     messages, first, reported = [*map(serialize_message, messages)], len(lab.cycles), vehicle.events[-1].stamp
-    began = time.monotonic()
-    for count in range(4000):
-        paths.publish(messages[count % 3])
-        time.sleep(max(began + count / 1000 - time.monotonic(), 0))
-    rate, gap = 4000 / (time.monotonic() - began), np.diff([cycle.sent for cycle in lab.cycles[first:]]).max()
-    print(f"\n{rate:.0f} references a second left {1e3 * gap:.0f} ms between setpoints at most")
-    assert gap < 0.05 and 0 < sum("refused" in each.text for each in vehicle.events if each.stamp > reported) < 25
+
+    def flood():
+        for burst, _ in enumerate(every(vehicle, 0.02, 2)):
+            for count in range(40):
+                paths.publish(messages[(burst + count) % 3])
+
+    calm, began = loop_cost(lab, lambda: list(every(vehicle, 1, 2))), time.monotonic()
+    cost, refused = loop_cost(lab, flood) / calm, len(refusals(vehicle, reported))
+    allowed = 10 + time.monotonic() - began  # ten at once, and then one in each second of the computer's
+    gap = np.diff([cycle.sent for cycle in lab.cycles[first:]]).max()
+    print(f"\n2000 references a second left {1e3 * gap:.0f} ms between setpoints, at {cost:.1f} times the loop's work")
+    assert gap < 0.05 and cost < 3 and 0 < refused <= allowed
     wait(lambda: vehicle.status.phase == "hold")
 
 
@@ -191,6 +225,14 @@ def test_odometry_tf_and_the_load_follow_ros_conventions(lab):
     ]
     hook, load = newest(lab, MarkerArray, "dekc/load_markers").markers[0].points
     assert hook.z - load.z == pytest.approx(0.5, abs=0.15)
+
+
+def test_a_script_that_never_sleeps_is_told_so_and_time_goes_on(lab):
+    vehicle, deadline = lab.vehicle, time.monotonic() + PATIENCE
+    until = vehicle.time + 0.5
+    while vehicle.time < until or not any("computes without a pause" in each.text for each in vehicle.events):
+        assert time.monotonic() < deadline
+    assert vehicle.status.phase == "hold"
 
 
 def test_the_verbs_and_the_status_from_a_terminal(lab):

@@ -1,15 +1,18 @@
 """Simulated time waits for whatever a step has set off in other processes."""
 
+import hashlib
 import os
 import signal
 import socket
 import subprocess
 import sys
+import threading
+import time
 from contextlib import ExitStack, closing
 
 import pytest
 
-from dekc_ros.simulation.lockstep import MARK, Lockstep, marked_processes
+from dekc_ros.simulation.lockstep import MARK, Lockstep, Starter, marked_processes
 
 # Works for as many rounds as each datagram says, in a thread, and then passes it on.
 RELAY = """
@@ -58,3 +61,28 @@ def test_one_that_never_ends_is_named_and_a_stopped_or_dead_one_holds_nothing_up
     assert lockstep.busy_process(90) == 0
     relays[-1].kill()
     assert lockstep.busy_process(90) == 0
+
+
+def test_this_processes_other_threads_are_waited_for():
+    began, data = threading.Event(), bytes(10**8)
+    worker = threading.Thread(target=lambda: began.set() or hashlib.sha512(data))  # which needs no lock of Python's
+    with closing(Lockstep(lambda: [os.getpid()])) as lockstep:
+        worker.start()
+        began.wait()
+        while worker.is_alive() and not (busy := lockstep.busy_process(0)):
+            pass
+        worker.join()
+        assert busy == os.getpid() and lockstep.busy_process(90) == 0
+
+
+def test_a_starter_is_waited_for_within_its_share_of_processor_time(chain, monkeypatch):
+    monkeypatch.setattr("dekc_ros.simulation.lockstep._RESERVE", 0.1)
+    first, _, (*_, script), _ = chain
+    starter = Starter(script.pid, (warnings := []).append)
+    assert starter.awaited(0) == starter.awaited(100) == [script.pid]
+    first.send(b"1000000000000")
+    while starter.awaited(100):
+        time.sleep(0.01)
+    script.send_signal(signal.SIGSTOP)
+    assert starter.awaited(100) == [] and starter.awaited(101) == [script.pid]
+    assert len(warnings) == 1 and str(script.pid) in warnings[0]

@@ -33,7 +33,7 @@ def command(namespace: str, timeout: float, as_json: bool) -> None:
         client.watch(topics.STATUS)
         client.watch(topics.DYNAMICS)
         client.watch_nodes()
-        client.wait_for(lambda: (status := client.newest.get(topics.STATUS)) and status.ready, timeout)
+        client.wait_for(lambda: _settled(client.newest.get(topics.STATUS)), timeout)
         if client.newest:
             client.wait_for(
                 lambda: set(FLIGHT_NODES) <= set(client.nodes) and topics.DYNAMICS in client.newest, _DIAGNOSTICS_TIME
@@ -59,6 +59,11 @@ def command(namespace: str, timeout: float, as_json: bool) -> None:
         click.echo("".join(f"{label:<12}{text}\n" for label, text in lines.items() if text), nl=False)
         click.echo("\n".join(f"FAIL {problem}" for problem in problems) or f"Ready. Passed: {', '.join(CHECKS)}.")
     sys.exit(1 if problems else 0)
+
+
+def _settled(status: Status | None) -> bool:
+    """Whether the checks have passed, or the vehicle is past them."""
+    return status is not None and (status.ready or status.phase != Phase.PREFLIGHT)
 
 
 def _problems(status: Status | None, namespace: str, published: list[str]) -> list[str]:

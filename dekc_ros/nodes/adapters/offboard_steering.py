@@ -89,14 +89,14 @@ class Steering:
                 self._news.wait_for(lambda: self._waiting)
                 source = next(iter(self._waiting))
                 serialized, arrival = self._waiting.pop(source)
-            began = time.monotonic()
+            began, used = time.monotonic(), time.thread_time()
             with surviving():
                 try:
                     self._steer(source, serialized, arrival)
                 except (InputError, Refused) as refusal:
                     self._refuse(f"{source.topic} refused: {refusal}")
-            spent = time.monotonic() - began
-            time.sleep(max(_FIT_PERIOD - spent, min(spent, 1.0) / 2))  # the services share Python's lock with us
+            pause = min(time.thread_time() - used, 1.0) / 2  # the services share Python's lock with us
+            time.sleep(max(began + _FIT_PERIOD - time.monotonic(), pause))
 
     def _steer(self, source: _Input, serialized: bytes, arrival: float) -> None:
         process = self._process
