@@ -6,7 +6,7 @@ from collections import deque
 from dekc_ros.common.types import UNKNOWN, Array, Vector
 
 _LEAD = 0.1  # s; about the time that a multirotor takes to respond to a forecast
-_SMOOTHING = 0.04  # s
+_SMOOTHING = 0.08  # s
 _AXIS_GAINS = (1.0, 1.0, 0.6)  # Lower on z, where errors of the thrust model close a loop through the residual.
 _NOISE_THRESHOLD = 6.0  # times the noise variance: the squared error of which half is fed back
 _LARGEST = 4.0  # m/s², at which the error is clipped
@@ -15,7 +15,7 @@ _LARGEST = 4.0  # m/s², at which the error is clipped
 class ErrorFeedback:
     """Filters the error between the measured disturbance d and the forecast d̂ made for it 0.1 s earlier.
 
-        e ← e + (1 − exp(−Δt / 0.04 s)) (w clip(d − d̂, ±4) − e),    output = e³ / (e² + 6 σ²)
+        e ← e + (1 − exp(−Δt / 0.08 s)) (w clip(d − d̂, ±4) − e),    output = e³ / (e² + 6 σ²)
 
     This is per axis, in m/s², with w = (1, 1, 0.6) and the noise variance σ². Any forecast meets a gust late, and the
     best one expects it to decay. Feeding back the error removes the velocity that the vehicle gained meanwhile.

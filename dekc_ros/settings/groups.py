@@ -75,7 +75,7 @@ class NmpcSettings:
     tilt_weight: float = parameter(1.0, "Weight on tilt", "1/rad²", (0, 500), change="flight")
     yaw_weight: float = parameter(10.0, "Weight on heading", "1/rad²", (0.1, 500), change="flight")
     thrust_weight: float = parameter(0.1, "Weight on thrust per mass", "s⁴/m²", (0.01, 10), change="flight")
-    rate_weight: float = parameter(0.75, "Weight on body rates", "s²/rad²", (0.05, 50), change="flight")
+    rate_weight: float = parameter(0.5, "Weight on body rates", "s²/rad²", (0.05, 50), change="flight")
     rate_trim: float = parameter(
         3.0, "Bandwidth at which errors of the rate loops are cancelled; 0 is off", "rad/s", (0, 10), change="flight"
     )
@@ -95,6 +95,9 @@ class NmpcSettings:
         "Factor by which each stage outlasts the one before, up to 0.12 s; 1 gives the paper's even stages",
         "",
         (1, 2),
+    )
+    smoothing: float = parameter(
+        0.05, "Time constant of the rate commands: more is smoother, and less exact", "s", (0, 0.15), change="flight"
     )
 
     @property

@@ -45,6 +45,7 @@ class Nmpc:
         self._forecast = np.zeros((loop.horizon, 3), np.float32)
         self._addresses = [array.ctypes.data for array in (problem, self._lags, self._plan, self._forecast)]
         self._input = (ctypes.c_double * 4)()
+        self._commanded: list[float] = []  # the last roll and pitch rates
         self._easing: list[NmpcSettings] = []
         self.tuning, self.response = tuning, Response.configured(vehicle)  # those in force
         self._tune()
@@ -76,13 +77,15 @@ class Nmpc:
             self.tuning = self._easing.pop()
             self._tune()
         state = *now.position, *now.velocity, *now.attitude, now.thrust, *now.rates, *known_spin_up(now)
-        _SITUATION.pack_into(self._problem_bytes, 0, *state, now.lead)
+        commanded = self._commanded if continued and self._commanded else now.rates[:2]
+        _SITUATION.pack_into(self._problem_bytes, 0, *state, *commanded, now.lead)
         self._plan[:], self._forecast[:] = now.window, forecast
         status = self._library.nmpc_step(self._solver, *self._addresses, continued, self._input)
         thrust, *rates = inputs = self._input[:]
+        self._commanded = rates[:2]
         if status != 0 or not math.isfinite(sum(inputs)):
             # NaNs can outlive acados' own reset, so the solver is made anew.
-            broken, self._solver = self._solver, self._create()
+            broken, self._solver, self._commanded = self._solver, self._create(), []
             self._library.nmpc_destroy(broken)
             raise SolverFailure(f"acados returned status {status}")
         saturated = any(not self._lower[k] + 0.01 < inputs[k] < self._upper[k] - 0.01 for k in range(4))
@@ -129,6 +132,7 @@ class Nmpc:
         scales["yaw"][:] = slow**2 * math.sqrt(tuning.yaw_weight)
         scales["thrust"][:] = slow * math.sqrt(tuning.thrust_weight)
         scales["rates"][:] = slow**3 * math.sqrt(tuning.rate_weight)
+        scales["step"][:] = slow**4 * math.sqrt(tuning.rate_weight) * tuning.smoothing / self._loop.dt
         target["saturated_bandwidth"][0] = _SATURATED_BANDWIDTH / slow
 
         rates, bounds = [tuning.max_rate, tuning.max_rate, tuning.max_yaw_rate], target["bounds"]

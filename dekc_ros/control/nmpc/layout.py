@@ -12,9 +12,10 @@ import numpy as np
 Fields: TypeAlias = Mapping[str, int | str]
 
 STRUCTURES: dict[str, Fields] = {
-    # spin_up is the angular acceleration in roll and pitch.
-    "State": {"position": 3, "velocity": 3, "attitude": 4, "thrust": 1, "rates": 3, "spin_up": 2},
-    "Scales": {"position": 3, "velocity": 3, "tilt": 2, "yaw": 1, "thrust": 1, "rates": 3},  # roots of the weights
+    # spin_up is the angular acceleration in roll and pitch, and commanded their last rate commands.
+    "State": {"position": 3, "velocity": 3, "attitude": 4, "thrust": 1, "rates": 3, "spin_up": 2, "commanded": 2},
+    # The roots of the weights. step is the change of those commands.
+    "Scales": {"position": 3, "velocity": 3, "tilt": 2, "yaw": 1, "thrust": 1, "rates": 3, "step": 1},
     # A stage's length in seconds, and what the lags do over half of it. roll and pitch are from rate_loop_step.
     "Lags": {"length": 1, "thrust_left": 1, "yaw_left": 1, "yaw_turn": 1, "roll": 6, "pitch": 6},
     # acados' parameters. An input is thrust and three rates.

@@ -152,11 +152,13 @@ static void average_cycles(const Nmpc *nmpc, const Problem *problem, int begin, 
     }
 }
 
-/* A state counts for half of the stage on either side of it, and an input for its own stage. */
+/* A state counts for half of the stage on either side of it, and an input for its own stage. An input's step is
+ * spread over the same span as a state. */
 static void weigh(Scales *scales, int before, int length) {
     double state = sqrt((before + length) / 2.0), input = sqrt(length);
     for (int k = 0; k < 3; k++) scales->position[k] *= state, scales->velocity[k] *= state, scales->rates[k] *= input;
     scales->tilt[0] *= state, scales->tilt[1] *= state, scales->yaw *= state, scales->thrust *= input;
+    scales->step /= state;
 }
 
 static void fill_stages(Nmpc *nmpc, const Problem *problem, const Lags *lags, const float *plan) {

@@ -1,11 +1,12 @@
 """The paper's optimal control problem, for acados to turn into C.
 
-    minimise  Σ Δt_k (‖p − p_r‖² + ‖v − v_r‖² + ‖attitude error‖² + ‖u − u_r‖²), each term weighted, and a terminal cost
+    minimise  Σ Δt_k (‖p − p_r‖² + ‖v − v_r‖² + ‖attitude error‖² + ‖u − u_r‖² + ‖u̇_ω‖²) + a terminal cost
     ṗ = v,    v̇ = T z(q) − g + d̂_k,    q̇ = ½ q ⊗ ω,    τ_m Ṫ = u_T − T
     roll and pitch:  τ τ_m ω̈ + (τ + c τ_m) ω̇ + ω = u_ω,    yaw:  τ_z ω̇ + ω = u_ω
 
 The thrust T and the forecast d̂ are in m/s², rates in rad/s and the lags τ in seconds; c is nmpc.rate_damping. The
-attitude and input references cancel d̂. Inputs have hard bounds, and velocity and tilt soft ones.
+attitude and input references cancel d̂. Inputs have hard bounds, and velocity and tilt soft ones. Each term has a
+weight. The last, which the paper lacks, is on the change of the roll and pitch commands, and keeps noise out of them.
 
 Run as a program in an empty folder, with the number of stages and the cycle's length: generation prints, and writes
 into the working directory. Weights, lags, references and each stage's length are stage parameters, so no tuning
@@ -25,7 +26,7 @@ from dekc_ros.control.nmpc.acados_install import find_acados
 from dekc_ros.settings.groups import GRAVITY
 
 MODEL = "dekc"
-_CONDENSED = 4  # stages in a block of the QP. With 16 states for 4 inputs, that spares a quarter of the solve.
+_CONDENSED = 4  # stages in a block of the QP. With 18 states for 4 inputs, that spares a quarter of the solve.
 _VELOCITY_BOUND_WEIGHT = 2000.0
 _TILT_BOUND_WEIGHT = 48_000.0  # on sin²(tilt / 2). Less lets a swing overrule the bound; more makes the rates chatter.
 
@@ -63,6 +64,7 @@ def _next_state(ca: Any, now: dict[str, Any], u: Any, stage: dict[str, Any]) -> 
     first, second, third = map(acceleration, (now, middle, end))  # for Simpson's rule
     end["position"] = now["position"] + length * (now["velocity"] + length / 6 * (first + 2 * second))
     end["velocity"] = now["velocity"] + length / 6 * (first + 4 * second + third)
+    end["commanded"] = u[1:3]
     return ca.vertcat(*(end[name] for name in layout.STRUCTURES["State"]))
 
 
@@ -83,6 +85,7 @@ def build_ocp(horizon: int, dt: float) -> Any:
     excess = model.u - stage["input"]
     deviations = {name: now[name] - stage[name] for name in ("position", "velocity")}
     deviations |= {"tilt": turn[:2], "yaw": turn[2], "thrust": excess[0], "rates": excess[1:]}
+    deviations["step"] = model.u[1:3] - now["commanded"]
     errors = ca.vertcat(*(stage["scales"][name] * deviation for name, deviation in deviations.items()))
     model.disc_dyn_expr = _next_state(ca, now, model.u, stage)
     model.cost_y_expr, model.cost_y_expr_e = errors, errors[:9]
@@ -91,7 +94,7 @@ def build_ocp(horizon: int, dt: float) -> Any:
 
     cost = ocp.cost
     cost.cost_type = cost.cost_type_e = "NONLINEAR_LS"
-    cost.W, cost.yref = np.eye(13), np.zeros(13)
+    cost.W, cost.yref = np.eye(errors.shape[0]), np.zeros(errors.shape[0])
     cost.W_e, cost.yref_e = 0.1 * np.eye(9), np.zeros(9)  # as if the last error lasted another 0.1 s
     cost.Zl = cost.Zu = np.array([*[_VELOCITY_BOUND_WEIGHT] * 3, _TILT_BOUND_WEIGHT])
     cost.zl = cost.zu = np.ones(4)
