@@ -127,6 +127,8 @@ class FlightCommand:
                     "rmse_3d_m": tracking and tracking.rmse_3d,
                     "max_error_m": tracking and tracking.max_error,
                     "rate_step_radps": tracking and tracking.rate_roughness,
+                    "state_error_m": tracking and tracking.state_error[0],
+                    "state_error_mps": tracking and tracking.state_error[1],
                     "touchdown_speed_mps": result.touchdown_speed,
                     "notices": self.notices,
                     "load": tracking and tracking.load and tracking.load.summary(),

@@ -16,6 +16,7 @@ from dekc_ros.flight.offboard.reference.guidance import Guidance
 from dekc_ros.flight.offboard.state.hook_torque import HookTorqueEstimator
 from dekc_ros.flight.offboard.state.vehicle_status import VehicleStatus
 from dekc_ros.messages.phases import CRUISING, IN_CONTROL, Phase
+from dekc_ros.messages.records import MocapStatus
 from dekc_ros.models.quadrotor import Motion
 from dekc_ros.models.rotations import yaw_of
 from dekc_ros.settings import Settings
@@ -40,6 +41,10 @@ def load_breach(self: LoadManager, now: float) -> str:
 
 def arming_failure(senses: VehicleStatus, settings: Settings, since: float, now: float) -> str:
     return _text(arming_fault(senses, settings, since, now))
+
+
+def on_mocap(self: object, status: MocapStatus, now: float) -> None:
+    """Nothing is left to do: the poses are now compared with EKF2 at each sample."""
 
 
 def note(self: StateMachine, reason: str) -> None:

@@ -71,6 +71,7 @@ class Command:
     saturated: bool
     disturbance: Vector
     compute_time: float
+    disturbance_slope: Vector = (0.0, 0.0, 0.0)
 
 
 @dataclass(slots=True)
@@ -96,6 +97,7 @@ class Cycle:
     odometry_age: float = math.nan
     sampled_thrust: float = math.nan
     follows_load: bool = False
+    vibration: float = math.nan
 
 
 @dataclass(slots=True)
@@ -171,6 +173,12 @@ class MocapStatus:
     mount_yaw: float = math.nan
     twist: float = math.nan  # yaw misalignment
     drift: float = math.nan
+
+
+@dataclass(slots=True)
+class GatedPose:
+    stamp: float
+    position: Vector
 
 
 @dataclass(slots=True)

@@ -33,6 +33,7 @@ VEHICLE_COMMAND = Topic("fmu/in/vehicle_command", px4.VehicleCommand, "px4_in")
 VISION = Topic("fmu/in/vehicle_visual_odometry", px4.VehicleOdometry, "px4_in")
 
 POSE = Topic("mocap/pose", records.Pose, "sensor")
+GATED_POSE = Topic("dekc/gated_pose", records.GatedPose, "stream")
 MOCAP_STATUS = Topic("dekc/mocap_status", records.MocapStatus, "stream")
 STATE = Topic("dekc/state", records.State, "stream")
 FORECAST = Topic("dekc/forecast", records.Forecast, "control")

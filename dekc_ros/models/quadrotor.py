@@ -13,6 +13,9 @@ from dekc_ros.settings.groups import GRAVITY, VehicleSettings
 
 _SPIN_UP_BANDWIDTH = 30.0  # rad/s by which measurements hasten the decay of an error in the angular acceleration
 
+_RATE_SURPRISE = 0.022  # rad/s RMS by which a true rate departs from the model's in one sample
+_LEAST_RATE_GAIN = 0.3  # with less, the observer would ring
+_NOISE_GAIN = 0.02  # a sample
 _OFFSET_BANDWIDTH = 6.0  # rad/s
 _LARGEST_OFFSET = 4.0  # rad/s
 _HALF_CYCLE = 0.01  # s
@@ -20,7 +23,7 @@ _HALF_CYCLE = 0.01  # s
 
 @dataclass(slots=True)
 class Motion:
-    """The vehicle at one time. ENU, FLU; thrust is per mass. The last three are of roll and pitch."""
+    """The vehicle at one time. ENU, FLU; thrust is per mass. The pairs are of roll and pitch."""
 
     time: float
     position: Vector
@@ -31,6 +34,7 @@ class Motion:
     spin_up: Vector = (0.0, 0.0)  # angular acceleration, rad/s²
     rate_offsets: Vector = (0.0, 0.0)  # what unexplained torques add to the rate commands
     hook_offsets: Vector = (0.0, 0.0)  # what the load's torque will add over the next cycle
+    gyro: Vector = ()  # the rates as they were measured
 
 
 def _lagged(value: float, command: float, span: float, lag: float) -> tuple[float, float]:
@@ -46,6 +50,7 @@ class NominalModel:
         self.response = Response.configured(vehicle)
         self.command_delay = vehicle.command_delay
         self._commands: deque[tuple[float, float, Vector]] = deque([(-math.inf, 0.0, (0.0, 0.0, 0.0))], maxlen=128)
+        self._gyro_variance, self._rate_errors = 0.0, [0.0, 0.0]
 
     @property
     def observer_poles(self) -> tuple[float, float]:
@@ -65,19 +70,30 @@ class NominalModel:
         return thrust, impulse / (end - start.time) if end > start.time else thrust
 
     def observe(self, previous: Motion, sample: Motion) -> None:
-        """Fill in a sample's angular acceleration and offsets, by how its rates differ from those expected."""
-        response, spin_ups, offsets = self.response, [], []
+        """Filter a sample's roll and pitch rates, and fill in its angular acceleration and offsets.
+
+            ω ← ω̂ + K (gyro − ω̂),    K = 2 / (1 + √(1 + 4 σ² / q²))
+
+        ω̂ is what the commands lead to expect, in rad/s. K is the steady gain of a Kalman filter, for the model's error
+        q and the gyroscope's measured noise σ. The same correction drives the other two estimates.
+        """
+        response, spin_ups, offsets, filtered = self.response, [], [], list(sample.rates)
+        gain = max(2 / (1 + math.sqrt(1 + 4 * self._gyro_variance / _RATE_SURPRISE**2)), _LEAST_RATE_GAIN)
         pieces, bandwidth = list(self._pieces(previous.time, sample.time)), self.observer_poles[1]
         share = 1 / (1 + _SPIN_UP_BANDWIDTH * max(sample.time - previous.time, 0.0) / 2)  # keeps a long gap stable
         for axis in (0, 1):
             rate, spin_up, offset = previous.rates[axis], previous.spin_up[axis], previous.rate_offsets[axis]
             for span, _, rates in pieces:
                 rate, spin_up, _ = self._turned(axis, rate, spin_up, rates[axis] + offset, span)
-            innovation = share * (sample.rates[axis] - rate)
+            error = sample.rates[axis] - rate
+            # Successive errors differ by the noise, and the model's own error changes little.
+            noise = min((error - self._rate_errors[axis]) ** 2 / 2, 1.0)
+            self._gyro_variance += _NOISE_GAIN / 2 * (noise - self._gyro_variance)
+            self._rate_errors[axis], filtered[axis], innovation = error, rate + gain * error, share * gain * error
             offset += response.rate_lags[axis] * (1 + _SPIN_UP_BANDWIDTH * response.motor_lag) * bandwidth * innovation
             spin_ups.append(spin_up + (_SPIN_UP_BANDWIDTH + bandwidth) * innovation)
             offsets.append(max(-_LARGEST_OFFSET, min(_LARGEST_OFFSET, offset)))
-        sample.spin_up, sample.rate_offsets = spin_ups, offsets
+        sample.rates, sample.spin_up, sample.rate_offsets = filtered, spin_ups, offsets
 
     def advanced(self, start: Motion, end: float, pulls: Sequence[HookSpring] = ()) -> Motion:
         """Where the commands take the vehicle by `end`. `pulls` are a low hook's springs, at the start."""

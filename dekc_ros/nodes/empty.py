@@ -19,11 +19,11 @@ from dekc_ros.ros.transport import wire
 # For each role: what it is woken by, a topic or a period in seconds, and what it then publishes.
 ROLES: dict[str, dict[Topic | float, tuple[Topic, ...]]] = {
     "simulator": {0.01: (t.IMU, t.ODOMETRY, t.POSE), t.SETPOINT: (), t.HEARTBEAT: (), t.VISION: (), t.STATUS: ()},
-    "mocap": {t.POSE: (t.VISION,), t.ODOMETRY: (), t.STATUS: (), 0.1: (t.MOCAP_STATUS,), 0.2: (t.HEALTH,)},
+    "mocap": {t.POSE: (t.GATED_POSE, t.VISION), t.ODOMETRY: (), t.STATUS: (), 0.1: (t.MOCAP_STATUS,), 0.2: (t.HEALTH,)},
     "offboard": {
         t.ODOMETRY: (t.STATE,),
         t.COMMAND: (t.SETPOINT, t.HEARTBEAT, t.CYCLE),
-        **dict.fromkeys((t.IMU, t.LOAD, t.MOCAP_STATUS, t.HEALTH), ()),
+        **dict.fromkeys((t.IMU, t.GATED_POSE, t.LOAD, t.MOCAP_STATUS, t.HEALTH), ()),
         0.1: (t.STATUS,),
         0.2: (t.HEALTH,),
     },

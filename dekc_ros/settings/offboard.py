@@ -64,3 +64,9 @@ class OffboardSettings:
     require_realtime: bool = parameter(
         True, "Refuse to fly if a flight node was denied real-time priority", change="ground"
     )
+    state_estimate: str = parameter(
+        "own",
+        "Whose position and velocity are flown on. Ours need mocap; without it, EKF2's are",
+        choices=("own", "ekf2"),
+        change="flight",
+    )

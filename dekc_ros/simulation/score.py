@@ -50,6 +50,7 @@ class Tracking:
     saturated: Array
     follows_load: bool = False
     load: LoadScore | None = None  # None if none was found
+    state_error: tuple[float, float] = (math.nan, math.nan)  # 3-D RMSE of the position and velocity flown on
 
     @property
     def error(self) -> Array:
@@ -86,6 +87,7 @@ class Score:
         self.status: Status | None = None  # the last of each
         self.truth: Truth | None = None
         self._cycles, self._truths, self._loads = array("d"), array("d"), array("d")
+        self._velocities = array("d")  # the true one, a row for each truth
         self._follows_load, self._landing_began = False, math.inf
         self._parameters: list[Parameters] = []  # the offboard node's, which hold the flight volume
 
@@ -93,6 +95,7 @@ class Score:
         if topic is topics.TRUTH:
             self.truth = record
             self._truths.extend((record.stamp, *record.position, *record.load_position, record.swing))
+            self._velocities.extend((record.stamp, *record.velocity))
         elif topic is topics.LOAD and math.isfinite(record.cable):
             self._loads.extend((record.stamp, *record.position, record.mass, record.cable, record.known))
         elif topic is topics.STATUS:
@@ -111,12 +114,13 @@ class Score:
                     record.thrust,
                     *record.rates,
                     record.saturated,
+                    *record.velocity,
                 )
             )
 
     def tracking(self) -> Tracking | None:
         """None if no trajectory was begun."""
-        cycles, truths = np.array(self._cycles).reshape(-1, 12), np.array(self._truths).reshape(-1, 8)
+        cycles, truths = np.array(self._cycles).reshape(-1, 15), np.array(self._truths).reshape(-1, 8)
         if len(cycles) < 2:
             return None
         stamps, position, loads = cycles[:, 0], cycles[:, 4:7], np.array(self._loads).reshape(-1, 7)
@@ -133,6 +137,7 @@ class Score:
             saturated=cycles[:, 11] > 0,
             follows_load=self._follows_load,
             load=self._load_score(loads, truths, stamps[0], stamps[-1]),
+            state_error=self._state_error(cycles, truths),
         )
 
     def volume_excess(self) -> float:
@@ -148,6 +153,13 @@ class Score:
         vehicle, attached = truths[:, 1:4], np.isfinite(truths[:, 7:8])
         bodies = np.array([vehicle, np.where(attached, truths[:, 4:7], vehicle)])
         return float(np.linalg.norm(bodies - np.clip(bodies, low, high), axis=2).max())
+
+    def _state_error(self, cycles: Array, truths: Array) -> tuple[float, float]:
+        if not len(truths):
+            return math.nan, math.nan
+        position = cycles[:, 4:7] - _positions(cycles[:, 0], truths, 1)
+        velocity = cycles[:, 12:15] - _positions(cycles[:, 0], np.array(self._velocities).reshape(-1, 4), 1)
+        return math.sqrt(3 * np.mean(position**2)), math.sqrt(3 * np.mean(velocity**2))
 
     def _load_score(self, loads: Array, truths: Array, begin: float, end: float) -> LoadScore | None:
         known = loads[loads[:, 6] > 0]

@@ -7,3 +7,4 @@ float64[3] rates       # FLU, rad/s
 bool saturated         # an input is at its bound
 float64[3] disturbance # forecast for the next few cycles, m/s^2, for the backup if the next command is late
 float64 compute_time   # s
+float64[3] disturbance_slope  # of the forecast, for the state estimator, m/s^3

@@ -20,3 +20,4 @@ float64[3] specific_force  # the accelerometer's mean over the cycle, m/s^2; NaN
 float64 odometry_age       # from the stamp to its arrival, s; NaN if no odometry caused the setpoint
 float64 sampled_thrust     # per mass at the stamp, as the commands and the motors' lag make it, m/s^2
 bool follows_load          # the reference is the load's position, not the vehicle's
+float64 vibration          # the accelerometer's, RMS of a single sample on each axis, m/s^2; NaN without one

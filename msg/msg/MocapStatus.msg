@@ -1,4 +1,4 @@
-# The mocap gate's status, at 10 Hz and on every change; at 40 Hz once EKF2 has diverged from the poses.
+# The mocap gate's status, at 10 Hz and on every change.
 float64 stamp
 bool ok
 string problem

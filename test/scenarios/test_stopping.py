@@ -147,3 +147,13 @@ def test_the_highest_yaw_rate_that_is_accepted_is_flown():
     for _ in range(40):
         rig.run(0.1).steer(Velocity((0.0, 0.0, 0.0), 2.4))
     assert rig.commands(rig.now - 2)[:, 3] == pytest.approx(2.4, abs=0.15)
+
+
+def test_a_link_that_slows_at_8_m_per_s_does_not_upset_the_state_estimate():
+    rig = on_a_circle(4.0, 8.0)
+    rig.simulator.inject("link-delay", True, since := rig.now)
+    truths, cycles = rig.run(1).records(topics.TRUTH, since - 0.1), rig.records(topics.CYCLE, since)
+    times, stamps = [truth.stamp for truth in truths], [cycle.stamp for cycle in cycles]
+    true = np.column_stack([np.interp(stamps, times, axis) for axis in rig.positions(since - 0.1).T])
+    assert np.abs(true - [cycle.position for cycle in cycles]).max() < 0.02
+    assert "delay_jump" in rig.supervisor.record.faults and rig.supervisor.phase is Phase.TRACK

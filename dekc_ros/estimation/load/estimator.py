@@ -46,6 +46,7 @@ class LoadEstimator:
             if value is not None and not (isinstance(value, Real) and least <= value <= most):
                 raise InputError(f"{name} must be None or a number from {least:g} to {most:g}, not {value!r}")
         self.expected = False  # set it if there should be a load, which is then detected sooner
+        self.velocity_correlation = 0.0  # set it to the seconds for which the velocity's errors last, as a filter's do
         self._bank, self._cable_given = EkfBank(mass_ratio, cable), cable is not None
         self._detector = LoadDetector(self._bank, self._cable_given)
         self._running = self._jump = False
@@ -143,6 +144,7 @@ class LoadEstimator:
         """Until the noise has been measured, it is taken to be large."""
         inflation = 1 / (1 + self._count) ** 2
         velocity, force = sum(self._noise[:3]) / 3, sum(self._noise[3:]) / 2
+        velocity *= 1 + 2 * self.velocity_correlation / self._span  # white noise that weighs as much in the long run
         return [max(velocity, 0.005**2) + inflation * 0.1**2] * 3 + [max(force, 0.05**2) + inflation * 4.0] * 2
 
     def _measure_noise(self) -> None:

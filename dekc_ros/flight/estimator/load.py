@@ -15,6 +15,7 @@ from dekc_ros.messages.records import Cycle, Load
 from dekc_ros.settings import Settings
 
 _IDLE_PERIOD = 0.2  # s between records that only repeat that there is no load
+_VELOCITY_CORRELATION = 0.035  # s, of the state estimator's errors
 _REVISED, _MAX_STD = 0.15, 0.05  # shares of the length: a change that is reported, once its std is this small
 _EVENT_TEXTS = {
     "lifted": "the vehicle has become heavier, as if a load had lifted off",
@@ -26,7 +27,9 @@ _EVENT_TEXTS = {
 def _load_estimator(settings: Settings) -> LoadEstimator:
     load, bare = settings.load, settings.vehicle.mass
     load.check_against(bare)
-    return LoadEstimator(load.mass / bare or None, load.cable or None)
+    estimator = LoadEstimator(load.mass / bare or None, load.cable or None)
+    estimator.velocity_correlation = _VELOCITY_CORRELATION
+    return estimator
 
 
 class LoadTracker:

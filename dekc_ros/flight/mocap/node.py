@@ -1,4 +1,4 @@
-"""The mocap node's logic: poses are timestamped, decimated and gated, and go into PX4's vision input."""
+"""The mocap node's logic: poses are timestamped, decimated and gated, for PX4 and for our state estimator."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -15,7 +15,7 @@ from dekc_ros.flight.mocap.vision import vision_message
 from dekc_ros.messages import topics
 from dekc_ros.messages.component import Component, Handler, Publish
 from dekc_ros.messages.fixes import Fix
-from dekc_ros.messages.records import UNKNOWN, Dynamics, MocapStatus, Pose, Status
+from dekc_ros.messages.records import UNKNOWN, Dynamics, GatedPose, MocapStatus, Pose, Status
 from dekc_ros.messages.topics import Topic
 from dekc_ros.models.rotations import IDENTITY
 from dekc_ros.px4 import records as px4
@@ -24,7 +24,7 @@ from dekc_ros.settings import Settings
 
 _UNLINKED = 0.2  # s without odometry, after which PX4's clock and estimate are not relied on
 _STATUS_PERIOD = 0.1  # s
-_DIVERGED, _FAST_STATUS = 0.4, 3.0  # m from EKF2, and the s for which a status then goes out at each tick, to fly on
+_DIVERGED = 0.4  # m from EKF2, from which the status gives its drift
 _SPACING = 0.0095  # s between poses to PX4. EKF2 drops closer ones, and they would crowd a serial link.
 _STALE = 0.5  # s; EKF2 has no use for an older pose
 _NOTABLE_SHIFT = 0.015  # s
@@ -48,7 +48,7 @@ _SOURCES = {
 
 class Mocap(Component):
     name = "mocap"
-    outputs = (topics.VISION, topics.MOCAP_STATUS)
+    outputs = (topics.GATED_POSE, topics.VISION, topics.MOCAP_STATUS)
     tick_period = 0.025
 
     def __init__(self, settings: Settings, publish: Publish) -> None:
@@ -66,7 +66,7 @@ class Mocap(Component):
         self._received, self._accepted = ArrivalRate(), ArrivalRate()
         self._px4_armed, self._px4_at = False, -math.inf
         self._problem, self._shift_reported = "", False
-        self._status_due = self._fast_until = -math.inf
+        self._status_due = -math.inf
 
     def inputs(self) -> Mapping[Topic, Handler]:
         return {
@@ -107,7 +107,7 @@ class Mocap(Component):
         self._forward(self._clock.overdue(now), now)
         problem = self._current_problem(now)
         changed, self._problem = problem != self._problem, problem
-        if changed or now >= self._status_due or now < self._fast_until:
+        if changed or now >= self._status_due:
             self._status_due = now + 0.9 * _STATUS_PERIOD
             self.publish(topics.MOCAP_STATUS, self._status(now))
         if changed and self.armed:
@@ -133,6 +133,8 @@ class Mocap(Component):
             if (pose := gate.admit(fix, exposed, self.armed, estimate, yaw_resets, self._clock.believed)) is None:
                 continue
             self._accepted.note(now)
+            if self.settings.localisation.kind.absolute:
+                self.publish(topics.GATED_POSE, GatedPose(exposed + self.alignment.shift, pose.position))
             stamp = max(round(time * 1e6), 0) if linked else 0
             self.publish(topics.VISION, vision_message(pose, fix, self.settings.mocap, stamp, gate.resets))
             if gate.resets != resets:
@@ -145,7 +147,6 @@ class Mocap(Component):
         comparable = self._linked(now) and not self._problem and self._gate.pose
         position = self._extrapolated(pose.position) if comparable else pose.position
         apart = comparable and math.dist(position, self._history.samples[-1].position) > _DIVERGED
-        self._fast_until = now + _FAST_STATUS if apart and self.armed else self._fast_until
         return MocapStatus(
             stamp=now,
             ok=not self._problem,

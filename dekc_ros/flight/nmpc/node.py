@@ -25,6 +25,7 @@ from dekc_ros.trajectories.table import ACCELERATION
 
 _STALE_SOLUTION = 0.2  # s after which the last solution is too old for a warm start
 _HEADROOM = 1.15  # factor by which a new bound must exceed what a hover needs
+_SLOPE = np.linspace(-1, 1, 8) / 12  # weights that fit a straight line to the first rows of a forecast
 _STILL = (0.0, 0.0, 0.0)
 
 _LAWS: dict[str, Callable[[Settings], ControlLaw]] = {  # by nmpc.controller
@@ -85,9 +86,10 @@ class NmpcComponent(Component):
             thrust, rates, saturated, self._failure = 0.0, _STILL, False, str(failure)
         self._compute_time = elapsed = time.perf_counter() - started
         solved, soon = not self._failure, forecast.rows[3].tolist()
+        slope = (_SLOPE @ forecast.rows[: len(_SLOPE)] * self.settings.loop.rate).tolist()
         self.publish(
             topics.COMMAND,
-            Command(state.sequence, solved, forecast.fallback, thrust, rates, saturated, soon, elapsed),
+            Command(state.sequence, solved, forecast.fallback, thrust, rates, saturated, soon, elapsed, slope),
         )
         if self._failure and not failed_before:
             self.report(now, "error", f"{self._failure}; the solver was reset")

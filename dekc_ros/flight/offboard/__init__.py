@@ -3,7 +3,7 @@
 One odometry sample, from top to bottom:
 
     node             receives it, and joins the packages below
-    state.predictor  checks it, measures the disturbance, and predicts the state to when the next command will act
+    state.predictor  checks it, estimates the state and the disturbance, and predicts to when the next command will act
     control.arbiter  adds the reference, and asks the NMPC or the backup controller, as the fallback chooses
     link.bridge      bounds the answer, and sends it to PX4 with the heartbeat
     telemetry        tells the log and the operator

@@ -21,8 +21,8 @@ from dekc_ros.flight.offboard.state.vehicle_status import VehicleStatus
 from dekc_ros.flight.offboard.telemetry import Telemetry
 from dekc_ros.messages import topics
 from dekc_ros.messages.component import Component, Handler, Publish
-from dekc_ros.messages.phases import FLYING, IN_CONTROL, Phase
-from dekc_ros.messages.records import Command, MocapStatus
+from dekc_ros.messages.phases import FLYING, IN_CONTROL, STEERABLE, Phase
+from dekc_ros.messages.records import Command
 from dekc_ros.messages.topics import Topic
 from dekc_ros.px4 import records as px4
 from dekc_ros.settings import Settings
@@ -60,13 +60,14 @@ class Offboard(Component):
         return {
             topics.ODOMETRY: self._on_odometry,
             topics.IMU: self._on_imu,
+            topics.GATED_POSE: self._predictor.estimator.on_pose,
             topics.COMMAND: self._on_command,
             topics.VEHICLE_STATUS: self._on_vehicle_status,
             topics.COMMAND_ACK: self._on_ack,
             topics.BATTERY: self._bridge.on_battery,
             topics.FUSION: self._bridge.on_fusion,
             topics.FAILSAFE_FLAGS: self._bridge.timeout.on_flags,
-            topics.MOCAP_STATUS: self._on_mocap,
+            topics.MOCAP_STATUS: self.senses.on_mocap,
             topics.HEALTH: self.senses.on_health,
             topics.LOAD: lambda load, now: self.supervisor.flight.on_load(load, now),
             topics.PARAMETERS: self.on_parameters,
@@ -77,14 +78,15 @@ class Offboard(Component):
     def _on_odometry(self, message: px4.VehicleOdometry, now: float) -> None:
         sensing, supervisor = self._predictor, self.supervisor
         self._bridge.on_odometry(message, now)
-        if (sample := sensing.read(message, now)) is None:
+        if (sample := sensing.read(message, now, supervisor.phase in FLYING)) is None:
             return
+        self.senses.ekf2 = ekf2 = sensing.estimator.ekf2 or sample
         supervisor.on_sample(sample, now)
         if sensing.odometry.discontinuity and self.armed:
             supervisor.raise_fault(Code.EKF2_RESET() if sensing.odometry.reset else Code.CLOCK_JUMP(), now)
         grounded = supervisor.on_ground()
         airborne = supervisor.phase in FLYING and not grounded
-        self._autotuner.on_sample(sample, airborne, now)
+        self._autotuner.on_sample(ekf2, airborne, now)  # our estimate leans on the very model that is to be measured
         if sensing.begins_cycle(sample):
             bandwidth = supervisor.bandwidth(self.settings.offboard.backup_bandwidth, now)
             blown_away = supervisor.phase is Phase.TAKEOFF and math.hypot(*sample.velocity[:2]) > _SLIDING
@@ -95,10 +97,13 @@ class Offboard(Component):
                 self._arbiter.cycle(sample, residual, now)
         if supervisor.phase in FLYING:  # while the other nodes work
             self._detuner.on_sample(sample, airborne, now)
+            opinion = supervisor.flight.corrections.opinion
+            supervisor.raise_fault(opinion.judge(sensing.estimator.own, ekf2, supervisor.phase in STEERABLE), now)
 
     def _on_command(self, command: Command, now: float) -> None:
         if self._arbiter.ladder and self._may_send(now) and (ladder := self._arbiter.ladder):
             self._arbiter.on_command(ladder, command, now)
+            self._predictor.estimator.on_forecast(command.disturbance_slope, now)
 
     def _send(self, wanted: Setpoint, source: Source, asked: ControlRequest, solve: float, now: float) -> None:
         wanted = self._autotuner.excite(wanted, now)
@@ -135,11 +140,6 @@ class Offboard(Component):
     def _on_imu(self, sample: px4.SensorCombined, now: float) -> None:
         self.senses.imu_at = now
         self._predictor.accelerometer.on_sample(sample, now)
-
-    def _on_mocap(self, status: MocapStatus, now: float) -> None:
-        self.senses.on_mocap(status, now)
-        if self.supervisor.phase in FLYING and status.ok:
-            self._detuner.on_mocap(status, now)
 
     def _on_ack(self, ack: px4.VehicleCommandAck, now: float) -> None:
         self._bridge.on_ack(ack, now)
@@ -204,6 +204,7 @@ class Offboard(Component):
             flight.navigation.outdate()
         supervisor.settings = self._bridge.settings = settings
         self._arbiter.adopt(settings)
+        self._predictor.prefers_own = settings.offboard.state_estimate == "own"
         # The NMPC node refuses such bounds itself, but may not yet have heard of the newest path.
         if (demands := flight.navigation.demands) is not None and (problem := unmet(demands, _bounds(settings))):
             supervisor.raise_fault(Code.BOUNDS_TIGHTENED(problem=problem), now)

@@ -46,11 +46,12 @@ class Telemetry:
             voltage=self._status.autopilot.voltage,
             latency=now - asked.arrival,
             solve_time=solve,
-            measured_rates=sample.rates,
+            measured_rates=sample.gyro or sample.rates,
             specific_force=asked.state.specific_force,
             odometry_age=asked.arrival - sample.time,
             sampled_thrust=sample.thrust,
             follows_load=self._supervisor.carrying.follows_load,
+            vibration=asked.state.vibration,
         )
         self._publish(topics.CYCLE, cycle)
 

@@ -60,7 +60,8 @@ def test_the_load_is_lifted_from_the_ground_and_measured_as_its_weight():
 
 
 def test_the_nominal_model_explains_the_unloaded_plant_but_for_its_drag():
-    rig = Rig(thrust_error=0.0, thrust_sag=0.0, velocity_noise=0.0).track(8, "trefoil")
+    rig = Rig({"offboard.state_estimate": "ekf2"}, thrust_error=0.0, thrust_sag=0.0, velocity_noise=0.0)
+    rig.track(8, "trefoil")
     states = rig.records(topics.STATE, rig.now - 5)
     vertical_drag = [-0.02 * math.hypot(*state.velocity) * state.velocity[2] / 0.65 for state in states]
     unexplained = np.array([state.residual[2] for state in states]) - vertical_drag

@@ -134,7 +134,7 @@ def _link(senses: VehicleStatus, settings: Settings, now: float) -> Iterator[Fai
 
 
 def _vehicle(senses: VehicleStatus, settings: Settings, now: float) -> Iterator[Failure]:
-    vehicle, fusion = senses.meter.latest, senses.autopilot.fusion
+    vehicle, fusion = senses.ekf2, senses.autopilot.fusion
     if senses.autopilot.armed:
         yield "vehicle", "it is already armed; land and disarm it"
     elif fusion and not fusion.cs_tilt_align:

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from dekc_ros.flight.offboard.commander.flight_context import FlightContext
 from dekc_ros.flight.offboard.failsafe.faults import Code, Fault
 from dekc_ros.flight.offboard.failsafe.limits import limit_fault
+from dekc_ros.flight.offboard.state.second_opinion import MAX_OFFSET
 from dekc_ros.flight.offboard.state.vehicle_status import VehicleStatus
 from dekc_ros.models.quadrotor import Motion
 from dekc_ros.settings import Settings
 
-MAX_MOCAP_OFFSET = 0.6  # m between mocap and EKF2
 _IMU_SILENCE, _INTERFACE_SILENCE = 1.0, 3.0  # s
 
 
@@ -50,7 +50,7 @@ def flight_faults(
     if now - status.imu_at > _IMU_SILENCE:
         yield Code.IMU_SILENT()
     yield position_fault(status, settings, now)
-    if status.mocap_offset > MAX_MOCAP_OFFSET or flight.corrections.rescue:
+    if status.mocap_offset > MAX_OFFSET:
         yield Code.EKF2_MISMATCH(distance=status.mocap_offset)
     if solver_silence > settings.offboard.solver_timeout:
         yield Code.SOLVER_TIMEOUT(seconds=solver_silence)

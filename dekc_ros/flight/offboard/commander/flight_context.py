@@ -59,7 +59,8 @@ class FlightContext:
     @property
     def nmpc_may_brake(self) -> bool:
         """It tracks a stop better than the backup does, unless its model or the state is in question."""
-        trusted = self.detuning.minimum == 1 and not self.corrections.rescue
+        opinion = self.corrections.opinion
+        trusted = self.detuning.minimum == 1 and not (opinion.ekf2_wrong or opinion.poses_wrong)
         return trusted and self.landing is not None and not self.landing.descending
 
     def identify_again(self) -> None:
@@ -74,7 +75,7 @@ class FlightContext:
 
     def on_load(self, load: Load, now: float) -> None:
         # Once EKF2 has diverged, its wrong tilt looks like a swing.
-        self.load.on_load(Load(load.stamp, False, "none") if self.corrections.rescue else load, now)
+        self.load.on_load(Load(load.stamp, False, "none") if self.corrections.opinion.ekf2_wrong else load, now)
 
 
 @dataclass

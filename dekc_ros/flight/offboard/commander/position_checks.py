@@ -27,7 +27,7 @@ def localisation_failures(
             yield "mocap", f"{problem}; check the mocap node and driver, mocap.topic, {kind.advice}"
             return
         yield from _source(fix, settings)
-    if (vehicle := senses.meter.latest) is None or senses.without_odometry(now) > 1:
+    if (vehicle := senses.ekf2) is None or senses.without_odometry(now) > 1:
         return
     wait = _SETTLING if senses.autopilot.just_aligned(now) else ""
     if fusion is None:

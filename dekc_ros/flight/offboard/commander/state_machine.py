@@ -224,8 +224,8 @@ class StateMachine:
         elif self.phase is Phase.DISARMING:
             self.raise_fault(Code.NOT_DISARMED() if now - self.since > _DISARMING_TIMEOUT else None, now)
         elif flight.landing:
-            blind = bool(status.mocap_problem(now))
-            self.raise_fault(flight.landing.update(vehicle, blind, not flight.corrections.rescue, now), now)
+            blind, px4_can_land = bool(status.mocap_problem(now)), not flight.corrections.opinion.ekf2_wrong
+            self.raise_fault(flight.landing.update(vehicle, blind, px4_can_land, now), now)
         else:
             for fault in flight_faults(status, self.settings, flight, vehicle, solver_silence, now):
                 self.raise_fault(fault, now)

@@ -1,20 +1,15 @@
 """Feeds the monitors of the control loop, raises their faults, and corrects the state for what they have found."""
 
 from dekc_ros.common.types import Vector
-from dekc_ros.flight.offboard.commander.flight_checks import MAX_MOCAP_OFFSET
 from dekc_ros.flight.offboard.commander.requests import Supervisor
 from dekc_ros.flight.offboard.control.autotune import Autotuner
-from dekc_ros.flight.offboard.failsafe.faults import Action, Code
+from dekc_ros.flight.offboard.failsafe.faults import Action
 from dekc_ros.flight.offboard.state.predictor import ControlRequest, StatePredictor
-from dekc_ros.flight.offboard.state.rescue import Rescue
 from dekc_ros.flight.offboard.state.vehicle_status import VehicleStatus
 from dekc_ros.messages.component import Component
-from dekc_ros.messages.phases import CRUISING, STEERABLE
-from dekc_ros.messages.records import MocapStatus
+from dekc_ros.messages.phases import CRUISING
 from dekc_ros.models.quadrotor import Motion
 from dekc_ros.trajectories.table import ACCELERATION, VELOCITY
-
-_DIVERGED = 0.8  # m/s. With less, the poses may merely be late, and then EKF2 is the better guide.
 
 
 class Detuner:
@@ -32,14 +27,14 @@ class Detuner:
 
     def on_sample(self, sample: Motion, airborne: bool, now: float) -> None:
         supervisor, odometry = self._supervisor, self._predictor.odometry
-        flight, checks = supervisor.flight, supervisor.flight.checks
+        flight, checks, opinion = supervisor.flight, supervisor.flight.checks, supervisor.flight.corrections.opinion
         if jump := checks.delay_jump(odometry.clock.offset, airborne and not odometry.discontinuity, now):
             self._autotuner.delay_changed(jump)
             self._predictor.pause_learning(now)  # the residuals were mistimed
             supervisor.raise_fault(checks.delay_fault(jump, supervisor.phase in CRUISING), now)
         if not airborne:
             return
-        if (mocap := self._status.mocap) and (fault := checks.misalignment_fault(mocap, now)):
+        if (mocap := self._status.mocap) and (fault := checks.misalignment_fault(mocap, opinion.poses_proven, now)):
             if fault.action is Action.LAND:
                 flight.corrections.yaw = mocap.twist
             supervisor.raise_fault(fault, now)
@@ -50,7 +45,7 @@ class Detuner:
             now,
             loaded=flight.load.load is not None,
             excited=self._autotuner.probing,
-            px4_can_land=not flight.corrections.rescue,
+            px4_can_land=not opinion.ekf2_wrong,
         )
         supervisor.raise_fault(fault, now)
 
@@ -62,15 +57,3 @@ class Detuner:
         self._supervisor.raise_fault(
             checks.staleness_fault(asked.sample.time + self._predictor.odometry.delay, now), now
         )
-
-    def on_mocap(self, status: MocapStatus, now: float) -> None:
-        """Take a good status. Where EKF2 has parted from mocap, the vehicle lands, and that is flown on mocap."""
-        supervisor, parted = self._supervisor, self._status.mocap_offset > MAX_MOCAP_OFFSET
-        checks, corrections = supervisor.flight.checks, supervisor.flight.corrections
-        checks.mocap_proven |= supervisor.phase in STEERABLE and self._status.position_source.absolute and not parted
-        diverged = parted and status.drift > _DIVERGED and checks.mocap_proven
-        if diverged and not corrections.rescue and (vehicle := self._predictor.meter.latest):
-            corrections.rescue = Rescue(vehicle)
-            supervisor.raise_fault(Code.EKF2_DIVERGED(), now)
-        if corrections.rescue:
-            corrections.rescue.on_mocap(status.position)

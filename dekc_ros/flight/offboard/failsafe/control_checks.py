@@ -31,7 +31,6 @@ class ControlChecks:
     def __init__(self, detuning: Detuning, dt: float, identify: bool) -> None:
         self.oscillation, self.mismatch = OscillationMonitor(), ModelMismatchMonitor(dt)
         self.disturbance: Vector = (0.0, 0.0, 0.0)  # that the last setpoint compensated, m/s²
-        self.mocap_proven = False  # the vehicle has hovered on it, which it could not with a wrong axis
         self._detuning, self._identify = detuning, identify
         self._delay, self._staleness = DelayMonitor(), StaleSetpointMonitor()
         self._aligned = False  # the body was seen straight; a later misalignment would be EKF2's error
@@ -78,11 +77,12 @@ class ControlChecks:
             return Code.OVERLOAD(seconds=stale)
         return Code.STALE_SETPOINTS() if stale > _STALE else None
 
-    def misalignment_fault(self, mocap: MocapStatus, now: float) -> Fault | None:
+    def misalignment_fault(self, mocap: MocapStatus, proven: bool, now: float) -> Fault | None:
+        """`proven` says that the vehicle has hovered on the poses."""
         if math.isnan(mocap.twist) or self._aligned:
             return None
         angle, since = math.degrees(mocap.twist), self._misaligned_since
-        self._aligned = self.mocap_proven and abs(angle) < _MISALIGNMENTS[-1][0]
+        self._aligned = proven and abs(angle) < _MISALIGNMENTS[-1][0]
         since[:] = [
             min(began, now) if abs(angle) > least else math.inf
             for began, (least, _, _) in zip(since, _MISALIGNMENTS, strict=True)

@@ -45,6 +45,7 @@ _READ_PX4 = "Read PX4's own log."
 _READ_NMPC = "Read the NMPC node's events, and undo any change of its weights."
 _MOUNT = "Set mocap.mount_rotation as told."
 _EKF2 = "Load sim/px4/mocap.params, and check mocap.latency and the vibration."
+_PARTED = "mocap and EKF2 are {distance:.2f} m and {speed:.1f} m/s apart"
 _FLOOR = "Check that the floor is clear, and as high as the take-off point."
 _KILL_SWITCH = "Check the kill switch, the battery lead and the propellers."
 _MISALIGNED = (
@@ -69,8 +70,11 @@ class Code(Enum):
         "{source} was lost: {problem}", "Check the cameras' view, the markers and the driver.")
     EKF2_MISMATCH = (Action.LAND, "Mocap and EKF2 are 0.6 m apart",
         "mocap and EKF2 are {distance:.2f} m apart", _EKF2)
-    EKF2_DIVERGED = (Action.WARN, "Their velocities differ too; mocap steers the landing",
-        "EKF2 has parted from mocap, so the landing is steered by mocap", _EKF2)
+    EKF2_DIVERGED = (Action.LAND, "Our estimate and EKF2's part for 0.3 s, and no delay explains it",
+        _PARTED + ": EKF2 has diverged, so the landing is steered by mocap", _EKF2)
+    POSES_WRONG = (Action.LAND, "They part as late poses would make them, or before the first hover",
+        _PARTED + ": the poses seem late or wrong, so the landing is steered by EKF2",
+        "Check mocap.latency, mocap.units, mocap.up_axis and the network.")
     YAW_OFFSET = (Action.WARN, "The rigid body is 4° off the nose", _MISALIGNED, _MOUNT)
     YAW_MISALIGNED = (Action.LAND, "The rigid body is 12° off the nose", _MISALIGNED, _MOUNT)
 

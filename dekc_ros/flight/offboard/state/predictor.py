@@ -1,17 +1,18 @@
 """The state predictor: from PX4's sensors to the state at the time when the next command will act."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from dekc_ros.common.types import Array, Vector
 from dekc_ros.control.gain_schedule import settled_feedback_slowdown
+from dekc_ros.flight.offboard.state.estimator import StateEstimator
 from dekc_ros.flight.offboard.state.hook_torque import HookTorqueEstimator
 from dekc_ros.flight.offboard.state.imu import Accelerometer, ImuSummary
-from dekc_ros.flight.offboard.state.rescue import Rescue
 from dekc_ros.flight.offboard.state.residual import ResidualMeter
+from dekc_ros.flight.offboard.state.second_opinion import SecondOpinion
 from dekc_ros.messages.records import Load, State
 from dekc_ros.models.hook import HookSpring
-from dekc_ros.models.quadrotor import Motion, NominalModel
+from dekc_ros.models.quadrotor import Motion, NominalModel, velocity_change
 from dekc_ros.models.rotations import about, multiply
 from dekc_ros.px4 import records as px4
 from dekc_ros.px4.odometry import OdometryReader
@@ -35,7 +36,7 @@ class Corrections:
     """What one flight has found out about its state estimate."""
 
     yaw: float = 0.0  # rad by which EKF2's heading is wrong
-    rescue: Rescue | None = None  # replaces EKF2's position and velocity once they have diverged
+    opinion: SecondOpinion = field(default_factory=SecondOpinion)
     hook: HookTorqueEstimator | None = None
 
 
@@ -44,6 +45,8 @@ class StatePredictor:
         self.model = NominalModel(settings.vehicle)
         self.meter = ResidualMeter(self.model)
         self.odometry = OdometryReader(settings.vehicle.odometry_delay)
+        self.estimator = StateEstimator()
+        self.prefers_own = settings.offboard.state_estimate == "own"
         self.corrections = Corrections()  # the present flight's
         self._mass = settings.vehicle.mass
         self._pulls: list[HookSpring] = []
@@ -53,19 +56,25 @@ class StatePredictor:
         self._dt = settings.loop.dt
         self._cycle_due = self._learn_after = -math.inf
 
-    def read(self, message: px4.VehicleOdometry, now: float) -> Motion | None:
-        """Take in a sample, and return it unless it cannot be used."""
+    def read(self, message: px4.VehicleOdometry, now: float, flying: bool = False) -> Motion | None:
+        """Take in a sample, and return the state at its time unless it cannot be used. `flying` says that we are."""
         odometry, corrections = self.odometry, self.corrections
         if (sample := odometry.read(message, now)) is None:
             return None
         if corrections.yaw:
             sample.attitude = multiply(about(2, -corrections.yaw), sample.attitude)
-        if corrections.rescue:
-            corrections.rescue.correct(sample, continuous=not odometry.discontinuity)
-        self._stamp = message.timestamp_sample
-        if self.meter.latest and not odometry.discontinuity:
-            self.model.observe(self.meter.latest, sample)
-        self.meter.add(sample, math.nan if odometry.discontinuity else odometry.interval)
+        self._stamp, interval = message.timestamp_sample, math.nan if odometry.discontinuity else odometry.interval
+        last, opinion = self.meter.latest or sample, corrections.opinion
+        sample.thrust, thrust = self.model.thrust_until(last, sample.time)
+        modelled = velocity_change(last.attitude, sample.attitude, thrust, 1.0)
+        wanted = opinion.ekf2_wrong or (self.prefers_own and not opinion.poses_wrong)
+        self.estimator.correct(sample, modelled, interval, wanted, flying)
+        sample.gyro = sample.rates
+        if interval > 0:
+            self.model.observe(last, sample)
+            if self.estimator.on_own:  # which is on our clock, and not on PX4's
+                interval = sample.time - last.time
+        self.meter.add(sample, interval, thrust)
         if odometry.discontinuity:
             self.pause_learning(now)
         return sample

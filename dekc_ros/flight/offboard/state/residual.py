@@ -24,12 +24,16 @@ class ResidualMeter:
         self._sum = (0.0, 0.0, 0.0)
         self._span = 0.0  # NaN once the cycle holds a discontinuity
 
-    def add(self, sample: Motion, interval: float) -> None:
-        """Take in a sample, and fill in its thrust. `interval` is NaN if it does not continue the last one."""
+    def add(self, sample: Motion, interval: float, mean: float | None = None) -> None:
+        """Take in a sample. `interval` is NaN if it does not continue the last one.
+
+        `mean` is the thrust since then. Without it, the sample's own thrust is filled in too.
+        """
         previous, self.latest = self.latest, sample
         if previous is None:
             return
-        sample.thrust, mean = self._model.thrust_until(previous, sample.time)
+        if mean is None:
+            sample.thrust, mean = self._model.thrust_until(previous, sample.time)
         if not 0 < interval <= MAX_INTERVAL:
             self._span = math.nan
             return

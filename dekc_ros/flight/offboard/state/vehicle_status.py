@@ -7,6 +7,7 @@ from dekc_ros.flight.offboard.link.bridge import Px4Bridge
 from dekc_ros.flight.offboard.link.status_watchdog import GAP
 from dekc_ros.flight.offboard.state.residual import ResidualMeter
 from dekc_ros.messages.records import Health, MocapStatus
+from dekc_ros.models.quadrotor import Motion
 from dekc_ros.px4.odometry import OdometryReader
 from dekc_ros.settings.mocap import POSITION_SOURCES, PositionSource
 
@@ -19,6 +20,7 @@ class VehicleStatus:
         self.autopilot, self.odometry, self.meter = autopilot, odometry, meter
         self.source = "mocap"  # localisation.source
         self.mocap: MocapStatus | None = None
+        self.ekf2: Motion | None = None  # the newest sample as PX4 sent it; the meter has the one that is flown on
         self.publishers: Mapping[str, int] = {}  # by topic, relative to our namespace where it is inside it
         self.expected_names: Mapping[str, str] = {}  # PX4 topics that our px4_msgs gives a version suffix
         self.thrust = 0.0  # last commanded, per mass
@@ -40,8 +42,8 @@ class VehicleStatus:
         if status.ok or was_good:
             self._mocap_good_at = now
         self.mocap, self._mocap_at = status, now
-        if status.ok and self.meter.latest and self.without_odometry(now) < GAP:
-            self.mocap_offset = math.dist(status.position, self.meter.latest.position)
+        if status.ok and self.ekf2 and self.without_odometry(now) < GAP:
+            self.mocap_offset = math.dist(status.position, self.ekf2.position)
 
     def on_health(self, health: Health, now: float) -> None:
         self._health[health.node] = health, now

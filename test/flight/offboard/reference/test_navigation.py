@@ -63,8 +63,8 @@ def test_without_mocap_an_ekf2_reset_moves_the_reference_and_not_the_vehicle():
     assert math.dist(rig.supervisor.guidance.at(rig.now)[:3], goal) == pytest.approx(0.2, abs=0.03)
 
 
-def test_after_a_reset_to_mocap_the_vehicle_glides_back_to_its_place_in_the_room():
-    rig = Rig({"nmpc.controller": "feedback"}).hover()
+def test_after_a_reset_to_mocap_a_vehicle_on_ekf2_glides_back_to_its_place_in_the_room():
+    rig = Rig({"nmpc.controller": "feedback", "offboard.state_estimate": "ekf2"}).hover()
     place, drifting = rig.plant.position, rig.now
 
     def drifted(odometry):

@@ -1,8 +1,4 @@
-"""Horizontal motion by mocap, for a landing after EKF2 has parted from it.
-
-An IMU that clips or stalls leaves EKF2 with a wrong tilt and velocity. It then rejects every pose, and resets only its
-position, once a second. A vehicle that trusts its velocity accelerates away until it meets something.
-"""
+"""The released observer of horizontal motion by mocap. The state estimator has replaced it."""
 
 from dekc_ros.common.types import Vector
 from dekc_ros.flight.offboard.state.residual import MAX_INTERVAL

@@ -6,15 +6,15 @@ from dataclasses import replace
 import pytest
 from rig import Rig
 
-from dekc_ros.flight.offboard.control import detuning
+from dekc_ros.flight.offboard.state.second_opinion import SecondOpinion
 from dekc_ros.messages import topics
 
 SLOW = {"motor_lag": 0.06, "rate_lag": 0.09, "link_delay": 0.02, "mocap_burst": 0.06, "payload": 0.2, "hook": 0.03}
 
 
-def upset(**world):
-    rig = Rig(**world).track(3.0)
-    rig.px4.ekf.lose_tilt(0.1, -0.15, (1.0, 0.7, 0.0))
+def upset(values=None, **world):
+    rig = Rig(values, **world).track(3.0)
+    rig.px4.ekf.lose_tilt(-0.1, 0.15, (1.0, 0.7, 0.0))
     return rig, rig.now, rig.plant.position
 
 
@@ -32,8 +32,8 @@ def test_the_vehicle_is_landed_on_mocap(world):
 
 
 def test_on_ekf2_alone_it_would_fly_away(monkeypatch):
-    monkeypatch.setattr(detuning, "MAX_MOCAP_OFFSET", math.inf)
-    rig, since, start = upset()
+    monkeypatch.setattr(SecondOpinion, "judge", lambda *_: None)
+    rig, since, start = upset({"offboard.state_estimate": "ekf2"})
     assert farthest(rig.run(5.0), since, start) > 8
 
 
@@ -44,3 +44,10 @@ def test_poses_that_have_only_become_late_are_not_flown_on():
     rig.until(lambda: "apart" in rig.supervisor.reason).come_to_rest()
     assert not any("steered by mocap" in event.text for event in rig.records(topics.EVENT))
     assert rig.score.truth.touchdown_speed < 0.8
+
+
+def test_poses_in_too_large_a_unit_do_not_launch_the_vehicle():
+    rig = Rig()
+    rig.bus.filters[topics.POSE] = lambda fix: replace(fix, position=[value / 100 for value in fix.position])
+    rig.take_off().until(lambda: rig.supervisor.reason).come_to_rest()
+    assert rig.supervisor.record.cause == "poses_wrong" and rig.positions()[:, 2].max() < 2
