@@ -42,6 +42,8 @@ def summarise(flight: Flight, judged: list[Verdict] | None = None) -> dict[str, 
         "rmse_m": tracking.rmse.tolist() if tracking else None,
         "rmse_3d_m": tracking.rmse_3d if tracking else math.nan,
         "max_error_m": tracking.max_error if tracking else math.nan,
+        "rate_step_radps": tracking.rate_roughness if tracking else math.nan,
+        **dict(zip(("vibration_mps2", "gyro_noise_radps"), flight.vibration, strict=True)),
         "touchdown_speed_mps": truth.touchdown_speed if truth else math.nan,
         "saturated_share": float(flying["saturated"].mean()) if aloft.any() else math.nan,
         "interval_ms": _spread(intervals),
@@ -77,6 +79,7 @@ def _leg(leg: Leg, flight: Flight) -> dict[str, Any]:
         "rmse_m": leg.tracking.rmse.tolist(),
         "rmse_3d_m": leg.tracking.rmse_3d,
         "max_error_m": leg.tracking.max_error,
+        "rate_step_radps": leg.tracking.rate_roughness,
     }
 
 

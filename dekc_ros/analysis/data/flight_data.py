@@ -56,7 +56,7 @@ class _Table:
 def _cycles() -> _Table:
     vectors = dict.fromkeys(("position", "velocity", "reference", "residual", "rates"), 3)
     return _Table(
-        "stamp sent thrust throttle saturated voltage latency solve_time odometry_age follows_load",
+        "stamp sent thrust throttle saturated voltage latency solve_time odometry_age follows_load vibration",
         vectors | {"attitude": 4, "measured_rates": 3, "specific_force": 3},
         extras=("flying", "tracking"),
     )
@@ -78,11 +78,16 @@ def _truths() -> _Table:
     return _Table("stamp crashed touchdown_speed swing", {"position": 3, "load_position": 3})
 
 
+def _rms(values: Array) -> float:
+    known = values[np.isfinite(values)]
+    return math.sqrt(np.mean(known**2)) if len(known) else math.nan
+
+
 @dataclass(frozen=True)
 class Flight:
     path: Path
     cycles: Array  # records with Cycle's numeric fields, and `flying` and `tracking` as 0 or 1
-    position: Array  # at each cycle: the true one where the flight was simulated, else the odometry's
+    position: Array  # at each cycle: the true one where the flight was simulated, else the estimate
     tracking: Tracking | None
     comparisons: list[Comparison]
     estimator_times: Array  # s of computing, for each forecast that the estimator made
@@ -124,6 +129,14 @@ class Flight:
     def shown(self) -> Array:
         """A mask of the cycles to plot: those of the trajectory, or else all in the air."""
         return self.cycles["tracking" if self.tracking else "flying"] > 0
+
+    @property
+    def vibration(self) -> tuple[float, float]:
+        """RMS on each axis in flight: of the accelerometer in m/s², and of the gyroscope in rad/s. NaN if unknown."""
+        cycles = self.cycles[self.cycles["flying"] > 0]
+        # Second differences leave little of the vehicle's own motion, and six times the variance of white noise.
+        gyro = np.diff(cycles["measured_rates"], 2, axis=0) / math.sqrt(6)
+        return _rms(cycles["vibration"]), _rms(gyro)
 
     @property
     def values(self) -> dict[str, Any]:

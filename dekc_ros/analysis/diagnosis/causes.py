@@ -55,6 +55,12 @@ CAUSES = {
             role="either",
         ),
         Cause(
+            key="rough_commands",
+            title="The commands were rough, which heats the motors",
+            advice="Raise nmpc.smoothing. Balance the propellers, mount the flight controller softly, and check the "
+            "mocap system's noise. With mocap, keep offboard.state_estimate at own.",
+        ),
+        Cause(
             key="link_delay",
             title="The link to PX4 was too slow",
             advice="Use a wired link of 921600 baud or more, and take other traffic off it.",
@@ -78,7 +84,7 @@ CAUSES = {
             key="estimate",
             title="PX4's estimate went wrong",
             advice="Load sim/px4/mocap.params, check mocap.latency and the vibration, and read PX4's own log.",
-            codes=(Code.EKF2_MISMATCH, Code.ODOMETRY_INVALID),
+            codes=(Code.EKF2_MISMATCH, Code.EKF2_DIVERGED, Code.POSES_WRONG, Code.ODOMETRY_INVALID),
             role="either",
         ),
         Cause(

@@ -6,7 +6,7 @@ import numpy as np
 
 from dekc_ros.analysis.data.flight_data import tilt
 from dekc_ros.analysis.data.signals import running_mean, stretches
-from dekc_ros.analysis.data.sorties import Sortie
+from dekc_ros.analysis.data.sorties import Leg, Sortie
 from dekc_ros.analysis.diagnosis.causes import CAUSES, Finding
 from dekc_ros.analysis.diagnosis.oscillation import oscillations
 from dekc_ros.analysis.diagnosis.yaw_misalignment import twisted_body
@@ -18,6 +18,7 @@ _SHORT_OF_THRUST = 0.4  # s
 _LATE = 0.055  # s between setpoints, which only a stalled node lets pass
 _SLOWER = 0.035  # s by which the round trip must grow
 _WIDE_SWING, _WILD_SWING = 45.0, 70.0  # degrees
+_ROUGH = 0.4  # rad/s RMS from one rate command to the next; public logs of real NMPCs have up to 0.29
 _HARD, _ON_ITS_SIDE, _LOW = 1.5, 50.0, 0.25  # m/s, degrees, m above the take-off point
 
 
@@ -117,6 +118,17 @@ def _wide_swing(sortie: Sortie) -> Iterator[Finding]:
                 evidence=f"The cable reached {angles[rows].max():.0f}° from the vertical.",
                 plain=bool(angles[rows].max() > _WILD_SWING),
             )
+
+
+def rough_commands(sortie: Sortie, flown: list[Leg]) -> list[Finding]:
+    """A finding for the roughest of these trajectories, if it is too rough."""
+    leg = max(flown, key=lambda each: each.tracking.rate_roughness, default=None)
+    if leg is None or not leg.tracking.rate_roughness > _ROUGH:
+        return []
+    evidence = f"The rate commands stepped by {leg.tracking.rate_roughness:.2f} rad/s RMS."
+    if np.isfinite(vibration := sortie.flight.vibration).all():
+        evidence += " The IMU's vibration was {:.1f} m/s² and {:.2f} rad/s.".format(*vibration)
+    return [Finding(cause=CAUSES["rough_commands"], begin=leg.begin, end=leg.begin + leg.duration, evidence=evidence)]
 
 
 def _hard(speeds: Array) -> Array:

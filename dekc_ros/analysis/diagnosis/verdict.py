@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from dekc_ros.analysis.data.flight_data import Flight
 from dekc_ros.analysis.data.sorties import Leg, RaisedFault, Sortie, legs, sorties
 from dekc_ros.analysis.diagnosis.causes import CAUSES, Cause, Finding, cause_of, cause_of_code
-from dekc_ros.analysis.diagnosis.symptoms import findings, impact
+from dekc_ros.analysis.diagnosis.symptoms import findings, impact, rough_commands
 from dekc_ros.flight.offboard.failsafe.faults import CODES, Action
 from dekc_ros.messages.phases import Phase
 
@@ -106,6 +106,7 @@ def _judge(sortie: Sortie, flown: list[Leg]) -> Verdict:
     # What follows a crash, or the nodes' shutdown, is not worth reporting.
     over = min(crash[0] if crash else math.inf, (sortie.silent_from or math.inf) - 0.5)
     remarks = sorted((each for each in others.values() if each.begin < over), key=lambda f: f.begin)
+    remarks += [] if first or remarks else rough_commands(sortie, flown)  # any other trouble roughens them too
     to_fix = first or next(iter(remarks), None)
     if first:
         headline = f"{headline}: {_lower(first.cause.title)}"

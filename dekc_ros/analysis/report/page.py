@@ -34,7 +34,7 @@ _MAPS = (*_PATHS, *_AIR, panels.load_from_above, panels.load_swing)  # tall, and
 _SECTIONS = (
     _Section(
         "Path",
-        "Along the trajectory. A simulated flight shows the true position, and a real one the odometry's.",
+        "Along the trajectory. A simulated flight shows the true position, and a real one the estimate.",
         _PATHS,
     ),
     _Section("Error", "Of the vehicle, or of the load while that is followed.", (panels.error_per_axis,)),
@@ -82,6 +82,9 @@ _FIGURES = (
     ("RMS error, over all trajectories (cm)", "rmse_3d_m", 100, 2),
     ("RMS error in x / y / z (cm)", "rmse_m", 100, 2),
     ("Largest error (cm)", "max_error_m", 100, 1),
+    ("RMS step of the rate commands (rad/s)", "rate_step_radps", 1, 2),
+    ("Vibration of the accelerometer (m/s²)", "vibration_mps2", 1, 1),
+    ("Vibration of the gyroscope (rad/s)", "gyro_noise_radps", 1, 2),
     ("Touchdown speed (m/s)", "touchdown_speed_mps", 1, 2),
     ("Time in saturation (%)", "saturated_share", 100, 1),
     ("Setpoint interval, median / 99% / worst (ms)", "interval_ms", 1, 1),
@@ -98,6 +101,7 @@ _LEG_FIGURES = (
     ("RMS error (cm)", "rmse_3d_m", 100, 2),
     ("x / y / z (cm)", "rmse_m", 100, 2),
     ("Largest (cm)", "max_error_m", 100, 1),
+    ("Rate step (rad/s)", "rate_step_radps", 1, 2),
 )
 
 
