@@ -142,13 +142,13 @@ class FlightCommand:
 
 
 def _identified(log: Path) -> dict[str, float] | None:
-    """The last delay and lags that were identified in flight, or None if there were none."""
+    """The last delay, lags and thrust curve that were identified in flight, or None if there were none."""
     records = read_log(log, [topics.DYNAMICS]) if log.stat().st_size else ()
     if not (found := deque((each for _, each in records if each.identified), maxlen=1)):
         return None
     roll, pitch, yaw = found[0].rate_lags
     lags = {"motor_lag_s": found[0].motor_lag, "rate_lag_s": (roll + pitch) / 2, "yaw_rate_lag_s": yaw}
-    return {"round_trip_s": found[0].round_trip, **lags}
+    return {"round_trip_s": found[0].round_trip, **lags, "thrust_curve": found[0].thrust_curve}
 
 
 def _print_result(result: FlightResult, log: Path | None) -> None:
@@ -167,8 +167,9 @@ def _print_result(result: FlightResult, log: Path | None) -> None:
         )
         click.echo(f"Commands   rate steps of {tracking.rate_roughness:.2f} rad/s RMS")
         if found := _identified(log):
+            curve = found.pop("thrust_curve")
             times = (f"{name[:-2].replace('_', ' ')} {1e3 * value:.0f} ms" for name, value in found.items())
-            click.echo(f"Vehicle    {', '.join(times)}, as measured")
+            click.echo(f"Vehicle    {', '.join(times)}, thrust curve {curve:.2f}, as measured")
         if result.touchdown_speed >= 0:
             click.echo(f"Touchdown  {result.touchdown_speed:.2f} m/s")
         if load := tracking.load:

@@ -13,7 +13,8 @@ estimate is the prior. A window with too little excitation, or that the model do
 
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -51,10 +52,26 @@ _CORRELATED_SAMPLES = 6.0  # correlation length of the errors, in samples
 _ITERATIONS = 8
 
 
-class ResponseEstimator:
-    """Causal. Times are those at which a command was published, and at which a sample arrived or would have."""
+class ThrustFit(NamedTuple):
+    """The thrust's operating point in one window."""
 
-    def __init__(self, guess: Response, delay_spread: float = 0.04) -> None:
+    command: float  # the mean of what `command` was given
+    force: float  # the mean specific force along the thrust axis, m/s²
+    slope: float  # of the force against the command
+    slope_std: float
+
+
+class ResponseEstimator:
+    """Causal. Times are those at which a command was published, and at which a sample arrived or would have.
+
+    Thrust is commanded in m/s², or in whatever `thrust_map` turns into that. The map may then change at any time.
+    """
+
+    def __init__(
+        self, guess: Response, delay_spread: float = 0.04, thrust_map: Callable[[Array], Array] = np.asarray
+    ) -> None:
+        self.thrust_fit: ThrustFit | None = None  # of the last window that was accepted, if its thrust was explained
+        self._thrust_map = thrust_map
         self.windows = 0  # accepted for roll and pitch since the covariance was last reset by `doubt`
         self._mean = np.array(
             [guess.round_trip, *np.log([guess.motor_lag, *guess.rate_lags]), guess.rate_integral, 0.7]
@@ -133,14 +150,23 @@ class ResponseEstimator:
         if self._last is None or self._last[0] < self._due or not self._commands:
             return False
         self._due = self._last[0] + WINDOW
-        self._work = self._fit(*self._spectra(self._last[0]), loaded=self._last[0] - self.loaded_at < WINDOW)
+        end = self._last[0]
+        self._work = self._fit(*self._spectra(end), self._operating_point(end), loaded=end - self.loaded_at < WINDOW)
         return True
+
+    def _operating_point(self, end: float) -> ThrustFit:
+        """The window's, with the map's own slope."""
+        commands = [each[4] for each in self._commands if each[0] > end - WINDOW] or [self._commands[-1][4]]
+        command, first = sum(commands) / len(commands), next(each for each in self._samples if each[0] > end - WINDOW)
+        below, above = self._thrust_map(np.array([command - 1e-3, command + 1e-3])).tolist()
+        return ThrustFit(command, (self._samples[-1][4] - first[4]) / (end - first[0]), (above - below) / 2e-3, 0.0)
 
     def _spectra(self, end: float) -> tuple[Array, Array]:
         """The commands' spectra within the band, and the window's measurements within it. A row for each channel."""
         edges = end + _STEP * (np.arange(_POINTS + 1) - _POINTS)
         middles = edges[1:] - _STEP / 2
         commands, samples = np.array(self._commands), np.array(self._samples)
+        commands[:, 4] = self._thrust_map(commands[:, 4])
         # Before free flight began, both are taken to have been steady.
         steady = max(int(np.searchsorted(edges, max(samples[0, 0], commands[0, 0]))), 0)
         times = np.append(commands[:, 0], max(commands[-1, 0], end) + 1.0)
@@ -153,7 +179,7 @@ class ResponseEstimator:
             signals[3] -= signals[3, :10].mean()
         return _BAND * np.fft.rfft(given), _window(_BAND * np.fft.rfft(measured))
 
-    def _fit(self, given: Array, measured: Array, loaded: bool) -> Iterator[None]:
+    def _fit(self, given: Array, measured: Array, point: ThrustFit, loaded: bool) -> Iterator[None]:
         used = _window(given).std(axis=1) > _MIN_EXCITATION
         if not (used[0] or used[1]) or not np.isfinite(measured).all():
             return
@@ -186,8 +212,10 @@ class ResponseEstimator:
             yield None
         explained = used & (misfit < (1 - _EXPLAINED) * size)
         if np.isfinite(guess).all() and (explained[:2] == used[:2]).all():
-            self._mean = guess[:_KEPT]
-            self._covariance = np.linalg.inv(information)[:_KEPT, :_KEPT] + np.diag(_DRIFT**2)
+            covariance = np.linalg.inv(information)
+            self._mean, self._covariance = guess[:_KEPT], covariance[:_KEPT, :_KEPT] + np.diag(_DRIFT**2)
+            slope, std = point.slope * float(guess[_GAIN]), point.slope * math.sqrt(covariance[_GAIN, _GAIN])
+            self.thrust_fit = point._replace(slope=slope, slope_std=std) if explained[3] else None
             self.windows += 1
 
 

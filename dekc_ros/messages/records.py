@@ -130,6 +130,7 @@ class Dynamics:
     rate_lags: Vector
     softness: float  # the detuning factor
     rate_integral: float = math.nan
+    thrust_curve: float = math.nan
 
 
 @dataclass(slots=True)

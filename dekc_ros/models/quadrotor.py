@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 from dekc_ros.common.types import Vector
@@ -19,6 +19,7 @@ _NOISE_GAIN = 0.02  # a sample
 _OFFSET_BANDWIDTH = 6.0  # rad/s
 _LARGEST_OFFSET = 4.0  # rad/s
 _HALF_CYCLE = 0.01  # s
+_ACTING = 24  # commands, which span the longest round trip at the highest rate
 
 
 @dataclass(slots=True)
@@ -60,6 +61,12 @@ class NominalModel:
     def sent(self, time: float, thrust: float, rates: Vector) -> None:
         """Note a command that was published at this time."""
         self._commands.append((time, thrust, rates))
+
+    def remap_thrust(self, renamed: Callable[[float], float]) -> None:
+        """The thrust map has changed: convert the commands that may still be acting."""
+        for k in range(-min(len(self._commands), _ACTING), 0):
+            time, thrust, rates = self._commands[k]
+            self._commands[k] = time, renamed(thrust), rates
 
     def thrust_until(self, start: Motion, end: float) -> tuple[float, float]:
         """The thrust at `end`, and its mean since `start`."""

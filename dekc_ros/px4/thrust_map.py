@@ -25,3 +25,15 @@ def throttle_for(vehicle: VehicleSettings, thrust_newtons: float, voltage: float
         return 0.0
     # This form of the quadratic's root also holds for a linear curve.
     return min(1.0, 2 * share / (1 - curve + math.sqrt((1 - curve) ** 2 + 4 * curve * share)))
+
+
+def slope_at(vehicle: VehicleSettings, throttle: float, voltage: float = math.nan) -> float:
+    """The derivative of `thrust_at` by the throttle, in newtons."""
+    curve = vehicle.thrust_curve
+    return full_thrust(vehicle, voltage) * (1 - vehicle.idle_thrust) * (2 * curve * throttle + 1 - curve)
+
+
+def curve_through(vehicle: VehicleSettings, throttle: float, thrust_newtons: float, voltage: float = math.nan) -> float:
+    """The thrust_curve, from 0 to 1, that comes nearest to this thrust at this throttle."""
+    share = (thrust_newtons / full_thrust(vehicle, voltage) - vehicle.idle_thrust) / (1 - vehicle.idle_thrust)
+    return min(max((throttle - share) / max(throttle * (1 - throttle), 1e-9), 0.0), 1.0)

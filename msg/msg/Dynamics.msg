@@ -8,3 +8,4 @@ float64 motor_lag      # s
 float64[3] rate_lags   # of PX4's roll, pitch and yaw rate loops, s
 float64 softness       # detuning factor on the loops' slowdown: 1, or more while the lags are uncertain
 float64 rate_integral  # the roll and pitch rate loops' integral gain over their proportional gain, 1/s
+float64 thrust_curve   # the quadratic share of the throttle curve; vehicle.thrust_curve until it is measured

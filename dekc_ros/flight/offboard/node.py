@@ -91,6 +91,7 @@ class Offboard(Component):
             bandwidth = supervisor.bandwidth(self.settings.offboard.backup_bandwidth, now)
             blown_away = supervisor.phase is Phase.TAKEOFF and math.hypot(*sample.velocity[:2]) > _SLIDING
             residual = sensing.end_cycle(sample, bandwidth, grounded and not blown_away, supervisor.carrying.load)
+            self._autotuner.on_cycle(sample, residual, bandwidth)
             if supervisor.phase is Phase.STANDBY:
                 sensing.model.sent(now, supervisor.engagement.assumed_thrust(sample), sample.rates)
             if self._may_send(now):

@@ -3,11 +3,13 @@
 import dataclasses
 import math
 
+from dekc_ros.common.types import Vector
 from dekc_ros.control.identification import ResponseEstimator
 from dekc_ros.control.law import Setpoint
 from dekc_ros.flight.offboard.commander.arming_checks import Scope, limited
 from dekc_ros.flight.offboard.commander.requests import Supervisor
 from dekc_ros.flight.offboard.control import excitation
+from dekc_ros.flight.offboard.control.thrust_curve import ThrustCurveEstimator
 from dekc_ros.flight.offboard.failsafe.detuning import HALF_SOFT, SOFT
 from dekc_ros.flight.offboard.failsafe.faults import Code, Fault
 from dekc_ros.flight.offboard.link.round_trip import RoundTripMeter
@@ -44,7 +46,8 @@ class Autotuner:
         self._node, self._predictor, self._status, self._supervisor = node, sensing, senses, supervisor
         self.link = RoundTripMeter(node.settings.px4.system_id, node.publish)
         self._identify = node.settings.vehicle.identify
-        self._estimator = ResponseEstimator(sensing.model.response)
+        self._estimator = ResponseEstimator(sensing.model.response, thrust_map=senses.autopilot.thrust_for)
+        self._curve = ThrustCurveEstimator(senses.autopilot, sensing.remap_thrust)
         self._tuned_to = sensing.model.response
         self._report_due, self._link_told = -math.inf, math.nan
         self.prepare_flight()
@@ -57,6 +60,7 @@ class Autotuner:
         flight = self._supervisor.flight
         self._progress, self._detuning = flight.identification, flight.detuning
         self._predictor.corrections = flight.corrections
+        self._curve.prepare_flight(on_ground=flight.land_detector.contact)
         if self._identify:
             self._estimator.doubt(_DELAY_STD)
             self._tuned_to = untold(self._estimator.response)
@@ -95,7 +99,7 @@ class Autotuner:
         if self._detuning.factor != self._predictor.model.response.softness:
             self._retune()
         lingering = supervisor.phase is Phase.TAKEOFF and self._identify and not progress.done
-        if lingering and airborne:
+        if lingering:
             supervisor.guidance.linger(now)
         if odometry.discontinuity or not airborne:
             self._estimator.interrupt()
@@ -108,6 +112,12 @@ class Autotuner:
             vehicle, lift = self._node.settings.vehicle, GRAVITY - min(self._predictor.meter.held[2], 0.0)
             spare = 1 - lift * vehicle.mass / vehicle.max_thrust
             progress.excited_at, progress.yaw_share = now, excitation.yaw_share(spare)
+
+    def on_cycle(self, sample: Motion, residual: Vector, bandwidth: float) -> None:
+        """Called before each setpoint is made. `bandwidth` is that of the filtered disturbance."""
+        supervisor = self._supervisor
+        if supervisor.phase in FLYING and not (supervisor.flight.landing and supervisor.on_ground()):
+            self._curve.on_cycle(sample, residual, bandwidth, supervisor.on_ground(), self._node.settings.loop.dt)
 
     def excite(self, wanted: Setpoint, now: float) -> Setpoint:
         """The setpoint, with the excitation while the vehicle is being identified."""
@@ -129,13 +139,15 @@ class Autotuner:
         """Called after each setpoint has gone out, when there is time to learn."""
         estimator, windows = self._estimator, self._estimator.windows
         (roll, pitch, yaw), hook = sent.rates, asked.hook_offsets
-        estimator.command(now, sent.thrust, (roll + hook[0], pitch + hook[1], yaw))
+        estimator.command(now, self._status.autopilot.throttle, (roll + hook[0], pitch + hook[1], yaw))
         if self._supervisor.phase not in FLYING or self._progress.stale:
             return
         if math.hypot(*hook) > _STRONG_PULL and not self._progress.wanted:
             estimator.interrupt()
         if self._identify:
             estimator.work()
+        if estimator.windows > windows and estimator.thrust_fit and self.probing:
+            self._curve.on_fit(estimator.thrust_fit)
         if estimator.windows > windows and (estimator.identified or _too_slow(estimator.response)):
             self._take_estimate(now)
         self._detuning.advance(now, self._node.settings.loop.dt)
@@ -201,6 +213,7 @@ class Autotuner:
             rate_lags=found.rate_lags,
             softness=self._detuning.factor,
             rate_integral=found.rate_integral,
+            thrust_curve=self._curve.estimate,
         )
         self._node.publish(topics.DYNAMICS, dynamics)
 

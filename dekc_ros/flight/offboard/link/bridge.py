@@ -2,6 +2,7 @@
 
 import math
 from enum import Enum
+from typing import Any
 
 from dekc_ros.common.types import Vector
 from dekc_ros.control.law import Setpoint
@@ -38,6 +39,7 @@ class Px4Command(Enum):
 class Px4Bridge:
     def __init__(self, settings: Settings, publish: Publish) -> None:
         self.settings = settings
+        self.vehicle = settings.vehicle  # with the thrust curve that is flown
         self.status: px4.VehicleStatus | None = None
         self.fusion: px4.EstimatorStatusFlags | None = None
         self.ack: int | None = None  # PX4's answer to the current vehicle command
@@ -63,6 +65,15 @@ class Px4Bridge:
     @property
     def in_failsafe(self) -> bool:
         return self.status is not None and (self.status.failsafe or self.status.nav_state == px4.NAV_TERMINATION)
+
+    @property
+    def throttle(self) -> float:
+        """The last that was sent."""
+        return self._throttle
+
+    def thrust_for(self, throttle: Any) -> Any:
+        """The thrust per mass that the present map gives for a throttle, or for an array of them."""
+        return thrust_at(self.vehicle, throttle, self.voltage) / self.vehicle.mass
 
     def current(self, now: float) -> px4.VehicleStatus | None:
         """The status, if it is known to be fresh."""
@@ -152,7 +163,7 @@ class Px4Bridge:
         """
         if not math.isfinite(thrust + sum(rates)):
             raise ValueError("a setpoint must be finite")
-        vehicle, limits = self.settings.vehicle, self.settings.limits
+        vehicle, limits = self.vehicle, self.settings.limits
         throttle = throttle_for(vehicle, thrust * vehicle.mass, self.voltage)
         most, most_yaw = limits.max_rate, limits.max_yaw_rate
         roll, pitch, yaw = rates
@@ -165,4 +176,4 @@ class Px4Bridge:
         self.heartbeat(now)
         self.sent_at, self._throttle = now, throttle
         saturated = throttle == 1.0 or bounded != (roll, pitch, yaw)
-        return Setpoint(thrust_at(vehicle, throttle, self.voltage) / vehicle.mass, bounded, saturated), throttle
+        return Setpoint(self.thrust_for(throttle), bounded, saturated), throttle

@@ -1,6 +1,7 @@
 """The state predictor: from PX4's sensors to the state at the time when the next command will act."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from dekc_ros.common.types import Array, Vector
@@ -13,7 +14,7 @@ from dekc_ros.flight.offboard.state.second_opinion import SecondOpinion
 from dekc_ros.messages.records import Load, State
 from dekc_ros.models.hook import HookSpring
 from dekc_ros.models.quadrotor import Motion, NominalModel, velocity_change
-from dekc_ros.models.rotations import about, multiply
+from dekc_ros.models.rotations import about, body_z, multiply
 from dekc_ros.px4 import records as px4
 from dekc_ros.px4.odometry import OdometryReader
 from dekc_ros.settings import Settings
@@ -94,6 +95,13 @@ class StatePredictor:
         # A slow vehicle would compensate the cable force late, which feeds the swing. Compensating less damps it.
         sideways = settled_feedback_slowdown(self.model.response) ** -2 if load else 1.0
         return self.meter.take(bandwidth, grounded, sideways)
+
+    def remap_thrust(self, renamed: Callable[[float], float], usual: float) -> None:
+        """The thrust map has changed. What it adds to the `usual` thrust is no longer a disturbance."""
+        self.model.remap_thrust(renamed)
+        if sample := self.meter.latest:
+            sample.thrust, added = renamed(sample.thrust), renamed(usual) - usual
+            self.meter.held = [d - added * z for d, z in zip(self.meter.held, body_z(sample.attitude), strict=True)]
 
     def pause_learning(self, now: float) -> None:
         self._learn_after = now + _SETTLING
