@@ -20,7 +20,7 @@ import numpy as np
 
 from dekc_ros.common.types import Array, Vector
 from dekc_ros.models.response import Response
-from dekc_ros.models.rotations import body_z
+from dekc_ros.models.rotations import body_z, turn_between
 from dekc_ros.settings.groups import GRAVITY
 
 WINDOW = 1.0  # s
@@ -28,8 +28,8 @@ _STEP, _POINTS = 0.01, 256  # the grid; what comes before the window lets the mo
 _ROWS = round(WINDOW / _STEP)
 _S = 2j * np.pi * np.fft.rfftfreq(_POINTS, _STEP)
 _S[0] = 1e-9j
-# A band-pass: slow torques and forces are disturbances, and the thrust, from differenced velocity, has fast noise.
-_BAND = (_S / (_S + 5.0)) ** 2 / np.array([*[1 + _S / 80] * 3, (1 + _S / 25) ** 2])
+# A band-pass: slow torques and forces are disturbances, and above it a slow vehicle shows nothing but vibration.
+_BAND = (_S / (_S + 5.0) / (1 + _S / 25)) ** 2
 _SLOW = np.linalg.qr(np.vander(np.linspace(-1, 1, _ROWS), 5))[0]  # polynomials that fit any wave up to about 1 Hz
 _LONGEST_GAP = 0.12  # s between samples
 
@@ -45,10 +45,10 @@ _SWING = _S * _S / (_S * _S + 2.0 * _S + 30.0)  # the cable follows a slow tilt,
 _UNKNOWN_LAG = 0.7  # standard deviation of its logarithm
 _DRIFT = np.array([0.0015, 0.02, 0.025, 0.025, 0.04, 0.02, 0.02])  # process noise: std per window
 
-_MIN_EXCITATION = np.array([0.1, 0.1, 0.08, 0.35])  # least in-band RMS of a command that is used, rad/s or m/s²
+_MIN_EXCITATION = np.array([0.08, 0.08, 0.06, 0.35])  # least in-band RMS of a command that is used, rad/s or m/s²
 _EXPLAINED = 0.7  # least share of a measurement's variance
 _MISFIT, _LOADED_MISFIT = 0.04, 0.2  # floor on the model error, as a share of a measurement's RMS
-_CORRELATED_SAMPLES = 6.0  # correlation length of the errors, in samples
+_CORRELATED_SAMPLES = 8.0  # correlation length of the errors, in samples
 _ITERATIONS = 8
 
 
@@ -77,9 +77,9 @@ class ResponseEstimator:
             [guess.round_trip, *np.log([guess.motor_lag, *guess.rate_lags]), guess.rate_integral, 0.7]
         )
         self._commands: deque[tuple[float, ...]] = deque(maxlen=400)
-        self._samples: deque[tuple[float, ...]] = deque(maxlen=1100)
+        self._samples: deque[tuple[float, ...]] = deque(maxlen=1100)  # time, and the integrals of rates and thrust
         self.loaded_at = -math.inf  # set it while a load is carried, which makes the model less exact
-        self._last: tuple[float, Vector, Vector] | None = None
+        self._last: tuple[float, Vector, Vector, Vector | None] | None = None
         self._due = math.inf
         self._work: Iterator[None] = iter(())
         self.doubt(delay_spread)
@@ -121,22 +121,27 @@ class ResponseEstimator:
     def command(self, time: float, thrust: float, rates: Vector) -> None:
         self._commands.append((time, *rates, thrust))
 
-    def measure(self, time: float, attitude: Vector, velocity: Vector, rates: Vector) -> None:
-        """Take in a sample of free flight. ENU and FLU."""
-        last, axis = self._last, body_z(attitude)
+    def measure(self, time: float, attitude: Vector, velocity: Vector, rates: Vector | None = None) -> None:
+        """Take in a sample of free flight. ENU and FLU. Without `rates`, the attitude's change gives them."""
+        last = self._last
         if last and not 0 < time - last[0] < _LONGEST_GAP:
             if abs(time - last[0]) < _STEP:
                 return
             self.interrupt()
             last = None
-        self._last = time, axis, velocity
+        self._last = time, attitude, velocity, rates
         if last is None:
             self._due = time + WINDOW + 0.1
             return
-        span, (_, before, earlier) = time - last[0], last
+        span, (_, before, earlier, old_rates) = time - last[0], last
+        if rates is None or old_rates is None:
+            turn = turn_between(before, attitude)
+        else:
+            turn = [span * (old + new) / 2 for old, new in zip(old_rates, rates, strict=True)]
         change = (velocity[0] - earlier[0], velocity[1] - earlier[1], velocity[2] - earlier[2] + GRAVITY * span)
-        gained = sum((a + b) * c for a, b, c in zip(axis, before, change, strict=True)) / 2  # along the thrust
-        self._samples.append((time, *rates, gained + (self._samples[-1][4] if self._samples else 0.0)))
+        gained = sum((a + b) * c for a, b, c in zip(body_z(attitude), body_z(before), change, strict=True)) / 2
+        sums = self._samples[-1][1:] if self._samples else (0.0,) * 4
+        self._samples.append((time, *(total + more for total, more in zip(sums, (*turn, gained), strict=True))))
 
     def interrupt(self) -> None:
         """Mark a break in the samples: the vehicle is on the ground, or its estimate was reset."""
@@ -164,7 +169,6 @@ class ResponseEstimator:
     def _spectra(self, end: float) -> tuple[Array, Array]:
         """The commands' spectra within the band, and the window's measurements within it. A row for each channel."""
         edges = end + _STEP * (np.arange(_POINTS + 1) - _POINTS)
-        middles = edges[1:] - _STEP / 2
         commands, samples = np.array(self._commands), np.array(self._samples)
         commands[:, 4] = self._thrust_map(commands[:, 4])
         # Before free flight began, both are taken to have been steady.
@@ -172,8 +176,7 @@ class ResponseEstimator:
         times = np.append(commands[:, 0], max(commands[-1, 0], end) + 1.0)
         sums = np.vstack([np.zeros(4), np.cumsum(commands[:, 1:] * np.diff(times)[:, None], axis=0)])
         given = np.diff([np.interp(edges, times, column) for column in sums.T]) / _STEP
-        rates = [np.interp(middles, samples[:, 0], samples[:, k]) for k in (1, 2, 3)]
-        measured = np.array([*rates, np.diff(np.interp(edges, samples[:, 0], samples[:, 4])) / _STEP])
+        measured = np.diff([np.interp(edges, samples[:, 0], column) for column in samples.T[1:]]) / _STEP
         for signals in (given, measured):
             signals[3, :steady] = signals[3, steady : steady + 10].mean()
             signals[3] -= signals[3, :10].mean()

@@ -54,6 +54,12 @@ def turned(q: Vector, rates: Vector, dt: float) -> Quaternion:
     return normalised(multiply(q, (1.0, rates[0] * half, rates[1] * half, rates[2] * half)))
 
 
+def turn_between(before: Vector, after: Vector) -> Vector:
+    """The small turn from one attitude to the next, about the body's axes, in rad."""
+    w, *axis = multiply(conjugate(before), after)
+    return [math.copysign(2.0, w) * part for part in axis]
+
+
 def about(axis: int, angle: float) -> Quaternion:
     """A rotation about x (0), y (1) or z (2)."""
     s = math.sin(angle / 2)

@@ -105,7 +105,7 @@ class Autotuner:
             self._estimator.interrupt()
         if not airborne:
             return
-        self._estimator.measure(sample.time + odometry.delay, sample.attitude, sample.velocity, sample.rates)
+        self._estimator.measure(sample.time + odometry.delay, sample.attitude, sample.velocity)
         if loaded and not lingering:  # so low, what seems a load is the error of the model
             self._estimator.loaded_at = now
         if progress.wanted and math.isnan(progress.excited_at) and supervisor.phase in CRUISING:

@@ -23,6 +23,7 @@ _STEPS = [
     for figures, size in zip(_FIGURES, _SIZES, strict=True)
 ]
 PERIOD = _STEPS[0][0][-1]  # s, the same in each channel
+_LOUDER = (1.0, 1.0, 1.6)  # on roll and pitch, by period. A vehicle that needs a third is slow and noisy.
 
 
 def yaw_share(spare: float) -> float:
@@ -35,5 +36,6 @@ def probed(setpoint: Setpoint, elapsed: float, yaw: float = 1.0) -> Setpoint:
     periods, time = divmod(elapsed, PERIOD)
     sign = -1 if periods % 2 else 1
     *rates, thrust = (sign * values[min(bisect.bisect(ends, time), len(values) - 1)] for ends, values in _STEPS)
-    rates = [rate + share * step for rate, step, share in zip(setpoint.rates, rates, (1, 1, yaw), strict=True)]
+    tilt = _LOUDER[min(int(periods), len(_LOUDER) - 1)]
+    rates = [rate + share * step for rate, step, share in zip(setpoint.rates, rates, (tilt, tilt, yaw), strict=True)]
     return setpoint._replace(thrust=setpoint.thrust + thrust, rates=rates)
