@@ -123,6 +123,7 @@ class FlightCommand:
                     "cause": result.cause,
                     "faults": result.faults,
                     "volume_excess_m": result.volume_excess,
+                    "takeoff_drift_m": result.takeoff_drift,
                     "rmse_m": tracking and tracking.rmse,
                     "rmse_3d_m": tracking and tracking.rmse_3d,
                     "max_error_m": tracking and tracking.max_error,

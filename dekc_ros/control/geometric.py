@@ -38,6 +38,8 @@ class GeometricController:
         self._most = _THRUST_SHARE * vehicle.max_thrust / vehicle.mass
         self.level = False  # set where the heading is wrong: the vehicle then neither turns nor tilts much
         self.grounded = False  # set while the ground, and not the rate loops, decides how the vehicle turns
+        self.lean: Vector = (0.0, 0.0)  # tangents of a tilt towards x and y that is added, even while `level`
+        self.direction: Vector = (0.0, 0.0, 1.0)  # in which the last command wanted the thrust
         self.adapt(Response.configured(vehicle))
 
     def adopt(self, settings: Settings) -> None:
@@ -80,7 +82,8 @@ class GeometricController:
         sideways = math.hypot(wanted[0], wanted[1])
         spare = math.sqrt(max(self._most**2 - upward**2, (_LEAST_STEERING * upward) ** 2))
         share = min(1.0, min(upward * math.tan(steepest), spare) / max(sideways, 1e-9))
-        rates = self._tilt_rates(now.attitude, (share * wanted[0], share * wanted[1], upward), jerk)
+        aim = [share * part + upward * slope for part, slope in zip(wanted, self.lean, strict=False)]
+        rates = self._tilt_rates(now.attitude, (*aim, upward), jerk)
         roll, pitch = (
             now.rates[k] + stiffness * (rates[k] - now.rates[k]) - damping * known_spin_up(now)[k]
             for k, (stiffness, damping) in enumerate([(1.0, 0.0)] * 2 if self.grounded else self._shaping)
@@ -113,5 +116,6 @@ class GeometricController:
         x, y, z = rotate(to_body, direction)
         jerk_x, jerk_y, _ = rotate(to_body, jerk)
         across, norm = math.hypot(x, y), math.hypot(x, y, z)
+        self.direction = [part / norm for part in direction]
         gain = self._gains.tilt_gain / self._slowdowns[0] * math.atan2(across, z) / max(across, 1e-9)
         return -gain * y - jerk_y / norm, gain * x + jerk_x / norm

@@ -5,7 +5,8 @@
 
 T is the round trip, τ_m the motor lag and τ each axis's rate lag, in seconds; k_i is PX4's integral gain over its
 proportional gain, in 1/s. The hook's stiffness K, in 1/s², and the thrust gain k are fitted anew in each window. H is a
-fixed high-pass filter for the cable's swing.
+fixed high-pass filter for the cable's swing. A mass off centre turns thrust into torque: c s / (s + k_i) times the
+thrust command is added to the roll and pitch commands, and each c, in rad/s per m/s², is also fitted in each window.
 
 Each second of flight is fitted by Gauss-Newton on the output error, so measurement noise causes no bias. The last
 estimate is the prior. A window with too little excitation, or that the model does not explain, is discarded.
@@ -33,14 +34,15 @@ _BAND = (_S / (_S + 5.0) / (1 + _S / 25)) ** 2
 _SLOW = np.linalg.qr(np.vander(np.linspace(-1, 1, _ROWS), 5))[0]  # polynomials that fit any wave up to about 1 Hz
 _LONGEST_GAP = 0.12  # s between samples
 
-# The unknowns. Lags are logarithms. The last two may differ in each window: a load on a low hook acts as a spring on
-# roll and pitch (1/s²), and any load takes a share of the thrust.
+# The unknowns. Lags are logarithms. The last four may differ in each window: a load on a low hook acts as a spring on
+# roll and pitch (1/s²), any load takes a share of the thrust, and thrust may turn the vehicle about either axis.
 _DELAY, _MOTOR, _ROLL, _PITCH, _YAW, _TILT_INTEGRAL, _YAW_INTEGRAL, _SPRING, _GAIN = range(9)
-_KEPT = _SPRING
-_LOWEST = np.array([0.0, *np.log([0.008, 0.012, 0.012, 0.012]), 0.0, 0.0, -60.0, 0.3])
-_HIGHEST = np.array([0.35, *np.log([0.35, 0.4, 0.4, 1.5]), 4.0, 4.0, 150.0, 1.6])
-_LONGEST_STEP = np.array([0.02, 0.5, 0.5, 0.5, 0.7, 1.0, 1.0, 30.0, 0.3])
-_NUISANCE, _NUISANCE_SPREAD, _LOADED_SPREAD = np.array([0.0, 1.0]), np.array([10.0, 0.25]), np.array([50.0, 0.25])
+_KEPT, _COUPLINGS = _SPRING, slice(9, 11)
+_LOWEST = np.array([0.0, *np.log([0.008, 0.012, 0.012, 0.012]), 0.0, 0.0, -60.0, 0.3, -1.5, -1.5])
+_HIGHEST = np.array([0.35, *np.log([0.35, 0.4, 0.4, 1.5]), 4.0, 4.0, 150.0, 1.6, 1.5, 1.5])
+_LONGEST_STEP = np.array([0.02, 0.5, 0.5, 0.5, 0.7, 1.0, 1.0, 30.0, 0.3, 0.5, 0.5])
+_NUISANCE = np.array([0.0, 1.0, 0.0, 0.0])
+_NUISANCE_SPREAD, _LOADED_SPREAD = np.array([10.0, 0.25, 0.2, 0.2]), np.array([50.0, 0.25, 0.2, 0.2])
 _SWING = _S * _S / (_S * _S + 2.0 * _S + 30.0)  # the cable follows a slow tilt, as one of half a metre does
 _UNKNOWN_LAG = 0.7  # standard deviation of its logarithm
 _DRIFT = np.array([0.0015, 0.02, 0.025, 0.025, 0.04, 0.02, 0.02])  # process noise: std per window
@@ -195,13 +197,13 @@ class ResponseEstimator:
         if self._covariance[_DELAY, _DELAY] > 0.02**2:
             guess[_DELAY] += _best_shift(_transfer(guess)[0] * given, measured, guess[_DELAY])
         for iteration in range(_ITERATIONS):
-            transfer, slopes = _transfer(guess)
-            error = measured - _window(transfer * given)
+            expected, slopes = _expected(guess, given)
+            error = measured - _window(expected)
             misfit = (error**2).mean(axis=1)
             # Robust weights: a jerk of the cable or a bump is no part of the response, and must not dominate the fit.
             typical = np.median(error**2, axis=1, keepdims=True) + 1e-12
             weights = (used / (_CORRELATED_SAMPLES * (misfit + least)))[:, None] / (1 + error**2 / (20 * typical))
-            jacobian = _window(slopes * given).reshape(len(guess), -1)
+            jacobian = _window(slopes).reshape(len(guess), -1)
             weighted = jacobian * weights.ravel()
             information = known + weighted @ jacobian.T
             gradient = weighted @ error.ravel() + known @ (prior - guess)
@@ -226,6 +228,16 @@ def _window(spectra: Array) -> Array:
     """The window's part of each signal, less whatever is as slow as a swing."""
     signals = np.fft.irfft(spectra)[..., -_ROWS - 2 : -2]  # the last two points ring with the grid's end
     return signals - signals @ _SLOW @ _SLOW.T
+
+
+def _expected(unknowns: Array, given: Array) -> tuple[Array, Array]:
+    """The measurements' spectra by the model, and their derivatives by each unknown."""
+    (transfer, slopes), coupled = _transfer(unknowns), given[3] * _S / (_S + unknowns[_TILT_INTEGRAL])
+    acting = given.copy()
+    acting[:2] += unknowns[_COUPLINGS, None] * coupled
+    slopes *= acting
+    slopes[_COUPLINGS, :2] = np.eye(2)[:, :, None] * transfer[:2] * coupled
+    return transfer * acting, slopes
 
 
 def _transfer(unknowns: Array) -> tuple[Array, Array]:

@@ -1,6 +1,5 @@
 """A flight through the real ROS graph, a process per node, against the embedded simulator."""
 
-import dataclasses
 import os
 import signal
 import tempfile
@@ -138,4 +137,4 @@ def scored(result: FlightResult, log: Path) -> FlightResult:
     if log.stat().st_size:
         for topic, record in read_log(log, SCORED):
             score.add(topic, record)
-    return dataclasses.replace(result, tracking=score.tracking(), volume_excess=score.volume_excess())
+    return score.added_to(result)

@@ -1,6 +1,5 @@
 """A whole flight in one process: the flight nodes' own logic against the simulator, repeatable by seed."""
 
-import dataclasses
 from collections.abc import Callable
 from contextlib import closing
 from typing import Any
@@ -102,7 +101,7 @@ class SimulatedGraph:
             if watch and operator.status:
                 watch(operator.status)
         bus.taps.remove(listen)
-        return dataclasses.replace(result, tracking=self.score.tracking(), volume_excess=self.score.volume_excess())
+        return self.score.added_to(result)
 
 
 def simulate(settings: Settings, request: TrajectoryRequest, tap: Publish | None = None) -> FlightResult:

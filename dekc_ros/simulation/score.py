@@ -3,7 +3,7 @@
 import json
 import math
 from array import array
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -89,9 +89,14 @@ class Score:
         self._cycles, self._truths, self._loads = array("d"), array("d"), array("d")
         self._velocities = array("d")  # the true one, a row for each truth
         self._follows_load, self._landing_began = False, math.inf
+        self._take_off: list[float] = []  # the stamps of the first one's cycles
+        self._took_off = False
         self._parameters: list[Parameters] = []  # the offboard node's, which hold the flight volume
 
     def add(self, topic: Topic, record: Any) -> None:
+        if topic is topics.CYCLE and not self._took_off:
+            self._take_off += [record.stamp] * (record.phase == "takeoff")
+            self._took_off = bool(self._take_off) and record.phase != "takeoff"
         if topic is topics.TRUTH:
             self.truth = record
             self._truths.extend((record.stamp, *record.position, *record.load_position, record.swing))
@@ -117,6 +122,11 @@ class Score:
                     *record.velocity,
                 )
             )
+
+    def added_to(self, result: "FlightResult") -> "FlightResult":
+        """The operator's result, with what the records show."""
+        excess, drift = self.volume_excess(), self.takeoff_drift()
+        return replace(result, tracking=self.tracking(), volume_excess=excess, takeoff_drift=drift)
 
     def tracking(self) -> Tracking | None:
         """None if no trajectory was begun."""
@@ -160,6 +170,13 @@ class Score:
         position = cycles[:, 4:7] - _positions(cycles[:, 0], truths, 1)
         velocity = cycles[:, 12:15] - _positions(cycles[:, 0], np.array(self._velocities).reshape(-1, 4), 1)
         return math.sqrt(3 * np.mean(position**2)), math.sqrt(3 * np.mean(velocity**2))
+
+    def takeoff_drift(self) -> float:
+        """The furthest that the vehicle truly went sideways in its first take-off, in m. NaN without one."""
+        truths = np.array(self._truths).reshape(-1, 8)
+        begin, end = min(self._take_off, default=math.inf), max(self._take_off, default=math.inf)
+        places = truths[(truths[:, 0] >= begin) & (truths[:, 0] <= end), 1:3]
+        return float(np.linalg.norm(places - places[0], axis=1).max()) if len(places) else math.nan
 
     def _load_score(self, loads: Array, truths: Array, begin: float, end: float) -> LoadScore | None:
         known = loads[loads[:, 6] > 0]
@@ -207,6 +224,7 @@ class FlightResult:
     cause: str = ""  # the code of the fault that ended the flight
     faults: tuple[str, ...] = ()  # the codes of all that were raised, warnings included
     volume_excess: float = 0.0  # m, as `Score.volume_excess`
+    takeoff_drift: float = math.nan  # m, as `Score.takeoff_drift`
 
     @property
     def succeeded(self) -> bool:

@@ -160,6 +160,13 @@ CAUSES = {
             role="either",
         ),
         Cause(
+            key="wind",
+            title="The wind was too strong for the take-off",
+            advice=Code.STRONG_WIND.remedy,
+            codes=(Code.STRONG_WIND,),
+            role="either",
+        ),
+        Cause(
             key="limit",
             title="The vehicle broke a limit",
             advice="The log shows no fault behind it. Look for wind, a collision or a snagged cable at that time; "

@@ -109,7 +109,9 @@ class Offboard(Component):
     def _send(self, wanted: Setpoint, source: Source, asked: ControlRequest, solve: float, now: float) -> None:
         wanted = self._autotuner.excite(wanted, now)
         model, (roll, pitch, yaw) = self._predictor.model, wanted.rates
-        wound = self._integrators.integrals(wanted.rates, model.response, now)
+        integrals = self._integrators.integrals(wanted.rates, model.response, now)
+        (lift_off := self.supervisor.flight.lift_off).hand_over(model.response.rate_integral, now)
+        wound = integrals[0] + lift_off.trim[0], integrals[1] + lift_off.trim[1]
         hook = asked.hook_offsets if self.supervisor.phase in FLYING else (0.0, 0.0)
         rates = (roll - wound[0] - hook[0], pitch - wound[1] - hook[1], yaw)
         thrust = min(wanted.thrust, self.supervisor.flight.land_detector.thrust_limit)

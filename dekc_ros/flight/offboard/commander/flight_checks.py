@@ -1,5 +1,6 @@
 """The checks in flight: that the vehicle is still ours, that every input still comes, and that the limits hold."""
 
+import math
 from collections.abc import Iterator
 
 from dekc_ros.flight.offboard.commander.flight_context import FlightContext
@@ -11,6 +12,7 @@ from dekc_ros.models.quadrotor import Motion
 from dekc_ros.settings import Settings
 
 _IMU_SILENCE, _INTERFACE_SILENCE = 1.0, 3.0  # s
+_STRONG_WIND = 3.0  # m/s²
 
 
 def authority_fault(status: VehicleStatus, settings: Settings, since: float, now: float) -> Fault | None:
@@ -44,7 +46,13 @@ def interface_fault(status: VehicleStatus, now: float) -> Fault | None:
 
 
 def flight_faults(
-    status: VehicleStatus, settings: Settings, flight: FlightContext, vehicle: Motion, solver_silence: float, now: float
+    status: VehicleStatus,
+    settings: Settings,
+    flight: FlightContext,
+    vehicle: Motion,
+    solver_silence: float,
+    now: float,
+    taking_off: bool = False,
 ) -> Iterator[Fault | None]:
     """Causes come before their effects."""
     if now - status.imu_at > _IMU_SILENCE:
@@ -59,5 +67,9 @@ def flight_faults(
         yield Code.BATTERY_SILENT()
     if status.autopilot.charge < settings.limits.landing_battery:
         yield Code.BATTERY_LOW(charge=status.autopilot.charge)
-    yield limit_fault(vehicle, flight.load.reference(vehicle.time), settings.limits)
+    broken = limit_fault(vehicle, flight.load.reference(vehicle.time), settings.limits)
+    push = math.hypot(*status.meter.held[:2])
+    if broken and taking_off and push > _STRONG_WIND:
+        yield Code.STRONG_WIND(push=push, limit=broken.text)
+    yield broken
     yield flight.load.fault(now)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from dekc_ros.common.types import Vector
+from dekc_ros.control.lift_off import LiftOff
 from dekc_ros.flight.offboard.commander.landing import LandingSequence
 from dekc_ros.flight.offboard.failsafe.control_checks import ControlChecks
 from dekc_ros.flight.offboard.failsafe.detuning import SAME_CAUSE, SOFT, Detuning
@@ -49,6 +50,7 @@ class FlightContext:
         self.planned = False  # the transit leads into a trajectory
         self.load = LoadManager(settings, status, self.guidance, raise_fault=raise_fault)
         self.land_detector = LandDetector(settings.vehicle, stood_at)
+        self.lift_off = LiftOff()
         self.landing: LandingSequence | None = None
         self.fallback: ControllerFallback | None = None  # while the other nodes are asked for commands
         self.detuning = Detuning(SOFT, SOFT) if identify else Detuning(1.0, 1.0)

@@ -24,6 +24,8 @@ from dekc_ros.trajectories.request import Plan
 
 ALOFT = CRUISING | {Phase.ENGAGING}  # we fly the vehicle, and are not landing it
 _DISARMING_TIMEOUT = 6.0  # s after touchdown
+_LONGEST_LIFT_OFF = 12.0  # s
+_STILL_DOWN = "the vehicle tips whenever it is about to lift; check its balance, its motors and its propellers"
 
 
 class StateMachine:
@@ -227,7 +229,8 @@ class StateMachine:
             blind, px4_can_land = bool(status.mocap_problem(now)), not flight.corrections.opinion.ekf2_wrong
             self.raise_fault(flight.landing.update(vehicle, blind, px4_can_land, now), now)
         else:
-            for fault in flight_faults(status, self.settings, flight, vehicle, solver_silence, now):
+            taking_off = self.phase is Phase.TAKEOFF
+            for fault in flight_faults(status, self.settings, flight, vehicle, solver_silence, now, taking_off):
                 self.raise_fault(fault, now)
                 if self.phase not in ALOFT:
                     return
@@ -243,6 +246,8 @@ class StateMachine:
                 self._begin_plan(flight.navigation.plan, now)
             elif now >= self.record.track_begin:
                 self._enter(Phase.TRACK, now)
+        elif self.phase is Phase.TAKEOFF and flight.land_detector.contact and now > self.since + _LONGEST_LIFT_OFF:
+            self.raise_fault(Code.TAKEOFF_TIMEOUT(problem=_STILL_DOWN), now)
         elif self.phase is Phase.TAKEOFF and (problem := awaited(self.climb_waits, now)):
             if now > self.guidance.end + LONGEST_WAIT:
                 self.raise_fault(Code.TAKEOFF_TIMEOUT(problem=problem), now)

@@ -25,6 +25,7 @@ from dekc_ros.settings.groups import GRAVITY
 _LATENCY_GAIN = 0.05  # of the running mean of the time from odometry to setpoint
 _CLEAR = 0.25  # m above the take-off point: the NMPC takes over, and learning begins
 _FORECAST_LIFE = 0.12  # s
+_WIND_MEMORY = 1.0  # s
 _STILL = (0.0, 0.0, 0.0)
 
 # Takes the setpoint, who made it, the control request that it answers, the solver's time and the present time.
@@ -45,6 +46,7 @@ class Arbiter:
         self._asked: deque[ControlRequest] = deque(maxlen=2)
         self._latency = 0.0
         self._expected: Vector = _STILL  # the disturbance for which the last command was solved
+        self._wind: Vector = (0.0, 0.0)  # the mean sideways disturbance in free flight, m/s²
         self.adopt(node.settings)
 
     @property
@@ -71,10 +73,16 @@ class Arbiter:
     def cycle(self, sample: Motion, residual: Vector, now: float) -> None:
         """Request this sample's command from the other nodes, or compute it with the backup."""
         supervisor = self._supervisor
+        if supervisor.phase not in FLYING:
+            self._wind = (0.0, 0.0)
+        elif not supervisor.on_ground():
+            gain, held = self._node.settings.loop.dt / _WIND_MEMORY, self._predictor.meter.held
+            self._wind = [old + gain * (new - old) for old, new in zip(self._wind, held, strict=False)]
         clear = sample.position[2] - supervisor.guidance.ground > _CLEAR
         if supervisor.flight.fallback is None and supervisor.phase in CRUISING and clear:
             supervisor.flight.fallback = ControllerFallback(self._node.settings.loop.dt, now)
             self._expected = self._predictor.meter.held
+            supervisor.flight.lift_off.finish()
         if fallback := self.ladder:
             self._ask(fallback, sample, residual, now)
         else:
@@ -160,6 +168,7 @@ class Arbiter:
         if supervisor.phase not in FLYING:
             setpoint = Setpoint(0.0, _STILL)
         elif supervisor.phase is Phase.TAKEOFF and spooled < 1:
+            supervisor.flight.lift_off.stand(request.sample.attitude)
             setpoint = Setpoint(0.6 * GRAVITY * spooled, _STILL)
         else:
             # To fill in for a late cycle, the last forecast is better than the filtered disturbance, which lags.
@@ -167,8 +176,14 @@ class Arbiter:
             if self._backup.response is not self._predictor.model.response:
                 self._backup.adapt(self._predictor.model.response)
             self._backup.grounded = grounded = supervisor.on_ground()
-            self._backup.level = bool(supervisor.flight.corrections.yaw) or (
-                grounded and supervisor.phase is Phase.LANDING
-            )
+            astray, touching = bool(supervisor.flight.corrections.yaw), grounded and supervisor.phase is Phase.LANDING
+            self._backup.level = astray or touching
+            # On one foot, a vehicle that stops leaning into the wind is blown past upright and over.
+            self._backup.lean = [-part / GRAVITY * (touching and not astray) for part in self._wind]
             setpoint = self._backup.command(state, self._constant(self._expected) if filling_in else self._held(state))
+            lift_off = supervisor.flight.lift_off
+            if touching:
+                lift_off.finish()
+            if relief := lift_off.balance(request.sample, self._predictor.model, self._backup.direction, grounded):
+                setpoint = setpoint._replace(thrust=max(setpoint.thrust - relief, 0.0))
         self._send(setpoint, Source.BACKUP, request, math.nan, now)

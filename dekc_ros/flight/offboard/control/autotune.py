@@ -101,9 +101,10 @@ class Autotuner:
         lingering = supervisor.phase is Phase.TAKEOFF and self._identify and not progress.done
         if lingering:
             supervisor.guidance.linger(now)
-        if odometry.discontinuity or not airborne:
+        free = airborne and not supervisor.flight.lift_off.settling
+        if odometry.discontinuity or not free:
             self._estimator.interrupt()
-        if not airborne:
+        if not free:
             return
         self._estimator.measure(sample.time + odometry.delay, sample.attitude, sample.velocity)
         if loaded and not lingering:  # so low, what seems a load is the error of the model

@@ -19,7 +19,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dekc_ros.common.types import Vector
+from dekc_ros.common.types import Array, Vector
 from dekc_ros.control.identification import ThrustFit
 from dekc_ros.flight.offboard.link.bridge import Px4Bridge
 from dekc_ros.models.quadrotor import Motion
@@ -60,7 +60,8 @@ class ThrustCurveEstimator:
             return
         self._aloft = 0.0 if grounded else self._aloft + dt
         gain = -math.expm1(-dt / (1 / bandwidth + max(self._aloft - _TRANSIENT, 0.0) / 2))
-        self._thrust = sample.thrust if math.isnan(self._thrust) else self._thrust + gain * (sample.thrust - self._thrust)
+        before = sample.thrust if math.isnan(self._thrust) else self._thrust
+        self._thrust = before + gain * (sample.thrust - before)
         self._force += gain * (sample.thrust + unexplained - self._force)
         mass, voltage = self._told.mass, self._bridge.voltage
         throttle = throttle_for(self._bridge.vehicle, self._thrust * mass, voltage)
@@ -79,7 +80,7 @@ class ThrustCurveEstimator:
         variance = fit.slope_std**2 + (_SLOPE_STD * fit.slope) ** 2
         self._add_cost((fit.force * relative - fit.slope) ** 2 / variance)
 
-    def _add_cost(self, cost: np.ndarray) -> None:
+    def _add_cost(self, cost: Array) -> None:
         self._cost += cost
         if self._aloft >= _MEASURING:
             self.estimate = _CURVES[int(self._cost.argmin())]

@@ -143,6 +143,9 @@ class Code(Enum):
         "full thrust does not raise the vehicle", _LIGHTER)
 
     # The limits.
+    STRONG_WIND = (Action.LAND, "A take-off breaks one of the next four limits, pushed sideways by 3 m/s²",
+        "a strong wind, or a cable, pushes the vehicle sideways by {push:.1f} m/s²: {limit}",
+        "Take off in calmer air, or widen the limit if there is room.")
     OUTSIDE_VOLUME = (Action.LAND, "The vehicle or its load leaves the flight volume", "the {body} is {where}", _LIMIT)
     TILT_LIMIT = (Action.LAND, "Over limits.max_tilt", "a tilt of {tilt:.0f}° is over limits.max_tilt", _LIMIT)
     SPEED_LIMIT = (Action.LAND, "Over limits.max_speed", "a speed of {speed:.1f} m/s is over limits.max_speed", _LIMIT)
@@ -171,8 +174,8 @@ class Code(Enum):
         "PX4's offboard timeout could not be measured; check COM_OF_LOSS_T yourself", "Check COM_OF_LOSS_T.")
     ARMING_FAILED = (Action.LAND, "PX4 has not armed in 6 s", "{problem}", "Do as the message says.")
     CANCELLED = (Action.LAND, "The operator cancels arming, or a request to engage", "the operator {what}", "Nothing.")
-    TAKEOFF_TIMEOUT = (Action.LAND, "A take-off waits 20 s for its measurements",
-        "the take-off could not end: {problem}", "Take off in calmer air.")
+    TAKEOFF_TIMEOUT = (Action.LAND, "A take-off waits 20 s for its measurements, or 12 s for its balance",
+        "the take-off could not end: {problem}", "Take off in calmer air, and check the balance.")
     START_TIMEOUT = (Action.HOLD, "A trajectory waits 20 s for them",
         "the trajectory could not begin: {problem}", "Ask again.")
     LANDING_ASTRAY = (Action.HAND_OVER, "A descent is 1.5 m off, or on its side, for 1 s",
