@@ -1,5 +1,6 @@
 """Settings from files and from --set. A file is in our format, or is a ROS 2 parameter file or dump."""
 
+import logging
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -18,6 +19,7 @@ from dekc_ros.settings.yaml_entries import Entry, read_entries
 
 VERSION = 1
 
+_LOG = logging.getLogger(__name__)
 _ROS_SECTION = "ros__parameters"
 _ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides")
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
@@ -35,11 +37,16 @@ def load_settings(configs: Sequence[Path], assignments: Sequence[str], base: Set
     """Apply each file, then each NAME=VALUE, to `base` or the defaults. Later ones win."""
     given = _gather(configs, assignments)
     try:
-        return (base or Settings()).updated({name: item.value for name, item in given.items()})
+        settings = (base or Settings()).updated({name: item.value for name, item in given.items()})
+        settings.vehicle.check_plausible()
     except InputError as error:
         # Each value is valid by itself, so some of them disagree.
         origins = [item.origin for name, item in given.items() if name in str(error)]
         raise InputError(f"{' and '.join(origins)}: {error}") from error
+    if "vehicle.mass" in given and "vehicle.max_thrust" not in given:
+        origin, thrust = given["vehicle.mass"].origin, settings.vehicle.max_thrust
+        _LOG.warning("warning: %s gives vehicle.mass but no vehicle.max_thrust, which stays at %g N", origin, thrust)
+    return settings
 
 
 def settings_changes(configs: Sequence[Path], assignments: Sequence[str]) -> dict[str, Any]:

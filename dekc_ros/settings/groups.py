@@ -14,6 +14,7 @@ from dekc_ros.settings.offboard import Px4Settings as Px4Settings
 
 CONTROLLERS = ("nmpc", "feedback")
 GRAVITY = 9.81  # m/s²
+_MOST_THRUST_TO_WEIGHT = 20.0
 
 
 @dataclass(frozen=True)
@@ -34,12 +35,21 @@ class VehicleSettings:
     command_delay: float = parameter(0.005, "From publishing a setpoint to PX4 using it", "s", (0, 0.15))
     odometry_delay: float = parameter(0.005, "Least age of odometry on arrival", "s", (0, 0.15))
     rate_integral: float = parameter(1.3, "MC_ROLLRATE_I over MC_ROLLRATE_P, and the same for pitch", "1/s", (0, 4))
-    identify: bool = parameter(True, "Measure the lags and delays, from these first guesses; false pins them")
+    identify: bool = parameter(True, "Measure the lags, delays and thrust curve from these guesses; false pins them")
 
     def __post_init__(self) -> None:
         if self.max_thrust < 1.1 * self.mass * GRAVITY:
             raise InputError(
                 f"vehicle.max_thrust of {self.max_thrust:g} N cannot fly a vehicle.mass of {self.mass:g} kg"
+            )
+
+    def check_plausible(self) -> None:
+        """Refuse to fly on more thrust than any quadrotor has. Logs and calibrations may hold such values."""
+        if (ratio := self.max_thrust / (self.mass * GRAVITY)) > _MOST_THRUST_TO_WEIGHT:
+            raise InputError(
+                f"vehicle.max_thrust of {self.max_thrust:g} N is {ratio:.0f} times the weight of a vehicle.mass of "
+                f"{self.mass:g} kg, and no quadrotor has over {_MOST_THRUST_TO_WEIGHT:g}; give the thrust in newtons "
+                f"({self.max_thrust:g} g are {self.max_thrust * GRAVITY / 1e3:.3g} N)"
             )
 
 

@@ -43,6 +43,7 @@ class Offboard(Component):
     tick_period = 0.01
 
     def __init__(self, settings: Settings, publish: Publish) -> None:
+        settings.vehicle.check_plausible()
         super().__init__(settings, publish)
         self._predictor = sensing = StatePredictor(settings)
         self._bridge = Px4Bridge(settings, publish)
