@@ -23,11 +23,11 @@ from dekc_ros.models.quadrotor import Motion, NominalModel
 from dekc_ros.models.rotations import body_z, turn_between
 
 _GAIN, _SETTLED, _FADED = 10.0, 1.0, 0.1  # λ in 1/s: at first, once its transient is over, and at its end
-_FADING_TIPPED, _FADING_ALOFT = 3.0, 0.4  # its time constants, s
+_FADING_TIPPED, _FADING_ALOFT = 5.0, 0.4  # its time constants, s
 _TIPPED = math.radians(1.0)  # from which λ is whole. Flat on the floor, the trim would only wind up.
 _NOTABLE, _LARGEST = 0.5, 4.0  # rad/s of trim
-_RELIEF, _RELIEF_RANGE = 40.0, (-3.0, 5.0)  # k_θ in m/s² per rad, and the bounds on its term in m/s²
-_LEAD = 0.05  # s by which θ is extrapolated
+_RELIEF, _RELIEF_RANGE = 25.0, (-3.0, 5.0)  # k_θ in m/s² per rad, and the bounds on its term in m/s²
+_LEAD = 0.1  # s by which θ is extrapolated
 _TALL, _MEMORY = 0.15, 0.5  # h in m, and the s in which a movement is forgotten
 _ONSET = math.radians(4.0)  # up to which l is measured, once, since a vehicle that has tipped far slides too
 _LONGEST_GAP = 0.1  # s between samples

@@ -1,4 +1,4 @@
-# The vehicle's identified delay and lags. At 2 Hz.
+# The vehicle's identified delay, lags and thrust curve. At 2 Hz.
 float64 stamp
 bool identified        # measured in the air; until then these are first guesses
 float64 link           # round trip to PX4 and back as measured on the ground, s; NaN if unknown

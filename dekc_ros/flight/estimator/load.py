@@ -50,7 +50,7 @@ class LoadTracker:
         if self._flying and not flying:  # the next flight may carry something else
             self._estimator, self._announced = _load_estimator(self._node.settings), 0.0
         self._flying = flying
-        if not flying or not cycle.stamp > self._stamp:
+        if not flying or cycle.phase == "engaging" or not cycle.stamp > self._stamp:  # the thrust map is still changing
             return
         dt, self._stamp = cycle.stamp - self._stamp, cycle.stamp
         if math.isnan(cycle.residual[0]) and math.isfinite(cycle.latency):

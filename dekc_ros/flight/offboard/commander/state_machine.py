@@ -24,7 +24,7 @@ from dekc_ros.trajectories.request import Plan
 
 ALOFT = CRUISING | {Phase.ENGAGING}  # we fly the vehicle, and are not landing it
 _DISARMING_TIMEOUT = 6.0  # s after touchdown
-_LONGEST_LIFT_OFF = 12.0  # s
+_LONGEST_LIFT_OFF = 15.0  # s
 _STILL_DOWN = "the vehicle tips whenever it is about to lift; check its balance, its motors and its propellers"
 
 

@@ -30,6 +30,7 @@ _DELAY_STD, _LINK_STD = 0.04, 0.012  # s, the delay's standard deviation without
 _LAG_STD = 0.15  # share by which lags that have been measured may since have changed
 _LOADED_LAG_STD = 0.03  # a swinging load would be the likelier cause, and would pass for such a change
 _STRONG_PULL = 0.2  # rad/s of a hook's torque, whose errors would be taken for the vehicle's response
+_OVERDUE_THRUST = 1.25 * GRAVITY  # on the ground, the climb waits only below this, or a dead vehicle is found late
 _PERIOD = 0.5  # s between reports
 
 
@@ -99,14 +100,15 @@ class Autotuner:
         if self._detuning.factor != self._predictor.model.response.softness:
             self._retune()
         lingering = supervisor.phase is Phase.TAKEOFF and self._identify and not progress.done
-        if lingering:
+        if lingering and (airborne or self._status.thrust < _OVERDUE_THRUST):
             supervisor.guidance.linger(now)
         free = airborne and not supervisor.flight.lift_off.settling
         if odometry.discontinuity or not free:
             self._estimator.interrupt()
         if not free:
             return
-        self._estimator.measure(sample.time + odometry.delay, sample.attitude, sample.velocity)
+        measured = self._predictor.estimator.ekf2 or sample  # our own velocity rests on the model that is being fitted
+        self._estimator.measure(sample.time + odometry.delay, sample.attitude, measured.velocity)
         if loaded and not lingering:  # so low, what seems a load is the error of the model
             self._estimator.loaded_at = now
         if progress.wanted and math.isnan(progress.excited_at) and supervisor.phase in CRUISING:
@@ -149,7 +151,7 @@ class Autotuner:
             estimator.work()
         if estimator.windows > windows and estimator.thrust_fit and self.probing:
             self._curve.on_fit(estimator.thrust_fit)
-        if estimator.windows > windows and (estimator.identified or _too_slow(estimator.response)):
+        if estimator.windows > windows and _conclusive(estimator):
             self._take_estimate(now)
         self._detuning.advance(now, self._node.settings.loop.dt)
 
@@ -217,6 +219,17 @@ class Autotuner:
             thrust_curve=self._curve.estimate,
         )
         self._node.publish(topics.DYNAMICS, dynamics)
+
+
+def _conclusive(estimator: ResponseEstimator) -> bool:
+    """One noisy window may put a slow vehicle just over a limit, and the next then decides."""
+    found, (delay, motor, rate) = estimator.response, estimator.errors
+    if not _too_slow(found):
+        return estimator.identified
+    quickest = Response(
+        found.round_trip - delay, found.motor_lag * math.exp(-motor), [lag * math.exp(-rate) for lag in found.rate_lags]
+    )
+    return estimator.windows >= _WINDOWS or _too_slow(quickest) is not None
 
 
 def _too_slow(found: Response) -> Fault | None:

@@ -174,7 +174,7 @@ class Code(Enum):
         "PX4's offboard timeout could not be measured; check COM_OF_LOSS_T yourself", "Check COM_OF_LOSS_T.")
     ARMING_FAILED = (Action.LAND, "PX4 has not armed in 6 s", "{problem}", "Do as the message says.")
     CANCELLED = (Action.LAND, "The operator cancels arming, or a request to engage", "the operator {what}", "Nothing.")
-    TAKEOFF_TIMEOUT = (Action.LAND, "A take-off waits 20 s for its measurements, or 12 s for its balance",
+    TAKEOFF_TIMEOUT = (Action.LAND, "A take-off waits 20 s for its measurements, or 15 s for its balance",
         "the take-off could not end: {problem}", "Take off in calmer air, and check the balance.")
     START_TIMEOUT = (Action.HOLD, "A trajectory waits 20 s for them",
         "the trajectory could not begin: {problem}", "Ask again.")
