@@ -94,7 +94,8 @@ def test_dekc_at_least_halves_the_error_on_the_loaded_lemniscate(controller):
 @pytest.mark.parametrize("controller", ["nmpc", "feedback"])
 @pytest.mark.parametrize("trajectory", ["lemniscate", "loop"])
 def test_a_load_that_leaves_too_little_thrust_ends_without_chatter_or_a_fall(controller, trajectory):
-    values = {"simulator.payload": 0.26, "vehicle.max_thrust": 12.15, "nmpc.controller": controller}
+    values = {"simulator.payload": 0.26, "vehicle.max_thrust": 12.5, "nmpc.controller": controller}
+    values["simulator.thrust_error"] = 0.09  # the path is accepted on the thrust that was told, and 11.4 N are there
     result = simulate(DEFAULTS.updated(values), TrajectoryRequest(trajectory, 12))
     assert result.tracking.saturated.mean() > 0.1
     assert result.outcome == "landed" and result.touchdown_speed < 1 and result.tracking.rate_roughness < 1

@@ -107,8 +107,7 @@ class Autotuner:
             self._estimator.interrupt()
         if not free:
             return
-        measured = self._predictor.estimator.ekf2 or sample  # our own velocity rests on the model that is being fitted
-        self._estimator.measure(sample.time + odometry.delay, sample.attitude, measured.velocity)
+        self._estimator.measure(sample.time + odometry.delay, sample.attitude, sample.velocity)
         if loaded and not lingering:  # so low, what seems a load is the error of the model
             self._estimator.loaded_at = now
         if progress.wanted and math.isnan(progress.excited_at) and supervisor.phase in CRUISING:

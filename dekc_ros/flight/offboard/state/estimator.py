@@ -29,6 +29,7 @@ class StateEstimator:
         self._filter = PoseFilter()
         self._poses: deque[Vector] = deque(maxlen=100)
         self._slope: Vector = _STILL
+        self._shift: Vector = ()  # of the disturbance, at the next sample
         self._slope_at = self._started_at = self._fed_at = self._fused_at = -math.inf
         self._offset: Vector = ()  # of the position and the velocity
 
@@ -40,6 +41,10 @@ class StateEstimator:
         """`slope` is the disturbance's, in m/s³."""
         if math.hypot(*slope) < _STEEPEST:
             self._slope, self._slope_at = slope, now
+
+    def shift_disturbance(self, change: Vector) -> None:
+        """The nominal model has changed, so that this much more is left to the disturbance, in m/s²."""
+        self._shift = change
 
     def correct(self, sample: Motion, modelled: Vector, interval: float, wanted: bool, flying: bool) -> None:
         """Replace a sample's position and velocity with our own, if that is `wanted` and they are sound.
@@ -54,7 +59,8 @@ class StateEstimator:
         self.own = own if settled else None
         self.on_own = self.own is not None and wanted
 
-        state, jump = (*sample.position, *sample.velocity), [0.0] * 6
+        state: Vector = (*sample.position, *sample.velocity)
+        jump = [0.0] * 6
         if own and self.on_own != was_on_own:
             sign = 1 if self.on_own else -1
             jump = [sign * (a - b) for a, b in zip((*own.position, *own.velocity), state, strict=True)]
@@ -69,7 +75,7 @@ class StateEstimator:
 
     def _filtered(self, last: Motion, sample: Motion, modelled: Vector, interval: float) -> Estimate | None:
         """The filter runs while it is fed poses, and for one sample more, from which EKF2 takes over."""
-        poses, time = [], sample.time
+        poses, time, shift, self._shift = [], sample.time, self._shift, ()
         while self._poses and self._poses[0][0] <= time + _AHEAD:
             poses.append(self._poses.popleft())
         if last.time - self._fed_at >= _COASTING or abs(time - last.time) >= _COASTING:
@@ -82,6 +88,8 @@ class StateEstimator:
         if interval > 0:
             inertial = [(new - old) / interval for new, old in zip(sample.velocity, last.velocity, strict=True)]
         slope = self._slope if time - self._slope_at < _FORECAST_LIFE else _STILL
+        if shift and time > last.time:
+            slope = [part + change / (time - last.time) for part, change in zip(slope, shift, strict=True)]
         own = self._filter.step(time, modelled, inertial, slope, poses)
         if not math.isfinite(sum(own.position) + sum(own.velocity)):
             self._fed_at = -math.inf

@@ -100,8 +100,10 @@ class StatePredictor:
         """The thrust map has changed. What it adds to the `usual` thrust is no longer a disturbance."""
         self.model.remap_thrust(renamed)
         if sample := self.meter.latest:
-            sample.thrust, added = renamed(sample.thrust), renamed(usual) - usual
-            self.meter.held = [d - added * z for d, z in zip(self.meter.held, body_z(sample.attitude), strict=True)]
+            axis, thrust, added = body_z(sample.attitude), renamed(sample.thrust), renamed(usual) - usual
+            self.meter.held = [d - added * z for d, z in zip(self.meter.held, axis, strict=True)]
+            self.estimator.shift_disturbance([(sample.thrust - thrust) * z for z in axis])
+            sample.thrust = thrust
 
     def pause_learning(self, now: float) -> None:
         self._learn_after = now + _SETTLING
