@@ -32,8 +32,12 @@ class Scenario:
     @property
     def command(self) -> str:
         """The command line that flies it again."""
-        assignments = " ".join(f"--set {name}={value}" for name, value in self.values.items())
+        assignments = " ".join(f"--set {name}={_spelled(value)}" for name, value in self.values.items())
         return f"dekc simulate --trajectory {self.trajectory} --duration {self.duration} {assignments}"
+
+
+def _spelled(value: object) -> str:
+    return f"'{list(value)}'" if isinstance(value, tuple) else str(value)
 
 
 @dataclass(frozen=True)

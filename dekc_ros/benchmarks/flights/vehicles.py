@@ -34,7 +34,7 @@ def draw(seed: int, index: int, duration: float, beyond: bool = False) -> Scenar
         "link_jitter": rng.uniform(0, 0.008),
         "uneven_odometry": True,
         "tilt_error": rng.uniform(0, 2),
-        "vibration": rng.uniform(0.2, 2),
+        "vibration": rng.uniform(0.5, 5),
         "mocap_latency": rng.uniform(0.005, 0.03),
         "heading": rng.uniform(-180, 180),
         "seed": rng.randrange(10**6),
@@ -42,6 +42,7 @@ def draw(seed: int, index: int, duration: float, beyond: bool = False) -> Scenar
     load = {"payload": mass * rng.uniform(0.1, 0.35), "cable": rng.uniform(0.3, 0.6)}
     load["hook"] = rng.uniform(0, 0.04) * mass ** (1 / 3)
     truth |= load if rng.random() < 0.5 else {}
+    truth |= _imperfections(random.Random(f"imperfections {seed} {index}"), mass ** (1 / 3))
     if beyond:
         lag = rng.uniform(0.1, 0.2)
         excesses: list[dict[str, Any]] = [
@@ -57,12 +58,32 @@ def draw(seed: int, index: int, duration: float, beyond: bool = False) -> Scenar
     return Scenario(rng.choice(CURVES), duration, rounded)
 
 
+def _imperfections(rng: random.Random, size: float) -> dict[str, Any]:
+    """The rotors, the sensors and the balance. Lengths go with `size`, the cube root of the mass in kg."""
+
+    def within(radius: float, axes: int) -> tuple[float, ...]:
+        direction, length = [rng.gauss(0, 1) for _ in range(axes)], rng.uniform(0, radius)
+        return tuple(round(length * part / math.hypot(*direction), 4) for part in direction)
+
+    weak, weakness = rng.randrange(4), round(rng.uniform(0, 0.1), 4)
+    return {
+        "thrust_curve": rng.uniform(0, 1),
+        "integrate_vibration": True,
+        "gyro_noise": rng.uniform(0.01, 0.17),
+        "mocap_noise": rng.uniform(0.0002, 0.001),
+        "centre_of_mass": within(0.01 * size, 2),
+        "imu_offset": within(0.05 * size, 3),
+        "motor_errors": tuple(weakness * (motor == weak) for motor in range(4)),
+    }
+
+
 def told_the_truth(scenario: Scenario) -> Scenario:
-    """The same flight, with the true lags and delays configured and pinned."""
+    """The same flight, with the true lags, delays and thrust curve configured and pinned."""
     values = scenario.values
     told = {f"vehicle.{lag}": values[f"simulator.{lag}"] for lag in ("motor_lag", "rate_lag", "yaw_rate_lag")}
     told["vehicle.odometry_delay"] = values["simulator.link_delay"]
     told["vehicle.command_delay"] = values["simulator.link_delay"] + values["simulator.link_jitter"] / 2
+    told["vehicle.thrust_curve"] = values["simulator.thrust_curve"]
     return Scenario(scenario.trajectory, scenario.duration, values | told | {"vehicle.identify": False})
 
 
