@@ -51,6 +51,7 @@ class NominalModel:
         self.response = Response.configured(vehicle)
         self.command_delay = vehicle.command_delay
         self._commands: deque[tuple[float, float, Vector]] = deque([(-math.inf, 0.0, (0.0, 0.0, 0.0))], maxlen=128)
+        self.offset_variance = 0.0  # that the gyroscope's noise alone gives each rate offset, (rad/s)²
         self._gyro_variance, self._rate_errors = 0.0, [0.0, 0.0]
 
     @property
@@ -87,7 +88,12 @@ class NominalModel:
         response, spin_ups, offsets, filtered = self.response, [], [], list(sample.rates)
         gain = max(2 / (1 + math.sqrt(1 + 4 * self._gyro_variance / _RATE_SURPRISE**2)), _LEAST_RATE_GAIN)
         pieces, bandwidth = list(self._pieces(previous.time, sample.time)), self.observer_poles[1]
-        share = 1 / (1 + _SPIN_UP_BANDWIDTH * max(sample.time - previous.time, 0.0) / 2)  # keeps a long gap stable
+        elapsed = max(sample.time - previous.time, 0.0)
+        share = 1 / (1 + _SPIN_UP_BANDWIDTH * elapsed / 2)  # keeps a long gap stable
+        to_offset = (1 + _SPIN_UP_BANDWIDTH * response.motor_lag) * bandwidth  # per s of rate lag
+        if elapsed:  # of a first-order filter of white noise
+            walk = (response.tilt_lag * to_offset * share * gain) ** 2 * self._gyro_variance
+            self.offset_variance = walk / (2 * bandwidth * max(elapsed, _HALF_CYCLE))
         for axis in (0, 1):
             rate, spin_up, offset = previous.rates[axis], previous.spin_up[axis], previous.rate_offsets[axis]
             for span, _, rates in pieces:
@@ -97,7 +103,7 @@ class NominalModel:
             noise = min((error - self._rate_errors[axis]) ** 2 / 2, 1.0)
             self._gyro_variance += _NOISE_GAIN / 2 * (noise - self._gyro_variance)
             self._rate_errors[axis], filtered[axis], innovation = error, rate + gain * error, share * gain * error
-            offset += response.rate_lags[axis] * (1 + _SPIN_UP_BANDWIDTH * response.motor_lag) * bandwidth * innovation
+            offset += response.rate_lags[axis] * to_offset * innovation
             spin_ups.append(spin_up + (_SPIN_UP_BANDWIDTH + bandwidth) * innovation)
             offsets.append(max(-_LARGEST_OFFSET, min(_LARGEST_OFFSET, offset)))
         sample.rates, sample.spin_up, sample.rate_offsets = filtered, spin_ups, offsets

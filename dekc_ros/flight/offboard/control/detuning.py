@@ -53,7 +53,7 @@ class Detuner:
         """`push` is the disturbance that the setpoint compensated, in m/s²."""
         checks = self._supervisor.flight.checks
         checks.disturbance = push
-        checks.mismatch.add(asked.sample.rates, asked.state.rate_offsets)
+        checks.mismatch.add(asked.sample.rates, asked.state.rate_offsets, self._predictor.model.offset_variance)
         self._supervisor.raise_fault(
             checks.staleness_fault(asked.sample.time + self._predictor.odometry.delay, now), now
         )

@@ -93,12 +93,13 @@ class ModelMismatchMonitor:
 
     @property
     def share(self) -> float:
-        return math.sqrt(self._unexplained / self._turning)
+        return math.sqrt(max(self._unexplained, 0.0) / self._turning)
 
-    def add(self, rates: Vector, offsets: Vector) -> None:
+    def add(self, rates: Vector, offsets: Vector, noise: float = 0.0) -> None:
+        """`noise` is the variance that vibration gives each offset, which is no fault of the model."""
         gain, changes = self._gain, [offset - steady for offset, steady in zip(offsets, self._steady, strict=True)]
         self._steady = [steady + gain * change for steady, change in zip(self._steady, changes, strict=True)]
-        self._unexplained += gain * (changes[0] ** 2 + changes[1] ** 2 - self._unexplained)
+        self._unexplained += gain * (changes[0] ** 2 + changes[1] ** 2 - 2 * noise - self._unexplained)
         self._turning += gain * (rates[0] ** 2 + rates[1] ** 2 + 1e-6 - self._turning)
 
 
