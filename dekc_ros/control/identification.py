@@ -6,7 +6,7 @@
 T is the round trip, τ_m the motor lag and τ each axis's rate lag, in seconds; k_i is PX4's integral gain over its
 proportional gain, in 1/s. The hook's stiffness K, in 1/s², and the thrust gain k are fitted anew in each window. H is a
 fixed high-pass filter for the cable's swing. A mass off centre turns thrust into torque: c s / (s + k_i) times the
-thrust command is added to the roll and pitch commands, and each c, in rad/s per m/s², is also fitted in each window.
+thrust command is added to the roll and pitch commands, with a coupling c for each, in rad/s per m/s².
 
 Each second of flight is fitted by Gauss-Newton on the output error, so measurement noise causes no bias. The last
 estimate is the prior. A window with too little excitation, or that the model does not explain, is discarded.
@@ -34,18 +34,19 @@ _BAND = (_S / (_S + 5.0) / (1 + _S / 25)) ** 2
 _SLOW = np.linalg.qr(np.vander(np.linspace(-1, 1, _ROWS), 5))[0]  # polynomials that fit any wave up to about 1 Hz
 _LONGEST_GAP = 0.12  # s between samples
 
-# The unknowns. Lags are logarithms. The last four may differ in each window: a load on a low hook acts as a spring on
-# roll and pitch (1/s²), any load takes a share of the thrust, and thrust may turn the vehicle about either axis.
-_DELAY, _MOTOR, _ROLL, _PITCH, _YAW, _TILT_INTEGRAL, _YAW_INTEGRAL, _SPRING, _GAIN = range(9)
-_KEPT, _COUPLINGS = _SPRING, slice(9, 11)
-_LOWEST = np.array([0.0, *np.log([0.008, 0.012, 0.012, 0.012]), 0.0, 0.0, -60.0, 0.3, -1.5, -1.5])
-_HIGHEST = np.array([0.35, *np.log([0.35, 0.4, 0.4, 1.5]), 4.0, 4.0, 150.0, 1.6, 1.5, 1.5])
-_LONGEST_STEP = np.array([0.02, 0.5, 0.5, 0.5, 0.7, 1.0, 1.0, 30.0, 0.3, 0.5, 0.5])
-_NUISANCE = np.array([0.0, 1.0, 0.0, 0.0])
-_NUISANCE_SPREAD, _LOADED_SPREAD = np.array([10.0, 0.25, 0.2, 0.2]), np.array([50.0, 0.25, 0.2, 0.2])
+# The unknowns. Lags are logarithms. The last two may differ in each window: a load on a low hook acts as a spring on
+# roll and pitch (1/s²), and any load takes a share of the thrust.
+_DELAY, _MOTOR, _ROLL, _PITCH, _YAW, _TILT_INTEGRAL, _YAW_INTEGRAL = range(7)
+_COUPLINGS, _SPRING, _GAIN = slice(7, 9), 9, 10
+_KEPT = _SPRING
+_LOWEST = np.array([0.0, *np.log([0.008, 0.012, 0.012, 0.012]), 0.0, 0.0, -1.0, -1.0, -60.0, 0.3])
+_HIGHEST = np.array([0.35, *np.log([0.35, 0.4, 0.4, 1.5]), 4.0, 4.0, 1.0, 1.0, 150.0, 1.6])
+_LONGEST_STEP = np.array([0.02, 0.5, 0.5, 0.5, 0.7, 1.0, 1.0, 0.5, 0.5, 30.0, 0.3])
+_NUISANCE, _NUISANCE_SPREAD, _LOADED_SPREAD = np.array([0.0, 1.0]), np.array([10.0, 0.25]), np.array([50.0, 0.25])
 _SWING = _S * _S / (_S * _S + 2.0 * _S + 30.0)  # the cable follows a slow tilt, as one of half a metre does
 _UNKNOWN_LAG = 0.7  # standard deviation of its logarithm
-_DRIFT = np.array([0.0015, 0.02, 0.025, 0.025, 0.04, 0.02, 0.02])  # process noise: std per window
+_UNKNOWN_COUPLING = 0.2  # its standard deviation
+_DRIFT = np.array([0.0015, 0.02, 0.025, 0.025, 0.04, 0.02, 0.02, 0.002, 0.002])  # process noise: std per window
 
 _MIN_EXCITATION = np.array([0.08, 0.08, 0.06, 0.35])  # least in-band RMS of a command that is used, rad/s or m/s²
 _EXPLAINED = 0.7  # least share of a measurement's variance
@@ -76,7 +77,7 @@ class ResponseEstimator:
         self._thrust_map = thrust_map
         self.windows = 0  # accepted for roll and pitch since the covariance was last reset by `doubt`
         self._mean = np.array(
-            [guess.round_trip, *np.log([guess.motor_lag, *guess.rate_lags]), guess.rate_integral, 0.7]
+            [guess.round_trip, *np.log([guess.motor_lag, *guess.rate_lags]), guess.rate_integral, 0.7, 0.0, 0.0]
         )
         self._commands: deque[tuple[float, ...]] = deque(maxlen=400)
         self._samples: deque[tuple[float, ...]] = deque(maxlen=1100)  # time, and the integrals of rates and thrust
@@ -97,6 +98,11 @@ class ResponseEstimator:
         )
 
     @property
+    def coupling(self) -> Vector:
+        """From the thrust to the roll and pitch rate commands, in rad/s per m/s²."""
+        return self._mean[_COUPLINGS].tolist()
+
+    @property
     def errors(self) -> tuple[float, float, float]:
         """Standard errors: of the round trip in seconds, and of the motor lag and the tilt's rate lag as shares."""
         spread = np.sqrt(np.diag(self._covariance)).tolist()
@@ -114,7 +120,9 @@ class ResponseEstimator:
         count as unknown. `round_trip` replaces the delay's estimate.
         """
         spread = np.array([delay_spread, *(lag_spread or _UNKNOWN_LAG) * np.array([1.1, 1.0, 1.0, 1.4, 0.5, 0.7])])
-        self._covariance = np.diag(spread**2)
+        self._covariance = np.diag(np.append(spread, [_UNKNOWN_COUPLING * (lag_spread or 1.0)] * 2) ** 2)
+        if lag_spread is None:  # the battery may have been moved
+            self._mean[_COUPLINGS] = 0.0
         self._covariance[_ROLL, _PITCH] = self._covariance[_PITCH, _ROLL] = 0.95 * spread[_ROLL] * spread[_PITCH]
         if round_trip is not None:
             self._mean[_DELAY] = round_trip

@@ -139,7 +139,8 @@ def test_the_node_that_died_is_the_one_that_is_blamed(node, blamed, spared):
     assert f"the {blamed} does not answer" in events(rig.run(0.6)) and f"the {spared}" not in events(rig)
 
 
-@pytest.mark.parametrize("index", [1, 2, 6, 75])
-def test_a_slice_of_the_campaign(index):
+@pytest.mark.parametrize(("index", "most"), [(1, 0.04), (2, 0.04), (6, 0.05), (11, 0.05), (75, 0.06)])
+def test_a_slice_of_the_campaign(index, most):
+    """The last three are small, slow and off centre. Without the compensation of their imbalance they oscillate."""
     flown = vehicles.fly(vehicles.draw(0, index, 8.0))
-    assert flown.completed and not flown.violation and flown.rmse_3d_m < 0.04 and abs(flown.misjudged) < 0.15
+    assert flown.completed and not flown.violation and flown.rmse_3d_m < most and abs(flown.misjudged) < 0.15

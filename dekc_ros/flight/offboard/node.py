@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping
 
 from dekc_ros.common.errors import InputError
+from dekc_ros.common.types import Vector
+from dekc_ros.control.imbalance import ImbalanceCompensation
 from dekc_ros.control.integrator_compensation import IntegratorCompensation
 from dekc_ros.control.law import Setpoint
 from dekc_ros.flight.offboard.commander.arming_checks import preflight_problems
@@ -50,7 +52,7 @@ class Offboard(Component):
         self.senses = VehicleStatus(self._bridge, sensing.odometry, sensing.meter)
         self.supervisor = Supervisor(settings, self.senses, self.report, self.report)
         self._arbiter = Arbiter(self, sensing, self.senses, self.supervisor, self._send)
-        self._integrators = IntegratorCompensation()
+        self._integrators, self._imbalance = IntegratorCompensation(), ImbalanceCompensation()
         self._autotuner = Autotuner(self, sensing, self.senses, self.supervisor)
         self._detuner = Detuner(self, sensing, self.senses, self.supervisor, self._autotuner)
         self._telemetry = Telemetry(self.senses, self.supervisor, self.problems, publish)
@@ -110,12 +112,10 @@ class Offboard(Component):
     def _send(self, wanted: Setpoint, source: Source, asked: ControlRequest, solve: float, now: float) -> None:
         wanted = self._autotuner.excite(wanted, now)
         model, (roll, pitch, yaw) = self._predictor.model, wanted.rates
-        integrals = self._integrators.integrals(wanted.rates, model.response, now)
-        (lift_off := self.supervisor.flight.lift_off).hand_over(model.response.rate_integral, now)
-        wound = integrals[0] + lift_off.trim[0], integrals[1] + lift_off.trim[1]
+        thrust = min(wanted.thrust, self.supervisor.flight.land_detector.thrust_limit)
+        wound = self._cancelled(wanted.rates, thrust, now)
         hook = asked.hook_offsets if self.supervisor.phase in FLYING else (0.0, 0.0)
         rates = (roll - wound[0] - hook[0], pitch - wound[1] - hook[1], yaw)
-        thrust = min(wanted.thrust, self.supervisor.flight.land_detector.thrust_limit)
         sent, throttle = self._bridge.send(thrust, rates, now)
         model.sent(now, sent.thrust, (sent.rates[0] + wound[0], sent.rates[1] + wound[1], sent.rates[2]))
         self.senses.thrust = sent.thrust
@@ -124,6 +124,15 @@ class Offboard(Component):
         self._autotuner.on_sent(sent, asked, now)
         if self.supervisor.phase in FLYING:
             self._detuner.on_sent(asked, self._arbiter.push, now)
+
+    def _cancelled(self, rates: Vector, thrust: float, now: float) -> Vector:
+        """What PX4's integrators and the vehicle's imbalance will add to the roll and pitch rates, beyond our model."""
+        response, lift_off = self._predictor.model.response, self.supervisor.flight.lift_off
+        coupling = (0.0, 0.0) if self.supervisor.on_ground() else self._autotuner.coupling
+        lift_off.hand_over(response.rate_integral, now)
+        integrals = self._integrators.integrals(rates, response, now)
+        imbalance = self._imbalance.offsets(thrust, coupling, response.rate_integral, now)
+        return [sum(parts) for parts in zip(integrals, lift_off.trim, imbalance, strict=True)]
 
     # Supervision.
 

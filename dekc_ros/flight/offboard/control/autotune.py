@@ -60,6 +60,7 @@ class Autotuner:
         """The load, the battery or the link may have changed since the last flight, so each is measured."""
         flight = self._supervisor.flight
         self._progress, self._detuning = flight.identification, flight.detuning
+        self.coupling: Vector = (0.0, 0.0)  # as in `ResponseEstimator`
         self._predictor.corrections = flight.corrections
         self._curve.prepare_flight(on_ground=flight.land_detector.contact)
         if self._identify:
@@ -183,6 +184,7 @@ class Autotuner:
 
     def _take_estimate(self, now: float) -> None:
         found = self._tuned_to = self._estimator.response
+        self.coupling = self._estimator.coupling
         if self._progress.before_jump:  # both ways are taken to have changed alike
             round_trip, delay = self._progress.before_jump
             self._predictor.odometry.delay = max(delay + (found.round_trip - round_trip) / 2, 0.0)

@@ -84,7 +84,7 @@ class StateEstimator:
                 self._filter.start(time, sample.position, sample.velocity)
                 self._started_at = self._fed_at = time
             return None
-        inertial = UNKNOWN
+        inertial: Vector = UNKNOWN
         if interval > 0:
             inertial = [(new - old) / interval for new, old in zip(sample.velocity, last.velocity, strict=True)]
         slope = self._slope if time - self._slope_at < _FORECAST_LIFE else _STILL
