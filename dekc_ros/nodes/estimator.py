@@ -1,7 +1,7 @@
 """The estimator node."""
 
 from dekc_ros.flight.estimator import EstimatorComponent
-from dekc_ros.ros.interface_process import front_of
+from dekc_ros.ros.interface.process import front_of
 from dekc_ros.ros.lingering import LingeringNode
 from dekc_ros.ros.runtime import run
 

@@ -3,7 +3,7 @@
 import signal
 
 from dekc_ros.nodes.nmpc import NmpcInterface, NmpcNode
-from dekc_ros.ros.interface_process import serving
+from dekc_ros.ros.interface.process import serving
 from dekc_ros.ros.runtime import run
 from dekc_ros.simulation.solver_faults import FallibleNmpc
 

@@ -19,7 +19,7 @@ from dekc_ros.nodes.adapters.direct_mocap import DirectMocap
 from dekc_ros.nodes.adapters.pose_messages import POSE, READERS, TF, ClockDifference, Reader, serialized_pose
 from dekc_ros.ros.component_node import ComponentNode
 from dekc_ros.ros.display import frame_of
-from dekc_ros.ros.interface_process import front_of
+from dekc_ros.ros.interface.process import front_of
 from dekc_ros.ros.runtime import run, steady_timer
 from dekc_ros.ros.transport import wire
 from dekc_ros.ros.transport.interfaces import interface

@@ -9,8 +9,8 @@ from visualization_msgs.msg import Marker
 
 from dekc_ros.flight.nmpc.node import NmpcComponent
 from dekc_ros.ros.display import NmpcView, arrow_message, path_message, stamped, wrench_message
-from dekc_ros.ros.interface_process import InterfaceProcess, serving
-from dekc_ros.ros.ipc import IpcChannel
+from dekc_ros.ros.interface.ipc import IpcChannel
+from dekc_ros.ros.interface.process import InterfaceProcess, serving
 from dekc_ros.ros.lingering import LingeringNode
 from dekc_ros.ros.runtime import run
 

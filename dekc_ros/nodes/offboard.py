@@ -14,10 +14,10 @@ from dekc_ros.nodes.adapters.offboard_actions import OffboardActions
 from dekc_ros.nodes.adapters.offboard_displays import OffboardDisplays, View
 from dekc_ros.nodes.adapters.offboard_services import OffboardServices
 from dekc_ros.nodes.adapters.offboard_steering import Steering
-from dekc_ros.ros import heartbeat
 from dekc_ros.ros.component_node import ComponentNode
-from dekc_ros.ros.interface_process import InterfaceProcess, serving
-from dekc_ros.ros.ipc import IpcChannel
+from dekc_ros.ros.interface import heartbeat
+from dekc_ros.ros.interface.ipc import IpcChannel
+from dekc_ros.ros.interface.process import InterfaceProcess, serving
 from dekc_ros.ros.runtime import run, steady_timer
 from dekc_ros.ros.transport import wire
 from dekc_ros.ros.transport.agent_survey import running_agents

@@ -12,9 +12,9 @@ from dekc_ros.common.errors import InputError, MissingDependency
 from dekc_ros.messages import topics
 from dekc_ros.messages.component import Component, Handler
 from dekc_ros.messages.topics import Topic
-from dekc_ros.ros.ipc import IpcChannel
+from dekc_ros.ros.interface.ipc import IpcChannel
+from dekc_ros.ros.interface.public_records import PublicRecords
 from dekc_ros.ros.parameters import declare_settings, on_change
-from dekc_ros.ros.public_records import PublicRecords
 from dekc_ros.ros.runtime import publish_diagnostics, steady_timer, without_services
 from dekc_ros.ros.transport import wire
 from dekc_ros.settings import Settings

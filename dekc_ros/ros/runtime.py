@@ -16,7 +16,7 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
 
 from dekc_ros.common.errors import InputError, MissingDependency
-from dekc_ros.ros.ipc import IpcChannel, fork_front
+from dekc_ros.ros.interface.ipc import IpcChannel, fork_front
 from dekc_ros.ros.realtime import request_realtime
 from dekc_ros.ros.signals import Signals
 from dekc_ros.ros.transport import network

@@ -21,7 +21,7 @@ from dekc_ros.logs import read_log
 from dekc_ros.messages import topics
 from dekc_ros.nodes.offboard import OffboardNode
 from dekc_ros.ros.client import connect
-from dekc_ros.ros.ipc import IpcChannel
+from dekc_ros.ros.interface.ipc import IpcChannel
 from dekc_ros.ros.transport.interfaces import interface
 from dekc_ros.settings import Settings
 

@@ -6,9 +6,9 @@ from rclpy.node import Node
 from std_srvs.srv import Trigger
 
 from dekc_ros.common.errors import InputError
-from dekc_ros.ros.interface_process import in_thread
-from dekc_ros.ros.ipc import IpcChannel
-from dekc_ros.ros.loop_caller import LoopCaller
+from dekc_ros.ros.interface.ipc import IpcChannel
+from dekc_ros.ros.interface.loop_caller import LoopCaller
+from dekc_ros.ros.interface.process import in_thread
 from dekc_ros.ros.runtime import without_services
 
 

@@ -11,7 +11,7 @@ from dekc_ros.messages import topics
 from dekc_ros.models.quadrotor import Motion
 from dekc_ros.models.rotations import about
 from dekc_ros.ros import display
-from dekc_ros.ros.interface_process import InterfaceProcess
+from dekc_ros.ros.interface.process import InterfaceProcess
 from dekc_ros.ros.transport import wire
 from dekc_ros.ros.transport.interfaces import interface
 from dekc_ros.trajectories.table import POSITION, YAW

@@ -13,7 +13,7 @@ from dekc_ros.common.errors import InputError
 from dekc_ros.flight.offboard.commander.requests import Refused
 from dekc_ros.nodes.adapters.offboard_steering import Steering
 from dekc_ros.ros.backlog import drain_service
-from dekc_ros.ros.interface_process import InterfaceProcess, surviving
+from dekc_ros.ros.interface.process import InterfaceProcess, surviving
 from dekc_ros.ros.transport.interfaces import interface
 from dekc_ros.trajectories.online.references import Goal
 from dekc_ros.trajectories.planning.worker import BackgroundPlanner

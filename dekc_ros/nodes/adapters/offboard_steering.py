@@ -16,7 +16,7 @@ from dekc_ros.flight.offboard.commander.requests import Refused
 from dekc_ros.ros import references
 from dekc_ros.ros.backlog import drain_subscription
 from dekc_ros.ros.display import frame_of
-from dekc_ros.ros.interface_process import InterfaceProcess, in_thread, surviving
+from dekc_ros.ros.interface.process import InterfaceProcess, in_thread, surviving
 from dekc_ros.ros.transport import wire
 from dekc_ros.trajectories.online.references import MAX_POINTS, Reference, intent
 

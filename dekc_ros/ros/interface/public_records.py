@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from dekc_ros.messages.topics import Topic
-from dekc_ros.ros.ipc import IpcChannel
+from dekc_ros.ros.interface.ipc import IpcChannel
 
 _DEADLINE = 0.8  # s in which the interface process may publish a record
 _RECEIPT_TIME = 0.2  # s more for it to say so

@@ -1,7 +1,7 @@
 import pytest
 
 from dekc_ros.common.errors import InputError
-from dekc_ros.ros.heartbeat import Heartbeat
+from dekc_ros.ros.interface.heartbeat import Heartbeat
 
 
 def test_requests_are_stale_from_the_first_moment_after_a_hang_until_dds_has_repeated_them():

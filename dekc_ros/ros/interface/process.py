@@ -21,8 +21,8 @@ from rclpy.node import Node
 from dekc_ros.common.errors import InputError, MissingDependency
 from dekc_ros.messages import topics
 from dekc_ros.messages.topics import Topic
-from dekc_ros.ros.ipc import IpcChannel
-from dekc_ros.ros.loop_caller import PATIENCE, LoopCaller
+from dekc_ros.ros.interface.ipc import IpcChannel
+from dekc_ros.ros.interface.loop_caller import PATIENCE, LoopCaller
 from dekc_ros.ros.parameters import declare_settings, on_change, show_settings
 from dekc_ros.ros.runtime import diagnostics_publisher, start_node
 from dekc_ros.ros.transport import wire

@@ -19,7 +19,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any, ClassVar
 
-from dekc_ros.ros.shared_buffers import Borrower, Lender, Loan, Returned
+from dekc_ros.ros.interface.shared_buffers import Borrower, Lender, Loan, Returned
 
 Message = tuple[Any, ...]
 

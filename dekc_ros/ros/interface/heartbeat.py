@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 
 from dekc_ros.common.errors import InputError
-from dekc_ros.ros.loop_caller import PATIENCE
+from dekc_ros.ros.interface.loop_caller import PATIENCE
 
 PERIOD = 0.2  # s
 

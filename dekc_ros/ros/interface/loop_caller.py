@@ -6,7 +6,7 @@ from concurrent import futures
 from typing import Any
 
 from dekc_ros.common.errors import InputError
-from dekc_ros.ros.ipc import IpcChannel
+from dekc_ros.ros.interface.ipc import IpcChannel
 
 PATIENCE = 3.0  # s after which the loop no longer acts on a request
 

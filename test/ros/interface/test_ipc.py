@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from dekc_ros.ros.ipc import IpcChannel
+from dekc_ros.ros.interface.ipc import IpcChannel
 
 
 def test_the_loop_never_waits_for_an_interface_process_that_does_not_read_and_loses_nothing_recent():
