@@ -157,3 +157,10 @@ def test_a_link_that_slows_at_8_m_per_s_does_not_upset_the_state_estimate():
     true = np.column_stack([np.interp(stamps, times, axis) for axis in rig.positions(since - 0.1).T])
     assert np.abs(true - [cycle.position for cycle in cycles]).max() < 0.02
     assert "delay_jump" in rig.supervisor.record.faults and rig.supervisor.phase is Phase.TRACK
+
+
+def test_poses_in_a_gap_of_the_odometry_do_not_pass_for_noise():
+    rig = on_a_circle(4.0, 8.0)
+    rig.drop(topics.ODOMETRY).run(0.2).bus.filters.clear()
+    own = rig.run(0.05).offboard._predictor.estimator.own
+    assert own.pose_noise < 0.0015 and rig.run(1).supervisor.phase is Phase.TRACK

@@ -3,6 +3,7 @@
 
 enum { POSITION, VELOCITY, DISTURBANCE, BIAS, N };
 enum { MODES = 3, SLOTS = 128, MISSES = 4 /* poses rejected in a row, after which the next is believed */ };
+static const double REACH = 0.04; /* s from a pose to its sample. Over a longer gap the acceleration is not steady. */
 
 typedef struct {
     double jerk[MODES];      /* noise density of the disturbance's rate in each mode, m/s³·√s */
@@ -218,6 +219,7 @@ void step(Filter *f, const Sample *sample, const Pose *poses, int64_t count) {
         if (poses[p].time <= f->answer.fused_at || poses[p].time < slot(f, oldest)->sample.time) continue;
         int64_t index = newest;
         while (index > oldest && slot(f, index - 1)->sample.time >= poses[p].time) index--;
+        if (slot(f, index)->sample.time - poses[p].time > REACH) continue;
         while (valid < index) advance(f, ++valid);
         if (fuse(f, slot(f, index), poses + p)) valid = index;
     }
