@@ -8,7 +8,7 @@ from dekc_ros.flight.offboard.state.pose_filter import Estimate, PoseFilter
 from dekc_ros.messages.records import GatedPose
 from dekc_ros.models.quadrotor import Motion
 
-_COASTING = 0.25  # s without a pose or a sample that our estimate survives, and that it takes to settle
+_COASTING = 0.25  # s from the newest pose or sample that our estimate survives, and that it takes to settle
 _AHEAD = 0.03  # s by which a pose may be newer than the sample with which it is fused
 _TRANSFER, _GLIDE = 0.4, 0.3  # s in which a jump comes in, and the m/s at which a large one does
 _LARGEST_STEP = 0.1  # m of a step that are eased in. The mocap gate passes no more, so the rest was our own error.
@@ -30,7 +30,7 @@ class StateEstimator:
         self._poses: deque[Vector] = deque(maxlen=100)
         self._slope: Vector = _STILL
         self._shift: Vector = ()  # of the disturbance, at the next sample
-        self._slope_at = self._started_at = self._fed_at = self._fused_at = -math.inf
+        self._slope_at = self._started_at = self._fed_at = -math.inf
         self._offset: Vector = ()  # of the position and the velocity
 
     def on_pose(self, pose: GatedPose, now: float) -> None:
@@ -94,9 +94,7 @@ class StateEstimator:
         if not math.isfinite(sum(own.position) + sum(own.velocity)):
             self._fed_at = -math.inf
             return None
-        if own.fused_at > self._fused_at:
-            self._fed_at = time
-        self._fused_at = own.fused_at
+        self._fed_at = max(own.fused_at, self._started_at)
         return own
 
     def _faded(self, jump: Vector, span: float) -> Vector:
