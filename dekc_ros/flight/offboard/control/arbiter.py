@@ -12,6 +12,7 @@ from dekc_ros.control.law import Setpoint
 from dekc_ros.flight.offboard.commander.requests import Supervisor
 from dekc_ros.flight.offboard.failsafe.fallback import ControllerFallback, Source
 from dekc_ros.flight.offboard.reference.guidance import SPOOL_UP
+from dekc_ros.flight.offboard.state.land_detector import LIFTED
 from dekc_ros.flight.offboard.state.predictor import ControlRequest, StatePredictor
 from dekc_ros.flight.offboard.state.vehicle_status import VehicleStatus
 from dekc_ros.messages import topics
@@ -182,8 +183,8 @@ class Arbiter:
             self._backup.lean = [-part / GRAVITY * (touching and not astray) for part in self._wind]
             setpoint = self._backup.command(state, self._constant(self._expected) if filling_in else self._held(state))
             lift_off = supervisor.flight.lift_off
-            if touching:
-                lift_off.finish()
+            # A take-off that is given up may still tip, and its landing does not yet feel the floor.
+            grounded |= request.sample.position[2] < supervisor.guidance.ground + LIFTED
             if relief := lift_off.balance(request.sample, self._predictor.model, self._backup.direction, grounded):
                 setpoint = setpoint._replace(thrust=max(setpoint.thrust - relief, 0.0))
         self._send(setpoint, Source.BACKUP, request, math.nan, now)

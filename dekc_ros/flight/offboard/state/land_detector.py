@@ -24,7 +24,7 @@ _SMOOTHING = 0.012  # s, of the vertical speed and the lift alike
 _FALL, _LASTING_FALL, _IMPACT = 0.12, 1.2, 0.3  # m/s of those integrals
 _CONTACT, _CONFIRMATION = 2.0, 0.25  # m/s² of reaction, and the s for which a touchdown must last, or a fall count
 _RESTING = 0.4  # m/s, which leaves room for an estimate that has drifted
-_LIFTED, _NEAR = 0.04, 0.15  # m from the take-off point's height
+LIFTED, _NEAR = 0.04, 0.15  # m from the take-off point's height
 _STRAIN, _STRAIN_ON_GROUND = 0.85, 2.2 * GRAVITY  # high thrust: a share of the full; m/s², which no flyable load needs
 _STUCK = 0.5  # s of high thrust that does not move the vehicle; twice that in the air
 _TUMBLE = 0.3  # m by which a vehicle that has fallen may still topple or bounce down
@@ -86,7 +86,7 @@ class LandDetector:
         above = height - self._stood_at[2] if self._stood_at else math.inf
         at_start = abs(above) < _NEAR and math.dist(vehicle.position, self._stood_at or ()) < 3 * _NEAR
         if self._own_lift is None:
-            self.contact = at_start and above < _LIFTED
+            self.contact = at_start and above < LIFTED
         else:
             self.contact = disturbance - self._own_lift > _CONTACT
             half = (GRAVITY - self._own_lift) / 2
@@ -94,7 +94,7 @@ class LandDetector:
             self._supported_since = min(self._supported_since, vehicle.time) if supported else math.inf
         # The climb is summed from velocities, as positions may be too noisy without mocap.
         self._stuck, self._moved = self._stuck + span, self._moved + span * climb
-        if thrust < min(self._strain, _STRAIN_ON_GROUND if at_start else math.inf) or abs(self._moved) > _LIFTED:
+        if thrust < min(self._strain, _STRAIN_ON_GROUND if at_start else math.inf) or abs(self._moved) > LIFTED:
             self._stuck = self._moved = 0.0
 
         if vehicle.time - self._fell_at < _CONFIRMATION and self._impact > _IMPACT and climb > -_RESTING:
