@@ -32,7 +32,7 @@ from dekc_ros.trajectories.planning.check import Bound, motion_bounds, nmpc_boun
 
 _RECORDER_TIME = 4.0  # s after a request to take off, by which DDS has found a recorder that started with us
 _LONGEST_STOP = 15.0  # s for which a request to end waits for the vehicle to stop
-_SLIDING = 0.15  # m/s at which friction no longer holds a vehicle that is taking off
+_MOVING = 0.15  # m/s sideways, from which a vehicle counts as moving
 _OVERDUE = 0.016  # s beyond a cycle without a setpoint, before the backup sends one
 
 
@@ -92,7 +92,7 @@ class Offboard(Component):
         self._autotuner.on_sample(ekf2, airborne, now)  # our estimate leans on the very model that is to be measured
         if sensing.begins_cycle(sample):
             bandwidth = supervisor.bandwidth(self.settings.offboard.backup_bandwidth, now)
-            blown_away = supervisor.phase is Phase.TAKEOFF and math.hypot(*sample.velocity[:2]) > _SLIDING
+            blown_away = supervisor.phase is Phase.TAKEOFF and math.hypot(*sample.velocity[:2]) > _MOVING
             residual = sensing.end_cycle(sample, bandwidth, grounded and not blown_away, supervisor.carrying.load)
             self._autotuner.on_cycle(sample, residual, bandwidth)
             if supervisor.phase is Phase.STANDBY:
@@ -195,8 +195,10 @@ class Offboard(Component):
         supervisor = self.supervisor
         if supervisor.phase in ALOFT and now < supervisor.guidance.end:
             supervisor.raise_fault(Code.NODE_STOPPING(), now)
-        landing = supervisor.flight.landing
-        return not landing or landing.descending or now >= supervisor.guidance.end or waited > _LONGEST_STOP
+        landing, vehicle = supervisor.flight.landing, self._predictor.meter.latest
+        if not landing or not vehicle or waited > _LONGEST_STOP:
+            return True
+        return (landing.descending or now >= supervisor.guidance.end) and math.hypot(*vehicle.velocity[:2]) < _MOVING
 
     def shut_down(self, now: float) -> None:
         """Leave the vehicle to PX4, asking it to land."""
