@@ -88,6 +88,7 @@ class SetpointMonitor:
         self.relaunched = False  # it left the ground again after a kill
         self._bus, self._limits, self._simulator = graph.bus, limits, graph.simulator
         self._sent_at, self._piloted_at = math.nan, math.inf
+        self._armed = False
         self._lay_at = math.inf  # the height at which the kill switch left it
         graph.bus.taps.append(self._see)
 
@@ -107,6 +108,9 @@ class SetpointMonitor:
 
     def _see_truth(self, height: float, now: float) -> None:
         autopilot = self._simulator.autopilot
+        if self._armed and not autopilot.armed:  # the flight is over, and its last setpoint no longer in force
+            self._sent_at = math.nan
+        self._armed = autopilot.armed
         piloted = autopilot.armed and autopilot.intention == px4.NAV_POSITION
         self._piloted_at = min(self._piloted_at, now) if piloted else math.inf
         if autopilot.killed and self._simulator.plant.on_ground and autopilot.nav_state == px4.NAV_OFFBOARD:
