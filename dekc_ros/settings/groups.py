@@ -90,7 +90,7 @@ class NmpcSettings:
         3.0, "Bandwidth at which errors of the rate loops are cancelled; 0 is off", "rad/s", (0, 10), change="flight"
     )
     rate_damping: float = parameter(
-        0.4, "Feedback of angular acceleration, in units of vehicle.motor_lag", "", (0, 1), change="flight"
+        0.5, "Feedback of angular acceleration, in units of vehicle.motor_lag", "", (0, 1), change="flight"
     )
     min_thrust: float = parameter(2.0, "Least thrust per mass", "m/s²", (0.5, 6), change="flight")
     max_thrust_share: float = parameter(

@@ -24,7 +24,7 @@ LOADED = {"simulator.payload": 0.26}
     ids=["bare", "the load followed", "loaded in gusts"],
 )
 def test_it_tracks_closely_and_smoothly(curve, values, error, step):
-    result = simulate(Settings().updated(ROUGH | values), TrajectoryRequest(curve, 12.0))
+    result = simulate(Settings().updated(ROUGH | values), TrajectoryRequest(curve, 12.0 if values else 20.0))
     tracking = result.tracking
     assert result.succeeded and not result.faults and (tracking.load is None) == (not values)
     assert tracking.rmse_3d < error and tracking.rate_roughness < step

@@ -28,7 +28,7 @@ from dekc_ros.settings.groups import GRAVITY
 MODEL = "dekc"
 _CONDENSED = 4  # stages in a block of the QP. With 18 states for 4 inputs, that spares a quarter of the solve.
 _VELOCITY_BOUND_WEIGHT = 2000.0
-_TILT_BOUND_WEIGHT = 48_000.0  # on sin²(tilt / 2). Less lets a swing overrule the bound; more makes the rates chatter.
+_TILT_BOUND_WEIGHT = 54_000.0  # on sin²(tilt / 2). Less lets a swing overrule the bound; more makes the rates chatter.
 
 
 def _multiply(ca: Any, a: Any, b: Any) -> Any:

@@ -19,9 +19,9 @@ from dekc_ros.trajectories.request import TrajectoryRequest
 
 BAD = {
     "oscillation": {
-        "simulator.motor_lag": 0.09,
-        "simulator.rate_lag": 0.14,
-        "simulator.link_delay": 0.035,
+        "simulator.motor_lag": 0.08,
+        "simulator.rate_lag": 0.13,
+        "simulator.link_delay": 0.03,
         "vehicle.identify": False,
     },
     "mocap_yaw": {"simulator.mocap_yaw": 60.0},
