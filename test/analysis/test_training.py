@@ -16,6 +16,7 @@ def call(*arguments):
 def test_a_warm_start_cuts_the_early_error_on_another_trajectory(tmp_path):
     def fly(trajectory, seconds, *more):
         unmodelled = "--payload", 0.26, "--set", "estimator.pendulum=false"  # so that there is a cable force to learn
+        unmodelled += "--set", "offboard.state_estimate=ekf2"  # whose residual, on a quiet IMU, has the least noise
         return call(
             "simulate", "--trajectory", trajectory, "--duration", seconds, *unmodelled, "--out", tmp_path, *more
         )
